@@ -1,0 +1,89 @@
+"""Dommel's companion models: each branch as a conductance beside a history current."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emt.solver.equations import Equations
+from emt.solver.kernels.layout import STRIPE, STRIPE_LENGTH, TERM, Network
+from emt.solver.sparse import Entries
+
+_NO_STRIPES = np.empty(0, STRIPE)
+
+
+def terms(entries: tuple[NDArray[Any], NDArray[Any], NDArray[Any]]) -> NDArray[Any]:
+    """Pack a sparse matrix for the kernels."""
+    packed = np.empty(len(entries[0]), TERM)
+    packed["target"], packed["source"], packed["weight"] = entries
+    return packed
+
+
+def _striped(matrix: Entries) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Split a matrix into the well-filled pieces of its diagonals, and the remaining terms."""
+    rows, columns, _ = matrix
+    if len(rows) < STRIPE_LENGTH * 2:
+        return _NO_STRIPES, terms(matrix)
+    pieces = (columns - rows) * (rows.max() + 1) + rows // STRIPE_LENGTH
+    order = np.lexsort((rows, pieces))
+    rows, columns, weights = matrix = matrix.select(order)
+    _, first, counts = np.unique(pieces[order], return_index=True, return_counts=True)
+    lengths = rows[first + counts - 1] - rows[first] + 1
+    worthwhile = (counts >= 16) & (3 * counts >= lengths)
+    first, inside = first[worthwhile], np.repeat(worthwhile, counts)
+    stripes = np.zeros(len(first), STRIPE)
+    stripes["target"], stripes["source"] = rows[first], columns[first]
+    stripes["length"] = lengths[worthwhile]
+    stripe = np.repeat(np.arange(len(first)), counts[worthwhile])
+    np.add.at(stripes["weights"], (stripe, rows[inside] - rows[first][stripe]), weights[inside])
+    return stripes, terms(matrix.select(~inside))
+
+
+class Companion:
+    """A circuit discretised with one step.
+
+    A backward-Euler step of half the length has the same conductances as a trapezoidal step,
+    so one matrix serves both.
+    """
+
+    def __init__(self, equations: Equations, step: float) -> None:
+        self.equations = eq = equations
+        self.step = step
+        reactance, susceptance = 2 / step * eq.inductance, 2 / step * eq.capacitance
+        impedance = np.where(eq.is_shunt, 1, eq.resistance + reactance)
+        self.conductance = np.where(eq.is_shunt, eq.conductance + susceptance, 1 / impedance)
+        inductive, capacitive = reactance != 0, susceptance != 0
+        storing = eq.histories + (inductive | capacitive).nonzero()[0]
+        #: All that one step hands to the next: history terms, and then the oscillators.
+        self.state_slots = np.concatenate([storing, np.arange(eq.oscillators, eq.emfs)])
+        coefficients = np.array(
+            [
+                self.conductance,
+                inductive * (reactance - eq.resistance) / impedance - capacitive,
+                inductive / impedance + capacitive * (eq.conductance - susceptance),
+                reactance / impedance,
+                -susceptance,
+            ]
+        )
+        rows, columns, weights = eq.stamps.entries
+        balance = Entries(rows, columns, weights.copy())
+        scales = np.concatenate([eq.link_resistance, self.conductance])[eq.stamps.elements]
+        balance.weights[: len(scales)] *= scales
+        unknown = columns < eq.currents
+        #: The nodal conductance matrix, bordered by the links and by the switches, all closed.
+        self.matrix = balance.select(unknown)
+        known = balance.select(~unknown)
+        inject = _striped(Entries(known.rows, known.columns, -known.weights))
+        gather = _striped(eq.stamps.drops)
+        self.network = Network(
+            step,
+            *inject,
+            *gather,
+            coefficients=coefficients,
+            omegas=2 * math.pi * np.array(list(eq.circuit.oscillators), float),
+            currents=eq.currents,
+            drops=eq.drops,
+            histories=eq.histories,
+            oscillators=eq.oscillators,
+        )

@@ -1,0 +1,176 @@
+"""A circuit as index arrays, shared by the phasor solution and the time steps."""
+
+import copy
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emt.circuit import Circuit, Form, across
+from emt.solver.kernels.layout import MACHINE_SLOTS, READING_SLOTS
+from emt.solver.sparse import Entries, stack
+from emt.solver.topology import Topology
+
+# Scales the equation that sets a floating part's level. It can be as long as the part is large,
+# and would fill the factors if it were ever worth choosing as an early pivot.
+_LAST_RESORT = 2.0**-40
+
+
+class Switching(NamedTuple):
+    """How one switch state changes a matrix that has all switches closed."""
+
+    zero_rows: NDArray[np.intp]  # these equations give way to...
+    replacements: Entries  # ...these, which equal zero
+    keep_row: NDArray[np.bool_]
+    keep_column: NDArray[np.bool_]
+
+    def apply(self, matrix: Entries) -> Entries:
+        kept = matrix.select(self.keep_row[matrix.rows] & self.keep_column[matrix.columns])
+        return stack(kept, self.replacements)
+
+    def apply_dense(self, matrix: Entries, size: int) -> NDArray[Any]:
+        dense = matrix.dense((size, size))
+        dense[self.zero_rows] = 0
+        dense *= self.keep_column[:size]
+        dense[self.replacements.rows, self.replacements.columns] = self.replacements.weights
+        return dense
+
+
+class Stamps(NamedTuple):
+    """The nodal equations, ready for the values of a time step."""
+
+    entries: Entries  # each node's current balance, and each link's and switch's voltage
+    elements: NDArray[np.intp]  # whose resistance or conductance scales each of the first entries
+    drops: Entries  # of each branch
+
+
+class Equations:
+    """What connects to what, with a slot in one vector of values for every variable.
+
+    In order, that vector holds: node voltages; currents of switches and links; currents, drops
+    and history terms of branches; each oscillator's sine and cosine; the ports' EMFs; and the
+    machines' states. Switches, links and branches together are the *elements*.
+    """
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.topology = Topology(circuit)
+        currents = [switch.current for switch in circuit.switches]
+        currents += [branch.current for branch in circuit.links + circuit.branches]
+        oscillators = [variable for pair in circuit.oscillators.values() for variable in pair]
+        emfs = [emf for machine in circuit.machines for emf in machine.emfs]
+        emfs += [switch.arc_emf for switch in circuit.switches if switch.arc_emf is not None]
+
+        # How many nodes, and then where each part starts
+        self.nodes = len(circuit.nodes)
+        self.drops = self.nodes + len(currents)
+        self.currents = self.drops - len(circuit.branches)
+        self.histories = self.drops + len(circuit.branches)
+        self.oscillators = self.histories + len(circuit.branches)
+        self.emfs = self.oscillators + len(oscillators)
+        self.machines = self.emfs + len(emfs)
+        self.size = self.machines + MACHINE_SLOTS * len(circuit.machines)
+
+        self.slot = dict(zip([*circuit.nodes, *currents], range(self.drops), strict=True))
+        self.slot.update(
+            zip(oscillators + emfs, range(self.oscillators, self.machines), strict=True)
+        )
+        for index, machine in enumerate(circuit.machines):
+            for name, variable in machine.readings.items():
+                self.slot[variable] = self.machines + MACHINE_SLOTS * index + READING_SLOTS[name]
+
+        drops = [
+            s.drop if s.arc_emf is None else across(s.drop, {s.arc_emf: 1.0})
+            for s in circuit.switches
+        ]
+        drops += [branch.drop for branch in circuit.links + circuit.branches]
+        #: Each element's voltage, in the row of its current.
+        self.voltages = self.entries(drops, range(self.nodes, self.drops))
+        paths = self.voltages.select(self.voltages.columns < self.nodes)
+        #: The currents that leave each node: those of the elements, and the forced ones.
+        self.balances = stack((paths.columns, paths.rows, paths.weights), self._forced(circuit))
+        self.stamps = self._stamps()
+        self.switching = lru_cache(maxsize=64)(self._switching)
+        self._take_values(circuit)
+
+    def like(self, circuit: Circuit) -> "Equations":
+        """Return another circuit's equations, sharing the work if only its values differ."""
+        if not self.topology.fits(circuit):
+            return Equations(circuit)
+        other = copy.copy(self)
+        other._take_values(circuit)
+        return other
+
+    def _take_values(self, circuit: Circuit) -> None:
+        self.circuit = circuit
+        values = [
+            (b.resistance, b.inductance, b.capacitance, b.conductance) for b in circuit.branches
+        ]
+        self.resistance, self.inductance, self.capacitance, self.conductance = (
+            np.array(values, float).reshape(-1, 4).T
+        )
+        self.is_shunt = np.logical_or(self.capacitance, self.conductance)
+        self.link_resistance = np.array(
+            [s.resistance for s in circuit.switches] + [0.0] * len(circuit.links)
+        )
+
+    def entries(self, forms: Sequence[Form], rows: Iterable[int] | None = None) -> Entries:
+        """Turn forms into the rows of a matrix over the slots."""
+        slot = self.slot
+        rows = range(len(forms)) if rows is None else rows
+        return Entries(
+            np.array([row for row, form in zip(rows, forms, strict=True) for _ in form], np.intp),
+            np.array([slot[variable] for form in forms for variable in form], np.intp),
+            np.array([weight for form in forms for weight in form.values()], float),
+        )
+
+    def branch_index(self, current: int) -> int:
+        return self.slot[current] - self.currents
+
+    def _switching(self, states: bytes) -> Switching:
+        replacements = self.topology.replacements(states)
+        rows = [self.slot[variable] for variable in replacements]
+        forms = [
+            {node: weight * _LAST_RESORT for node, weight in form.items()}
+            if row < self.nodes and len(form) > 1
+            else form
+            for row, form in zip(rows, replacements.values(), strict=True)
+        ]
+        keep_row, keep_column = np.ones((2, self.size), bool)
+        keep_row[rows] = False
+        # Taking a zero variable out of the other equations keeps it exactly zero.
+        keep_column[[row for row, form in zip(rows, forms, strict=True) if len(form) == 1]] = False
+        return Switching(np.array(rows, np.intp), self.entries(forms, rows), keep_row, keep_column)
+
+    def _stamps(self) -> Stamps:
+        """Put `conductance * drop + history` for each branch current in the balances."""
+        of_branch = (self.balances.columns >= self.currents) & (self.balances.columns < self.drops)
+        paths = self.balances.select(of_branch)
+        drops = self.voltages.select(self.voltages.rows >= self.currents)
+        # Pair each node of a branch with each term of the same branch's voltage.
+        first = drops.rows.searchsorted(paths.columns)
+        counts = drops.rows.searchsorted(paths.columns, side="right") - first
+        node = np.arange(len(counts)).repeat(counts)
+        term = np.arange(len(node)) + (first + counts - counts.cumsum())[node]
+        links = np.arange(self.nodes, self.currents)
+        scaled = stack(
+            (paths.rows[node], drops.columns[term], paths.weights[node] * drops.weights[term]),
+            (links, links, -np.ones(len(links))),
+        )
+        entries = stack(
+            scaled,
+            (paths.rows, paths.columns + self.histories - self.currents, paths.weights),
+            self.balances.select(~of_branch),
+            self.voltages.select(self.voltages.rows < self.currents),
+        )
+        elements = np.concatenate([paths.columns[node], links]) - self.nodes
+        return Stamps(entries, elements, drops._replace(rows=drops.rows - self.currents))
+
+    def _forced(self, circuit: Circuit) -> Entries:
+        rows, forms = [], []
+        for _, path, current in circuit.injections:
+            for node, share in path.items():
+                rows.append(self.slot[node])
+                forms.append({source: share * weight for source, weight in current.items()})
+        return self.entries(forms, rows)

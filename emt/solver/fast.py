@@ -1,0 +1,76 @@
+"""Tables for the fast path.
+
+Between events, a step of a linear circuit is a fixed map z -> A z on the history terms and
+the oscillators, and the probes read C z. The tables hold C A^k for a whole block of steps, and
+A to the powers 1, 2, 4 and so on up to the block.
+"""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emt.solver.companion import Companion
+from emt.solver.equations import Equations
+from emt.solver.kernels.factoring import double_up
+from emt.solver.kernels.layout import BLOCK, DOUBLINGS, Floats
+
+_MOST_STATES = 200
+# Up to here, calling NumPy for each product takes longer than the products do.
+_FEW_STATES = 12
+
+
+def aligned(size: int) -> NDArray[np.float64]:
+    """Return an empty array that starts on a cache line, so that no vector straddles two."""
+    spacious = np.empty(size + 7)
+    start = -spacious.__array_interface__["data"][0] % 64 // 8
+    return spacious[start : start + size]
+
+
+def is_possible(equations: Equations) -> bool:
+    has_ports = equations.machines > equations.emfs
+    return not (has_ports or equations.circuit.waves or equations.circuit.detectors)
+
+
+def rough_seconds(equations: Equations, steps: int) -> float:
+    """Guess how long a run takes, to within a factor of a few."""
+    small = is_possible(equations) and len(equations.circuit.branches) <= _MOST_STATES
+    return steps * equations.size * (2e-10 if small else 5e-9)
+
+
+def pays(companion: Companion, probes: int, steps: int) -> bool:
+    """Compare rough counts of processor cycles, for tables that serve half of the run."""
+    states = len(companion.state_slots)
+    plain = 150 + 10 * companion.equations.size
+    tables = states**2 * (DOUBLINGS * states + probes * BLOCK) / 4 + states * plain
+    fast = probes * states / 2 + states**2 / BLOCK
+    return states <= _MOST_STATES and 2 * tables + steps * fast < steps * plain
+
+
+def table_size(states: int, probes: int) -> int:
+    """Count one switch state's numbers. They fill whole cache lines, so the next stay aligned."""
+    return states * (probes * BLOCK + (DOUBLINGS + 1) * states)
+
+
+def tabulate(companion: Companion, transposed: Floats, readings: Floats, table: Floats) -> None:
+    """Fill in C A^k by probe, state and k, and then the powers of A, transposed.
+
+    `transposed` is A's transpose as one solution gives it, with the oscillators standing still.
+    """
+    probes, states = readings.shape
+    rows = table[: probes * states * BLOCK].reshape(probes, states, BLOCK)
+    powers = table[rows.size :].reshape(DOUBLINGS + 1, states, states)
+    powers[0], rows[:, :, 0] = transposed, readings
+    for index, omega in enumerate(companion.network.omegas.tolist()):
+        cos, sin = math.cos(omega * companion.step), math.sin(omega * companion.step)
+        sine = states - 2 * (len(companion.network.omegas) - index)
+        powers[0, sine, sine] = powers[0, sine + 1, sine + 1] = cos
+        powers[0, sine, sine + 1], powers[0, sine + 1, sine] = -sin, sin
+    if states <= _FEW_STATES:
+        double_up(powers, rows)
+        return
+    for doubling, (power, square) in enumerate(pairwise(powers)):
+        done = 2**doubling
+        np.matmul(power, rows[:, :, :done], out=rows[:, :, done : 2 * done])
+        np.matmul(power, power, out=square)

@@ -1,0 +1,1 @@
+"""The compiled code. It allocates nothing: the engine hands it every array."""

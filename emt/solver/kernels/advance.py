@@ -1,0 +1,120 @@
+"""The two ways to move on in time: a trapezoidal step, and a damped step of any length."""
+
+import math
+
+from emt.solver.kernels.jit import inlined, kernel
+from emt.solver.kernels.layout import (
+    EULER_CURRENT,
+    TRAPEZOID_CURRENT,
+    Control,
+    Factors,
+    Floats,
+    Network,
+    Ports,
+    Waves,
+    Work,
+)
+from emt.solver.kernels.ports import solve_ports
+from emt.solver.kernels.step import copy, remember, set_oscillators, solve
+from emt.solver.kernels.waves import receive
+
+
+@inlined
+def trapezoidal_step(
+    network: Network,
+    factors: Factors,
+    tables: Floats,
+    work: Work,
+    control: Control,
+    waves: Waves | None,
+    ports: Ports | None,
+) -> None:
+    """Take the values from the cursor's sample to the next."""
+    sample = control.cursor[0].sample
+    time = (sample + 1) * network.step
+    set_oscillators(network, time, work.values)
+    if waves is not None:
+        receive(network, waves, sample, 1.0, work.values)
+    solve(network, factors, work.values, work.right)
+    if ports is not None:
+        solve_ports(network, ports, tables, control, time, 1.0, work.values)
+        solve(network, factors, work.values, work.right)
+    remember(network, TRAPEZOID_CURRENT, work.values)
+
+
+@kernel
+def damped_step(
+    network: Network,
+    factors: Factors,
+    tables: Floats,
+    work: Work,
+    control: Control,
+    waves: Waves | None,
+    ports: Ports | None,
+    span: float,
+) -> None:
+    """Set the values to those `span` steps (0 to 1) after the saved ones.
+
+    Four backward-Euler half steps need only the stored energy, and use the trapezoidal rule's
+    matrix. The first takes up any impulse and is left out. A blend of the other three is of
+    second order for any span, and all but removes what is too fast for the step.
+    """
+    values, cursor = work.values, control.cursor[0]
+    copy(work.saved, values)
+    for k in range(len(values)):
+        work.blend[k] = 0.0
+    for half in range(1, 5):
+        remember(network, EULER_CURRENT, values)
+        _set_euler_oscillators(network, cursor.time, span, half, values)
+        time = cursor.time + half * network.step / 2
+        if waves is not None:
+            receive(network, waves, cursor.sample, time / network.step - cursor.sample, values)
+        solve(network, factors, values, work.right)
+        if ports is not None:
+            solve_ports(network, ports, tables, control, time, 0.0, values)
+            solve(network, factors, values, work.right)
+        weight = _blend_weight(half, span)
+        for k in range(len(values)):
+            work.blend[k] += weight * values[k]
+    copy(work.blend, values)
+    remember(network, TRAPEZOID_CURRENT, values)
+
+
+@kernel
+def _blend_weight(half: int, span: float) -> float:
+    """Weights of half steps 2, 3 and 4 that match exp(span z) up to z squared."""
+    mean, mean_square = 2 * span, 4 * span * span - 2 * span
+    if half == 2:
+        return (mean_square - 7 * mean + 12) / 2
+    if half == 3:
+        return -(mean_square - 6 * mean + 8)
+    if half == 4:
+        return (mean_square - 5 * mean + 6) / 2
+    return 0.0
+
+
+@kernel
+def _set_euler_oscillators(
+    network: Network, start: float, span: float, half: int, values: Floats
+) -> None:
+    """Turn the sources as backward Euler would, but so that their blend is exact.
+
+    With true sines instead, a capacitor across an ideal source would come out of the blend
+    with a current that does not fit its voltage, and would ring for ever.
+    """
+    first = network.oscillators
+    for k in range(len(network.omegas)):
+        omega = network.omegas[k]
+        tangent = math.tan(omega * network.step / 2)
+        turn = complex(1.0, tangent) * (1 / (1 + tangent * tangent))
+        power, wanted, blended = turn, turn, 0j
+        for later in range(2, 5):
+            power *= turn
+            blended += _blend_weight(later, span) * power
+            if later == half:
+                wanted = power
+        angle = omega * (start + span * network.step)
+        phasor = complex(math.cos(angle), math.sin(angle)) * wanted * blended.conjugate()
+        scale = 1 / (blended.real * blended.real + blended.imag * blended.imag)
+        values[first + 2 * k] = phasor.imag * scale
+        values[first + 2 * k + 1] = phasor.real * scale

@@ -1,0 +1,261 @@
+"""The arrays that the engine and the kernels share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Records = NDArray[Any]
+Record = Any
+
+DOUBLINGS = 7
+BLOCK = 1 << DOUBLINGS  # samples that are read, reduced and stored together
+
+#: Instants closer than this share of a step are the same instant.
+SAME_INSTANT = 1e-7
+
+
+def _codes(count: int) -> list[Any]:
+    """Number from 0, as NumPy integers: for plain ones, numba compiles a kernel for each."""
+    return list(np.arange(count, dtype=np.int64))
+
+
+# A switch's state
+OPEN, CLOSED, ARCING = range(3)
+# What a switch is told; the same numbers as `circuit.Action`
+DO_CLOSE, DO_OPEN = range(2)
+# What a detector compares; the same numbers as `circuit.Quantity`
+CURRENT, VOLTAGE, LAGGING_CURRENT, OPPOSING_CURRENT = range(4)
+# What the log says of a switch, and of a detector
+DID_CLOSE, DID_OPEN, DID_PART, DID_PICK_UP, DID_DROP_OUT, DID_TRIP = _codes(6)
+# Why the loop returns
+DONE, PAUSED, NEEDS_FACTORS, NOT_CONVERGED, DIVERGED = range(5)
+# The rows of `Network.coefficients`: the conductance, and each rule's history term as a
+# multiple of the branch's current and of its drop
+CONDUCTANCE, TRAPEZOID_CURRENT, TRAPEZOID_DROP, EULER_CURRENT, EULER_DROP = _codes(5)
+
+# A machine's slots: four rotor fluxes, five slow states, the rates of those nine, two readings
+FLUXES = 0
+ANGLE, SPEED, SENSED_VOLTAGE, SENSED_SUPPLY, FIELD_VOLTAGE = range(4, 9)
+RATES = 9
+FIELD_CURRENT, TORQUE, MACHINE_SLOTS = range(18, 21)
+READING_SLOTS = {
+    "angle": ANGLE,
+    "speed": SPEED,
+    "field_voltage": FIELD_VOLTAGE,
+    "field_current": FIELD_CURRENT,
+    "torque": TORQUE,
+}
+
+
+def _record(**fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+#: target += weight * source. Unsigned indices spare numba its test for negative ones.
+TERM = _record(target="u4", source="u4", weight="f8")
+
+#: Terms along a diagonal, as the equal sections of a line make them. They vectorise.
+STRIPE_LENGTH = 96
+STRIPE = _record(target="u4", source="u4", length="i8", weights=("f8", (STRIPE_LENGTH,)))
+
+#: Where one switch state's terms and tables lie in the bank.
+SHELF = _record(elimination="i8", placement="i8", end="i8", tables="i8")
+
+SWITCH = _record(
+    withstand="f8",
+    arc_voltage="f8",
+    arc_exponent="f8",
+    always_arcs="?",
+    restrikes="?",
+    out_phase="f8",  # NaN: at any zero
+    restrike_level="f8",  # NaN: at `strike_phase`
+    strike_phase="f8",
+    current_row="i8",
+    voltage_row="i8",
+    # The rest changes during a run.
+    closed="?",
+    parting="?",  # it opens at its next current zero
+    released="?",  # it was told to open, and strikes no more
+    level="f8",  # the voltage at which it is about to close, or infinity
+    polarity="f8",  # the sign of its current, while that matters
+    settled="f8",  # from when its current can be trusted to have a sign
+    timer="f8",  # when it next parts or strikes of its own accord
+)
+
+#: With a detector, the command's time counts from that detector's trip.
+COMMAND = _record(switch="i8", action="i8", detector="i8")
+
+EVENT = _record(time="f8", subject="i8", what="i8")
+
+CURSOR = _record(
+    point="i8",
+    begun="?",
+    sample="i8",  # the last one taken
+    time="f8",  # of the values: that sample's, or an event's after it
+    damping="i8",  # damped steps still to take
+    shelf="i8",  # -1 after a switch has moved
+    buffered="i8",  # samples in the block
+    logged="i8",
+    pause="i8",  # the sample at which to let Python in
+    culprit="i8",  # the port that did not converge, or -1
+)
+
+TALLY = _record(
+    floor="f8",  # smaller values are rounding noise
+    maximum="f8",
+    minimum="f8",
+    squares="f8",  # the integral of the square, in steps
+    final_squares="f8",  # the same over the last cycle
+    peak="f8",
+    peak_at="f8",  # this and the other instants are in steps
+    crest="f8",  # the peak from the origin on
+    crest_at="f8",
+    zero_at="f8",  # the first zero after the crest, or infinity
+    previous="f8",
+    side="f8",  # -1, 0 or 1
+    side_since="f8",
+    longest="f8",
+    longest_since="f8",
+)
+
+WAVE = _record(
+    branch="i8",  # of the first end; the second follows
+    whole="i8",  # steps of delay
+    part="f8",
+    transmission="f8",
+    start="i8",  # of its ring in the memory
+)
+
+MACHINE = _record(
+    slots="i8",
+    branch="i8",  # of alpha; beta follows
+    base_voltage="f8",
+    base_current="f8",
+    inductance="f8",
+    warped_omega="f8",
+    saliency="f8",
+    # By axis, then by winding. The fluxes' rates are decay @ flux + drive * stator current.
+    share=("f8", (2, 2)),
+    decay=("f8", (2, 2, 2)),
+    implicit=("f8", (2, 2, 2)),  # the inverse of 1 - decay * step / 2
+    drive=("f8", (2, 2)),
+    field_drive="f8",
+    inverse_inertia="f8",
+    power="f8",
+    gain="f8",
+    inverse_lag="f8",
+    inverse_sensing_lag="f8",
+    ceiling="f8",
+    supply=("f8", (3,)),
+    reference="f8",
+    bias="f8",
+)
+
+DETECTOR = _record(
+    quantity="i8",
+    row="i8",  # of its current; the voltage follows
+    setting="f8",
+    release="f8",
+    delay="f8",
+    picked_up="?",
+    trip_at="f8",
+)
+
+
+class Network(NamedTuple):
+    step: float
+    # Two matrices, each as stripes and single terms: from the values to the right-hand side,
+    # and from the values to the branches' drops.
+    inject_stripes: Records
+    inject: Records
+    gather_stripes: Records
+    gather: Records
+    coefficients: Floats
+    omegas: Floats  # of the oscillators; the first is the base frequency's
+    # The first slot of each part of the values
+    currents: int
+    drops: int
+    histories: int
+    oscillators: int
+
+
+class Factors(NamedTuple):
+    elimination: Records
+    placement: Records  # one term for each unknown, in order
+
+
+class Bank(NamedTuple):
+    used: int  # shelves
+    states: NDArray[np.uint8]
+    shelves: Records
+    terms: Records
+    tables: Floats
+    fast_slots: NDArray[np.int64]  # empty when the fast path is off
+
+
+class Work(NamedTuple):
+    values: Floats
+    saved: Floats
+    blend: Floats
+    right: Floats
+
+
+class Control(NamedTuple):
+    cursor: Records
+    switches: Records
+    states: NDArray[np.uint8]
+    commands: Records
+    due: Floats  # when each command is next to be obeyed
+    log: Records
+    omega: float
+    step: float
+    floor: float  # a smaller current is rounding noise
+
+
+class Yardstick(NamedTuple):
+    """What a tally needs to know about the run, in steps."""
+
+    steps: int
+    cycle: float
+    detailed: bool  # follow instants and zeros, and not just extremes
+
+
+class Output(NamedTuple):
+    probes: Records  # values -> rows of the block; signals first, then what is watched
+    block: Floats
+    waveforms: Floats  # no rows if nothing is recorded
+    tallies: Records  # by point and signal
+    origins: Floats  # by point: the step from which crests count
+    yardstick: Yardstick
+
+
+class Batch(NamedTuple):
+    times: Floats  # by point and command
+    values: Floats
+    switches: Records
+    consistent: bool  # do the values solve the circuit, or give only its stored energy?
+    stride: int  # samples between pauses
+
+
+class Waves(NamedTuple):
+    lines: Records
+    memory: Floats  # by place in a ring and end: the history term that is on its way
+    initial: Floats
+
+
+class Ports(NamedTuple):
+    machines: Records
+    arcs: NDArray[np.int64]  # their switches
+    currents: NDArray[np.int64]  # slots
+    emfs: int  # the first slot
+    system: Floats
+    scratch: Floats
+
+
+class Detectors(NamedTuple):
+    detectors: Records
+    integrals: NDArray[np.complex128]  # running sums, by place in the ring and channel
+    initial: NDArray[np.complex128]
+    cycle: float  # in steps

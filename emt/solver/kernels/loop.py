@@ -1,0 +1,259 @@
+"""The time loop, over all points of a batch.
+
+Everything that it knows is in its arrays, so it can return to Python at any time (for new
+factors, to have the log read, or to let an interrupt in) and go on when it is called again.
+`waves`, `ports` and `sensing` are None where a circuit has none, and are then not compiled.
+"""
+
+import math
+
+from emt.solver.kernels.advance import damped_step, trapezoidal_step
+from emt.solver.kernels.blocks import skip_ahead
+from emt.solver.kernels.detectors import reset_detectors, sense
+from emt.solver.kernels.jit import entry, inlined, kernel, part
+from emt.solver.kernels.layout import (
+    BLOCK,
+    DIVERGED,
+    DONE,
+    NEEDS_FACTORS,
+    NOT_CONVERGED,
+    PAUSED,
+    SAME_INSTANT,
+    Bank,
+    Batch,
+    Control,
+    Detectors,
+    Factors,
+    Floats,
+    Network,
+    Output,
+    Ports,
+    Waves,
+    Work,
+)
+from emt.solver.kernels.output import read, store
+from emt.solver.kernels.step import copy
+from emt.solver.kernels.switching import (
+    DAMPED_STEPS,
+    any_ready,
+    is_watching,
+    move_ready,
+    obey,
+    state_of,
+)
+from emt.solver.kernels.waves import send
+
+_BISECTIONS = 23  # to the nearest `SAME_INSTANT`
+_START_PASSES = 3
+
+
+@entry
+def run_batch(
+    network: Network,
+    bank: Bank,
+    work: Work,
+    control: Control,
+    output: Output,
+    batch: Batch,
+    waves: Waves | None,
+    ports: Ports | None,
+    sensing: Detectors | None,
+) -> int:
+    cursor, step, block = control.cursor[0], network.step, output.block
+    steps = output.yardstick.steps
+    log_room = len(control.log) - 4 * (len(control.switches) + len(block))
+    while cursor.point < len(batch.times):
+        if not cursor.begun:
+            _begin(work, control, batch, waves, sensing)
+        if cursor.culprit >= 0:
+            return NOT_CONVERGED
+        if cursor.sample >= cursor.pause or cursor.sample == steps:
+            if not _is_finite(work.values):
+                return DIVERGED
+            if cursor.sample == steps:
+                store(output, cursor)
+                cursor.point, cursor.begun = cursor.point + 1, False
+                continue
+            cursor.pause += batch.stride
+            return PAUSED
+        if len(control.log) > 0 and cursor.logged > log_room:
+            return PAUSED
+
+        read(output.probes, work.values, block, cursor.buffered)
+        if cursor.sample < 0 and batch.consistent:
+            _take_sample(network, work, control, output, batch, waves, sensing)
+            continue
+        due = obey(control, block, cursor.buffered)
+        if cursor.shelf < 0:
+            cursor.shelf = _find_shelf(bank, control)
+            if cursor.shelf < 0:
+                return NEEDS_FACTORS
+        shelf = bank.shelves[cursor.shelf]
+        factors = Factors(
+            bank.terms[shelf.elimination : shelf.placement], bank.terms[shelf.placement : shelf.end]
+        )
+        tables = bank.tables[shelf.tables :]
+
+        if cursor.sample < 0:
+            _find_start(network, factors, tables, work, control, batch, waves, ports)
+            read(output.probes, work.values, block, cursor.buffered)
+            _take_sample(network, work, control, output, batch, waves, sensing)
+            continue
+
+        # Up to the next command, whole steps will do, unless a switch finds what it waits for.
+        watching = is_watching(control.switches)
+        last = int(min(due / step + SAME_INSTANT, float(min(steps, cursor.pause))))
+        if cursor.damping == 0 and cursor.sample < last:
+            skipped = len(bank.fast_slots) > 0 and skip_ahead(
+                network, bank, tables, work, control, output, last, watching
+            )
+            while cursor.sample < last and cursor.culprit < 0:
+                if watching:
+                    copy(work.values, work.saved)
+                trapezoidal_step(network, factors, tables, work, control, waves, ports)
+                read(output.probes, work.values, block, cursor.buffered)
+                if watching and not skipped and _is_ready(control, block, cursor.time + step):
+                    copy(work.saved, work.values)
+                    cursor.damping = 1
+                    break
+                skipped = False
+                if _take_sample(network, work, control, output, batch, waves, sensing):
+                    break
+        elif _creep(network, factors, tables, work, control, output, waves, ports, due):
+            cursor.damping = max(cursor.damping - 1, 0)
+            _take_sample(network, work, control, output, batch, waves, sensing)
+    return DONE
+
+
+@kernel
+def _begin(
+    work: Work, control: Control, batch: Batch, waves: Waves | None, sensing: Detectors | None
+) -> None:
+    cursor = control.cursor[0]
+    cursor.begun, cursor.sample, cursor.time, cursor.buffered = True, -1, 0.0, 0
+    cursor.shelf, cursor.culprit, cursor.pause = -1, -1, batch.stride
+    cursor.damping = 0 if batch.consistent else DAMPED_STEPS
+    copy(batch.values, work.values)
+    for k in range(len(control.switches)):
+        control.switches[k] = batch.switches[k]
+        control.states[k] = state_of(control.switches[k])
+    for k in range(len(control.commands)):
+        waits_for_trip = control.commands[k].detector >= 0
+        control.due[k] = math.inf if waits_for_trip else batch.times[cursor.point, k]
+    if waves is not None:
+        for place in range(len(waves.memory)):
+            copy(waves.initial[place], waves.memory[place])
+    if sensing is not None:
+        reset_detectors(sensing)
+
+
+@kernel
+def _is_finite(values: Floats) -> bool:
+    for k in range(len(values)):
+        if not abs(values[k]) < 1e100:
+            return False
+    return True
+
+
+@kernel
+def _find_shelf(bank: Bank, control: Control) -> int:
+    for shelf in range(bank.used):
+        matches = 0
+        for k in range(len(control.states)):
+            matches += bank.states[shelf, k] == control.states[k]
+        if matches == len(control.states):
+            return shelf
+    return -1
+
+
+@part
+def _is_ready(control: Control, block: Floats, time: float) -> bool:
+    return any_ready(control.switches, control.floor, block, control.cursor[0].buffered, time)
+
+
+@inlined
+def _take_sample(
+    network: Network,
+    work: Work,
+    control: Control,
+    output: Output,
+    batch: Batch,
+    waves: Waves | None,
+    sensing: Detectors | None,
+) -> bool:
+    """Accept the column just read as the next sample. Say whether a detector had news."""
+    cursor = control.cursor[0]
+    cursor.sample += 1
+    cursor.time = cursor.sample * network.step
+    news = False
+    if waves is not None:
+        send(network, waves, cursor.sample, work.values)
+    if sensing is not None:
+        news = sense(sensing, control, batch.times[cursor.point], output.block, cursor.buffered)
+    cursor.buffered += 1
+    if cursor.buffered == BLOCK:
+        store(output, cursor)
+    return news
+
+
+@part
+def _find_start(
+    network: Network,
+    factors: Factors,
+    tables: Floats,
+    work: Work,
+    control: Control,
+    batch: Batch,
+    waves: Waves | None,
+    ports: Ports | None,
+) -> None:
+    """Find the values at time zero that go with the given currents in L and voltages on C."""
+    copy(batch.values, work.saved)
+    for _ in range(_START_PASSES):
+        damped_step(network, factors, tables, work, control, waves, ports, 0.0)
+        # A step of no length should leave those as they are. Aim off by what it moved them.
+        for k in range(network.currents, network.histories):
+            work.saved[k] += batch.values[k] - work.values[k]
+
+
+@part
+def _creep(
+    network: Network,
+    factors: Factors,
+    tables: Floats,
+    work: Work,
+    control: Control,
+    output: Output,
+    waves: Waves | None,
+    ports: Ports | None,
+    due: float,
+) -> bool:
+    """Take a damped step to the next sample, or to an event before it. Say if it is a sample."""
+    cursor, step, block = control.cursor[0], network.step, output.block
+    start, goal = cursor.time, (cursor.sample + 1) * step
+    end = due if due < goal - SAME_INSTANT * step else goal
+    copy(work.values, work.saved)
+
+    # The first trial is the whole way. If a switch is ready by then, bisect for the instant.
+    early, late, trial = start, end, end
+    for bisection in range(_BISECTIONS + 2):
+        damped_step(network, factors, tables, work, control, waves, ports, (trial - start) / step)
+        read(output.probes, work.values, block, cursor.buffered)
+        if bisection > _BISECTIONS:
+            break
+        if _is_ready(control, block, trial):
+            late = trial
+        elif bisection == 0:
+            cursor.time = end
+            cursor.damping = max(cursor.damping, 1)
+            return bool(end == goal)
+        else:
+            early = trial
+        trial = (early + late) / 2 if bisection < _BISECTIONS else late
+
+    if early == start:  # it was ready all along
+        copy(work.saved, work.values)
+    else:
+        cursor.time = late
+    move_ready(control, block, cursor.buffered, late)
+    return False

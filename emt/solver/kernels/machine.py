@@ -1,0 +1,133 @@
+"""The synchronous machine as a voltage behind its mean subtransient reactance.
+
+Complex numbers are d + jq in the rotor's frame, in per unit, with the current flowing out.
+The fluxes are integrated implicitly, together with the network. The slow states (angle, speed
+and the regulator's) are predicted from their rates and corrected afterwards. `carry` is 1 in
+a trapezoidal step, which uses the rates at its start, and 0 in a backward-Euler half step.
+"""
+
+import math
+
+from emt.solver.kernels.jit import kernel
+from emt.solver.kernels.layout import (
+    ANGLE,
+    CONDUCTANCE,
+    FIELD_CURRENT,
+    FIELD_VOLTAGE,
+    FLUXES,
+    RATES,
+    SENSED_SUPPLY,
+    SENSED_VOLTAGE,
+    SPEED,
+    TORQUE,
+    Floats,
+    Network,
+    Record,
+)
+
+
+@kernel
+def predict(machine: Record, network: Network, time: float, carry: float, state: Floats) -> complex:
+    """Move the states as far as is known without the new current. Return the d axis."""
+    half = network.step / 2
+    for k in range(FLUXES, ANGLE):
+        state[k] += carry * half * state[RATES + k]
+    for k in range(ANGLE, RATES):
+        state[k] += (1 + carry) * half * state[RATES + k]
+    state[FLUXES] += half * machine.field_drive * state[FIELD_VOLTAGE]
+    # The angle is that of the q axis, and the d axis lags it by a quarter turn. A sine with
+    # angle 0 is a vector that starts another quarter turn back.
+    angle = network.omegas[0] * time + state[ANGLE]
+    return -complex(math.cos(angle), math.sin(angle))
+
+
+@kernel
+def _axis(
+    machine: Record, axis: int, half: float, current: float, state: Floats
+) -> tuple[float, float, float, float]:
+    """Return the fluxes of an axis's two windings at the step's end, and their rates."""
+    implicit, decay, drive = machine.implicit, machine.decay, machine.drive
+    first = state[FLUXES + 2 * axis] + half * drive[axis, 0] * current
+    second = state[FLUXES + 2 * axis + 1] + half * drive[axis, 1] * current
+    flux_1 = implicit[axis, 0, 0] * first + implicit[axis, 0, 1] * second
+    flux_2 = implicit[axis, 1, 0] * first + implicit[axis, 1, 1] * second
+    rate_1 = decay[axis, 0, 0] * flux_1 + decay[axis, 0, 1] * flux_2 + drive[axis, 0] * current
+    rate_2 = decay[axis, 1, 0] * flux_1 + decay[axis, 1, 1] * flux_2 + drive[axis, 1] * current
+    if axis == 0:
+        rate_1 += machine.field_drive * state[FIELD_VOLTAGE]
+    return flux_1, flux_2, rate_1, rate_2
+
+
+@kernel
+def _history(machine: Record, network: Network, values: Floats) -> complex:
+    first = network.histories + machine.branch
+    return complex(values[first], values[first + 1])
+
+
+@kernel
+def emf(
+    machine: Record, network: Network, d_axis: complex, amperes: complex, values: Floats
+) -> complex:
+    """Return the EMF that goes with a stator current; both are alpha + j beta, and SI."""
+    state, half = values[machine.slots :], network.step / 2
+    to_rotor = d_axis.conjugate() * (1 / machine.base_current)
+    current = amperes * to_rotor
+    flux, flux_rate = 0j, 0j
+    for axis in range(2):
+        direction = 1j if axis else 1 + 0j
+        part = current.imag if axis else current.real
+        flux_1, flux_2, rate_1, rate_2 = _axis(machine, axis, half, part, state)
+        flux += direction * (machine.share[axis, 0] * flux_1 + machine.share[axis, 1] * flux_2)
+        flux_rate += direction * (machine.share[axis, 0] * rate_1 + machine.share[axis, 1] * rate_2)
+
+    # The slope comes from the branch's own companion model, so no flux is ever differentiated
+    # numerically and an open phase has nothing to ring with.
+    stiffness = network.coefficients[CONDUCTANCE, machine.branch] * machine.inductance
+    slope = amperes * (1 / half) - _history(machine, network, values) * (1 / stiffness)
+    speed = 1j * state[SPEED]
+    salient = 2 * speed * current.conjugate()
+    salient += (slope * to_rotor).conjugate() * (1 / machine.warped_omega)
+    voltage = speed * flux + flux_rate * (1 / network.omegas[0]) - machine.saliency * salient
+    return complex(voltage * d_axis * machine.base_voltage)
+
+
+@kernel
+def correct(
+    machine: Record,
+    network: Network,
+    d_axis: complex,
+    amperes: complex,
+    volts: complex,
+    values: Floats,
+) -> None:
+    """Finish the step, now that the stator current and the EMF are known."""
+    state, half = values[machine.slots :], network.step / 2
+    current = amperes * d_axis.conjugate() * (1 / machine.base_current)
+    flux = -machine.saliency * current.conjugate()  # but for a part that makes no torque
+    for axis in range(2):
+        part = current.imag if axis else current.real
+        flux_1, flux_2, rate_1, rate_2 = _axis(machine, axis, half, part, state)
+        first = FLUXES + 2 * axis
+        state[first], state[first + 1] = flux_1, flux_2
+        state[RATES + first], state[RATES + first + 1] = rate_1, rate_2
+        linked = machine.share[axis, 0] * flux_1 + machine.share[axis, 1] * flux_2
+        flux += (1j if axis else 1 + 0j) * linked
+    state[TORQUE] = (flux.conjugate() * current).imag
+    state[FIELD_CURRENT] = state[FIELD_VOLTAGE] - state[RATES + FLUXES] / machine.field_drive
+
+    conductance = network.coefficients[CONDUCTANCE, machine.branch]
+    drop = (amperes - _history(machine, network, values)) * (1 / conductance)
+    voltage = (volts - drop) * d_axis.conjugate() * (1 / machine.base_voltage)
+    supply = machine.supply[0] + abs(machine.supply[1] * voltage + 1j * machine.supply[2] * current)
+    demand = machine.bias + machine.gain * (machine.reference - state[SENSED_VOLTAGE])
+    demand = max(0.0, min(demand, machine.ceiling * min(state[SENSED_SUPPLY], 1.0)))
+    rates = (
+        network.omegas[0] * (state[SPEED] - 1),
+        machine.inverse_inertia * (machine.power / state[SPEED] - state[TORQUE]),
+        machine.inverse_sensing_lag * (abs(voltage) - state[SENSED_VOLTAGE]),
+        machine.inverse_sensing_lag * (supply - state[SENSED_SUPPLY]),
+        machine.inverse_lag * (demand - state[FIELD_VOLTAGE]),
+    )
+    for k in range(ANGLE, RATES):
+        state[k] += half * (rates[k - ANGLE] - state[RATES + k])
+        state[RATES + k] = rates[k - ANGLE]

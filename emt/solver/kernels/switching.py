@@ -1,0 +1,180 @@
+"""What switches do: obey commands, wait for a current zero or a voltage, and strike again.
+
+The functions that look at currents and voltages find them in one column of the block.
+"""
+
+import math
+
+from emt.solver.kernels.jit import kernel
+from emt.solver.kernels.layout import (
+    ARCING,
+    CLOSED,
+    DID_CLOSE,
+    DID_OPEN,
+    DID_PART,
+    DO_CLOSE,
+    OPEN,
+    SAME_INSTANT,
+    Control,
+    Floats,
+    Record,
+    Records,
+)
+
+#: Below this current, in amperes, a free-burning arc is between two half waves.
+ARC_THRESHOLD = 1e-3
+#: After a switch moves: the step that gets back to the grid, and two whole ones.
+DAMPED_STEPS = 3
+# A switch that waits for a zero of the base frequency starts to look this far ahead of it, in
+# radians, so that a small shift of the true zero does not cost half a cycle.
+_LOOK_AHEAD = 0.05
+
+
+@kernel
+def note(control: Control, subject: int, what: int) -> None:
+    cursor = control.cursor[0]
+    if cursor.logged < len(control.log):
+        event = control.log[cursor.logged]
+        event.time, event.subject, event.what = cursor.time, subject, what
+        cursor.logged += 1
+
+
+@kernel
+def obey(control: Control, block: Floats, column: int) -> float:
+    """Carry out the commands and timers that are due, and return when the next one is."""
+    now = control.cursor[0].time + SAME_INSTANT * control.step
+    upcoming = math.inf
+    for k in range(len(control.commands)):
+        if control.due[k] <= now:
+            control.due[k] = math.inf
+            index = control.commands[k].switch
+            switch = control.switches[index]
+            switch.timer = switch.level = math.inf
+            switch.released = control.commands[k].action != DO_CLOSE
+            if not switch.released and switch.withstand > 0 and not switch.closed:
+                switch.level = switch.withstand
+            elif not switch.released:
+                _close(control, index)
+            elif switch.closed and not switch.parting:
+                switch.timer = switch.settled
+        upcoming = min(upcoming, control.due[k])
+    for index in range(len(control.switches)):
+        switch = control.switches[index]
+        if switch.timer <= now:
+            switch.timer = math.inf
+            if switch.closed:
+                _part(control, index, block[switch.current_row, column])
+            else:
+                _close(control, index)
+        upcoming = min(upcoming, switch.timer)
+    return upcoming
+
+
+@kernel
+def is_watching(switches: Records) -> bool:
+    for index in range(len(switches)):
+        switch = switches[index]
+        if switch.parting or switch.level < math.inf or (switch.closed and switch.always_arcs):
+            return True
+    return False
+
+
+@kernel
+def _is_ready(switch: Record, floor: float, block: Floats, column: int, time: float) -> bool:
+    """Has the current or voltage that this switch waits for been reached?"""
+    if not switch.closed:
+        return bool(
+            switch.level < math.inf and abs(block[switch.voltage_row, column]) >= switch.level
+        )
+    if switch.always_arcs:
+        current = block[switch.current_row, column]
+        if switch.polarity == 0:
+            return bool(switch.parting or abs(current) > ARC_THRESHOLD)
+        return bool(time >= switch.settled and switch.polarity * current < ARC_THRESHOLD)
+    return bool(switch.parting and switch.polarity * block[switch.current_row, column] <= floor)
+
+
+@kernel
+def any_ready(switches: Records, floor: float, block: Floats, column: int, time: float) -> bool:
+    for index in range(len(switches)):
+        if _is_ready(switches[index], floor, block, column, time):
+            return True
+    return False
+
+
+@kernel
+def move_ready(control: Control, block: Floats, column: int, time: float) -> None:
+    for index in range(len(control.switches)):
+        switch = control.switches[index]
+        if not _is_ready(switch, control.floor, block, column, time):
+            continue
+        if not switch.closed:
+            _close(control, index)
+        elif switch.parting:
+            _open(control, index)
+        elif switch.polarity == 0:
+            switch.polarity = math.copysign(1.0, block[switch.current_row, column])
+            switch.settled = control.cursor[0].time + control.step
+        else:
+            switch.polarity = 0.0
+        control.cursor[0].damping = DAMPED_STEPS
+
+
+@kernel
+def _close(control: Control, index: int) -> None:
+    switch, time = control.switches[index], control.cursor[0].time
+    switch.parting, switch.level = False, math.inf
+    if not switch.closed:
+        switch.closed, switch.polarity, switch.settled = True, 0.0, time + control.step
+        note(control, index, DID_CLOSE)
+    if switch.restrikes and math.isnan(switch.out_phase):
+        switch.timer = switch.settled
+    elif switch.restrikes:
+        switch.timer = _next_phase(control.omega, time, switch.out_phase - _LOOK_AHEAD)
+    _update_state(control, index)
+
+
+@kernel
+def _part(control: Control, index: int, current: float) -> None:
+    switch = control.switches[index]
+    switch.parting = True
+    if not switch.always_arcs:
+        switch.polarity = math.copysign(1.0, current) if abs(current) > control.floor else 0.0
+    if switch.released:
+        note(control, index, DID_PART)
+    _update_state(control, index)
+
+
+@kernel
+def _open(control: Control, index: int) -> None:
+    switch = control.switches[index]
+    switch.closed = switch.parting = False
+    note(control, index, DID_OPEN)
+    if switch.restrikes and not switch.released:
+        if math.isnan(switch.restrike_level):
+            switch.timer = _next_phase(control.omega, control.cursor[0].time, switch.strike_phase)
+        else:
+            switch.level = switch.restrike_level
+    _update_state(control, index)
+
+
+@kernel
+def _next_phase(omega: float, time: float, phase: float) -> float:
+    """Return the first instant with this phase, or its opposite, a quarter cycle on or later."""
+    return (phase + math.pi * math.ceil((omega * time - phase) / math.pi + 0.5)) / omega
+
+
+@kernel
+def state_of(switch: Record) -> int:
+    if not switch.closed:
+        return OPEN
+    arcing = switch.arc_voltage > 0 and (switch.always_arcs or switch.parting)
+    return ARCING if arcing else CLOSED
+
+
+@kernel
+def _update_state(control: Control, index: int) -> None:
+    state, cursor = state_of(control.switches[index]), control.cursor[0]
+    if state != control.states[index]:
+        control.states[index] = state
+        cursor.shelf, cursor.damping = -1, DAMPED_STEPS

@@ -1,0 +1,109 @@
+"""Reduces a signal to its measures, a block at a time, so that no waveform need be kept."""
+
+import math
+
+from emt.solver.kernels.jit import entry, kernel, larger, smaller, vectorised
+from emt.solver.kernels.layout import Floats, Record, Records, Yardstick
+
+
+@vectorised
+def extremes(samples: Floats) -> tuple[float, float, float]:
+    """Return the lowest value, the highest, and the sum of the squares."""
+    low = high = samples[0]
+    squares = 0.0
+    for k in range(len(samples)):
+        value = samples[k]
+        low, high = smaller(low, value), larger(high, value)
+        squares += value * value
+    return low, high, squares
+
+
+@kernel
+def add_samples(
+    tally: Record, samples: Floats, first: int, origin: float, yardstick: Yardstick
+) -> None:
+    """Take in consecutive samples, of which `first` is the first one's number."""
+    low, high, squares = extremes(samples)
+    last = first + len(samples) - 1
+    if first == 0:
+        tally.minimum, tally.maximum, tally.zero_at = low, high, math.inf
+        squares -= samples[0] * samples[0] / 2
+    if last == yardstick.steps:
+        squares -= samples[-1] * samples[-1] / 2
+    tally.minimum, tally.maximum = min(tally.minimum, low), max(tally.maximum, high)
+    tally.squares += squares
+    if not yardstick.detailed:
+        return
+
+    side = _side(low, tally.floor)
+    one_sided = side == tally.side and side == _side(high, tally.floor)
+    if not one_sided or max(high, -low) > (tally.crest if last >= origin else tally.peak):
+        _follow(tally, samples, first, origin, yardstick.cycle)
+    tally.previous = samples[-1]
+    if last + 1 > yardstick.steps - yardstick.cycle:
+        _add_final_squares(tally, samples, first, yardstick)
+    if last == yardstick.steps:
+        _end_stretch(tally, float(last))
+
+
+@kernel
+def _side(value: float, floor: float) -> float:
+    return math.copysign(1.0, value) if abs(value) > floor else 0.0
+
+
+@kernel
+def _follow(tally: Record, samples: Floats, first: int, origin: float, cycle: float) -> None:
+    """Find the zeros and the crests, sample by sample."""
+    # Equal crests differ by this much for where the samples fall; the first of them counts.
+    margin = 1 + 1e-9 + min(5 / cycle**2, 1e-3)
+    previous = tally.previous
+    for k in range(len(samples)):
+        value, at = samples[k], float(first + k)
+        side = _side(value, tally.floor)
+        if side != tally.side:
+            zero = max(at - 1, 0.0)
+            if tally.side != 0:
+                zero += min(previous / (previous - value), 1.0)
+                if tally.crest > 0:
+                    tally.zero_at = min(tally.zero_at, zero)
+            _end_stretch(tally, zero)
+            tally.side, tally.side_since = side, zero
+        size = abs(value)
+        if size > tally.peak * (1.0 if at - tally.peak_at < cycle / 4 else margin):
+            tally.peak, tally.peak_at = size, at
+        needed = tally.crest * (1.0 if at - tally.crest_at < cycle / 4 else margin)
+        if size > needed and side != 0 and at >= origin:
+            tally.crest, tally.crest_at, tally.zero_at = size, at, math.inf
+        previous = value
+
+
+@kernel
+def _end_stretch(tally: Record, at: float) -> None:
+    if tally.side != 0 and at - tally.side_since > tally.longest:
+        tally.longest, tally.longest_since = at - tally.side_since, tally.side_since
+
+
+@kernel
+def _add_final_squares(tally: Record, samples: Floats, first: int, yardstick: Yardstick) -> None:
+    """Integrate by the trapezoidal rule over a cycle that may start between two samples."""
+    start = yardstick.steps - yardstick.cycle
+    total = 0.0
+    for k in range(len(samples)):
+        inside = first + k - start
+        if first + k == yardstick.steps:
+            weight = 0.5
+        elif inside >= 1:
+            weight = 1.0
+        elif inside > 0:
+            weight = 1 - (1 - inside) * (1 - inside) / 2
+        else:
+            weight = max(1 + inside, 0.0) * max(1 + inside, 0.0) / 2
+        total += weight * samples[k] * samples[k]
+    tally.final_squares += total
+
+
+@entry
+def tally_waveform(tallies: Records, samples: Floats, origin: float, yardstick: Yardstick) -> None:
+    """Reduce a whole waveform into the first tally."""
+    for first in range(0, len(samples), 256):
+        add_samples(tallies[0], samples[first : first + 256], first, origin, yardstick)

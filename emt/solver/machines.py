@@ -1,0 +1,106 @@
+"""Turns a machine's data and steady state into the constants and states of its kernel."""
+
+import cmath
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emt.circuit import Axis, Machine, Rotor
+from emt.solver.kernels import layout
+from emt.solver.loadflow import forward, terminal_values
+from emt.solver.problems import Cause, SolverError
+from emt.solver.start import Start
+
+
+def machine_records(start: Start, values: NDArray[np.float64]) -> NDArray[Any]:
+    """Return the kernels' constants, and put the machines' states among the values."""
+    eq = start.equations
+    omega = eq.circuit.omega
+    records = np.zeros(len(eq.circuit.machines), layout.MACHINE)
+    points = zip(eq.circuit.machines, records, _operating_points(start), strict=True)
+    for index, (machine, record, point) in enumerate(points):
+        rotor = machine.rotor
+        record["slots"] = first = eq.machines + index * layout.MACHINE_SLOTS
+        record["branch"] = eq.branch_index(machine.stator[0].current)
+        record["base_voltage"], record["base_current"] = rotor.voltage, rotor.rating / rotor.voltage
+        record["inductance"] = machine.stator[0].inductance
+        record["warped_omega"] = 2 / start.step * math.tan(omega * start.step / 2)
+        record["saliency"] = rotor.saliency
+        record["inverse_inertia"] = 1 / (2 * rotor.inertia)
+        record["field_drive"] = omega * rotor.d.windings[0][0] / rotor.d.mutual
+        for number, axis in enumerate((rotor.d, rotor.q)):
+            _set_axis(record, number, axis, omega, start.step)
+        state = values[first : first + layout.MACHINE_SLOTS]
+        _set_state(rotor, *point, state)
+        record["power"] = state[layout.TORQUE]
+        _set_regulator(record, machine, *point[1:], state)
+    return records
+
+
+def _operating_points(start: Start) -> list[tuple[complex, complex, complex]]:
+    """Return each machine's EMF, terminal voltage and current, as per-unit phasors."""
+    eq = start.equations
+    machines = eq.circuit.machines
+    if not start.phasors or not machines:  # at rest, a machine is excited but not yet loaded
+        rotors = [machine.rotor for machine in machines]
+        idle = [cmath.rect(r.setpoint.voltage / r.voltage, r.setpoint.angle) for r in rotors]
+        return [(voltage, voltage, 0j) for voltage in idle]
+    phasors = start.phasors[eq.circuit.frequency]
+    emfs = [
+        complex(forward(eq, {m.emfs[0]: 1.0}, {m.emfs[1]: 1.0}, phasors)) / m.rotor.voltage
+        for m in machines
+    ]
+    return list(zip(emfs, *terminal_values(eq, phasors), strict=True))
+
+
+def _set_axis(record: Any, number: int, axis: Axis, omega: float, step: float) -> None:
+    share, speed = np.zeros(2), np.zeros(2)  # a missing winding stays at zero
+    for index, (resistance, reactance) in enumerate(axis.windings):
+        share[index] = axis.subtransient_mutual / reactance
+        speed[index] = omega * resistance / reactance
+    decay = speed[:, None] * (share - np.eye(2))
+    record["share"][number] = share
+    record["decay"][number] = decay
+    record["implicit"][number] = np.linalg.inv(np.eye(2) - step / 2 * decay)
+    record["drive"][number] = -speed * axis.subtransient_mutual
+
+
+def _set_state(
+    rotor: Rotor, emf: complex, voltage: complex, current: complex, state: NDArray[np.float64]
+) -> None:
+    induced = emf - 1j * rotor.mean_reactance * current
+    angle = cmath.phase(induced + 1j * (rotor.leakage + rotor.q.mutual) * current)
+    to_rotor = 1j * cmath.exp(-1j * angle)
+    flux, stator = -1j * induced * to_rotor, current * to_rotor
+    mutual = flux + rotor.leakage * stator
+    field = mutual.real + rotor.d.mutual * stator.real
+    state[layout.FLUXES : layout.ANGLE] = mutual.real, mutual.real, mutual.imag, mutual.imag
+    state[layout.FLUXES] += rotor.d.windings[0][1] * field / rotor.d.mutual
+    state[layout.ANGLE], state[layout.SPEED] = angle, 1.0
+    state[layout.SENSED_VOLTAGE] = abs(voltage)
+    state[layout.FIELD_VOLTAGE] = state[layout.FIELD_CURRENT] = field
+    state[layout.TORQUE] = (flux.conjugate() * stator).imag
+    if flux.real < 0:  # the rotor would have to stand on the far side of the stator's flux
+        state[layout.FIELD_VOLTAGE] = -abs(field)
+
+
+def _set_regulator(
+    record: Any, machine: Machine, voltage: complex, current: complex, state: NDArray[np.float64]
+) -> None:
+    field = state[layout.FIELD_VOLTAGE]
+    if field <= 0:
+        raise SolverError(Cause.NEGATIVE_FIELD, machine.emfs)
+    regulator = machine.rotor.regulator
+    if regulator is None:
+        return
+    constant, of_voltage, of_current = record["supply"] = regulator.supply.value
+    supply = constant + abs(of_voltage * voltage + 1j * of_current * current)
+    if field > regulator.ceiling * min(supply, 1):
+        raise SolverError(Cause.ABOVE_CEILING, machine.emfs, field)
+    state[layout.SENSED_SUPPLY] = supply
+    record["gain"], record["ceiling"] = regulator.gain, regulator.ceiling
+    record["inverse_lag"] = 1 / regulator.lag
+    record["inverse_sensing_lag"] = 1 / regulator.sensing_lag
+    record["reference"], record["bias"] = abs(voltage), field

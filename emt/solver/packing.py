@@ -1,0 +1,93 @@
+"""Packs switches, waves, ports and detectors into the arrays that their kernels take."""
+
+import math
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emt.circuit import Circuit, Form, weighted
+from emt.solver.kernels.layout import DETECTOR, SWITCH, WAVE, Detectors, Ports, Waves
+from emt.solver.machines import machine_records
+from emt.solver.start import Start
+
+
+def pack_switches(circuit: Circuit, opening: Container[int], probes: list[Form]) -> NDArray[Any]:
+    """Return the switches as they start, and add what they watch to the probes."""
+    records = np.zeros(len(circuit.switches), SWITCH)
+    records["level"] = records["timer"] = math.inf
+    records["closed"] = [switch.closed for switch in circuit.switches]
+    for index, switch in enumerate(circuit.switches):
+        record = records[index]
+        if switch.arc:
+            record["arc_voltage"], record["arc_exponent"] = switch.arc.voltage, switch.arc.exponent
+            record["always_arcs"] = switch.arc.always
+        if restrike := switch.restrike:
+            record["restrikes"], record["strike_phase"] = True, restrike.strike_phase
+            record["out_phase"] = math.nan if restrike.out_phase is None else restrike.out_phase
+            record["restrike_level"] = math.nan if restrike.level is None else restrike.level
+        if index in opening or switch.arc or restrike:
+            record["current_row"] = len(probes)
+            probes.append({switch.current: 1.0})
+        if switch.withstand or restrike:
+            record["withstand"], record["voltage_row"] = switch.withstand, len(probes)
+            probes.append(switch.drop)
+    return records
+
+
+def pack_waves(start: Start) -> Waves | None:
+    eq = start.equations
+    if not eq.circuit.waves:
+        return None
+    lines, rings, used = [], [], 0
+    for wave in eq.circuit.waves:
+        whole, part = divmod(max(wave.delay / start.step, 1.0), 1)
+        passing, size = wave.transmission, int(whole) + 2
+        lines.append((eq.branch_index(wave.ends[0].current), whole, part, passing, used))
+        leaving = [
+            weighted((1 / end.resistance, passing), (end.drop, {end.current: 1.0}))
+            for end in wave.ends
+        ]
+        own, other = (passing - 1) / 2, -(passing + 1) / 2
+        arriving = weighted((own, other), leaving), weighted((other, own), leaving)
+        rings.append(np.column_stack([start.past(form, size) for form in arriving]))
+        used += size
+    initial = np.concatenate(rings)
+    return Waves(np.array(lines, WAVE), initial.copy(), initial)
+
+
+def pack_ports(start: Start, values: NDArray[np.float64]) -> Ports | None:
+    """Return the ports, and put the machines' states among the values."""
+    eq = start.equations
+    count = eq.machines - eq.emfs
+    if not count:
+        return None
+    arcs = [index for index, switch in enumerate(eq.circuit.switches) if switch.arc]
+    currents = [branch.current for machine in eq.circuit.machines for branch in machine.stator]
+    currents += [eq.circuit.switches[index].current for index in arcs]
+    return Ports(
+        machines=machine_records(start, values),
+        arcs=np.array(arcs, np.int64),
+        currents=np.array([eq.slot[current] for current in currents], np.int64),
+        emfs=eq.emfs,
+        system=np.zeros((count, count + 1)),
+        scratch=np.zeros((3, count)),
+    )
+
+
+def pack_detectors(start: Start, probes: list[Form]) -> Detectors | None:
+    """Return the detectors, their filters full of the past, and add their inputs to the probes."""
+    circuit = start.equations.circuit
+    if not circuit.detectors:
+        return None
+    cycle = 1 / (circuit.frequency * start.step)
+    size = int(cycle) + 2
+    first = len(probes)
+    records = []
+    for d in circuit.detectors:
+        records.append((d.quantity, len(probes), d.setting, d.release, d.delay, False, math.inf))
+        probes += d.current, d.voltage
+    turns = np.exp(-1j * circuit.omega * start.step * np.arange(-size, 0))
+    sums = np.column_stack([np.cumsum(start.past(form, size) * turns) for form in probes[first:]])
+    return Detectors(np.array(records, DETECTOR), sums.copy(), sums, cycle)

@@ -1,0 +1,179 @@
+"""The steady state of a circuit at one frequency.
+
+A phasor X stands for Im(X exp(jwt)), so it is a peak value with angle 0 for a sine. Every
+element's current is an unknown, which keeps the equations regular down to DC.
+"""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emt.circuit import Form, Wave
+from emt.solver.equations import Equations
+from emt.solver.problems import Cause, SolverError
+from emt.solver.sparse import Entries, stack
+
+Phasors = NDArray[np.complex128]
+
+_DENSE_UP_TO = 100
+# DC is the limit of a very slow exponential. Capacitors in series then share a voltage, and
+# inductors in parallel a current, as they would after being energised from rest.
+_SLOW_GROWTH = 1e-13
+
+
+class PhasorSystem:
+    """The equations of one circuit, switch state and frequency.
+
+    With `step`, they describe the sampled steady state of the trapezoidal rule. With
+    `subtransient`, a machine shows its d-axis reactance to the positive sequence.
+    """
+
+    def __init__(
+        self,
+        equations: Equations,
+        states: Sequence[int],
+        frequency: float,
+        *,
+        step: float = 0.0,
+        subtransient: bool = False,
+        growth: float = _SLOW_GROWTH,
+    ) -> None:
+        self.equations = equations
+        self._frequency = frequency
+        self._step = step
+        self._exponent = 2j * math.pi * frequency if frequency else complex(growth)
+        self._switching = equations.switching(bytes(states))
+        matrix = self._matrix(subtransient)
+        unknown = matrix.columns < equations.drops
+        self._left, self._right = matrix.select(unknown), matrix.select(~unknown)
+
+    def sources(self) -> Phasors:
+        """Return a vector of values that holds this frequency's sine and cosine."""
+        values = np.zeros(self.equations.size, complex)
+        sine = self.equations.slot[self.equations.circuit.oscillators[self._frequency][0]]
+        values[sine : sine + 2] = 1, 1j
+        return values
+
+    def solve(self, known: Phasors) -> Phasors:
+        """Complete each row of `known`, a stack of vectors that hold sources and EMFs."""
+        size = self.equations.drops
+        solved = known.copy()
+        solved[:, :size] = self._solve(np.array([-self._right.times(row, size) for row in known]))
+        return solved
+
+    def response(self, forced: Sequence[tuple[Form, complex]]) -> Phasors:
+        """Solve with no sources, and currents forced into the nodes of the given forms."""
+        right = np.zeros((1, self.equations.drops), complex)
+        for path, current in forced:
+            for node, share in path.items():
+                right[0, self.equations.slot[node]] += share * current
+        values = np.zeros(self.equations.size, complex)
+        values[: self.equations.drops] = self._solve(right)[0]
+        return values
+
+    def _solve(self, right: Phasors) -> Phasors:
+        size = self.equations.drops
+        right[:, self._switching.zero_rows] = 0
+        try:
+            if size <= _DENSE_UP_TO:
+                solution = np.linalg.solve(self._switching.apply_dense(self._left, size), right.T)
+            else:
+                from scipy.sparse.linalg import splu
+
+                solution = splu(self._switching.apply(self._left).for_superlu(size)).solve(right.T)
+        except (np.linalg.LinAlgError, RuntimeError):
+            raise SolverError(Cause.NO_STEADY_STATE, value=self._frequency) from None
+        if not np.isfinite(solution).all():
+            raise SolverError(Cause.NO_STEADY_STATE, value=self._frequency)
+        return np.asarray(solution.T, complex)
+
+    def _matrix(self, subtransient: bool) -> Entries:
+        """Stack the current balances, and `of_voltage * drop - of_current * i = 0`."""
+        eq = self.equations
+        s = self._exponent
+        if self._step and self._frequency:
+            s = 2j / self._step * math.tan(s.imag * self._step / 2)
+        of_voltage = np.ones(eq.drops, complex)
+        of_current = np.zeros(eq.drops, complex)
+        of_current[eq.nodes : eq.currents] = eq.link_resistance
+        of_voltage[eq.currents :] = np.where(eq.is_shunt, eq.conductance + s * eq.capacitance, 1)
+        of_current[eq.currents :] = np.where(eq.is_shunt, 1, eq.resistance + s * eq.inductance)
+        coupling = self._couple_waves(of_voltage, of_current) if eq.circuit.waves else []
+        if subtransient and eq.circuit.machines:
+            coupling.append(self._couple_machines(s))
+        elements = np.arange(eq.nodes, eq.drops)
+        rows, columns, weights = eq.voltages
+        return stack(
+            eq.balances,
+            (rows, columns, weights * of_voltage[rows]),
+            (elements, elements, -of_current[eq.nodes :]),
+            *coupling,
+        )
+
+    def _couple_waves(self, of_voltage: Phasors, of_current: Phasors) -> list[Entries]:
+        """Make one end's row the equation of the ends' sum, the other's of their difference."""
+        eq = self.equations
+        waves = eq.circuit.waves
+        first = np.array([eq.slot[wave.ends[0].current] for wave in waves])
+        second = first + 1
+        even_admittance, odd_impedance = np.array([self._wave_modes(wave) for wave in waves]).T
+        of_voltage[first], of_current[first] = even_admittance, 1
+        of_voltage[second], of_current[second] = 1, odd_impedance
+        partner = np.zeros(eq.drops, np.intp)
+        partner[first], partner[second] = second, first
+        factor = np.zeros(eq.drops, complex)
+        factor[second], factor[first] = even_admittance, -1
+        rows, columns, weights = eq.voltages.select(partner[eq.voltages.rows] > 0)
+        return [
+            Entries(partner[rows], columns, weights * factor[rows]),
+            Entries(first, second, -np.ones(len(waves))),
+            Entries(second, first, odd_impedance),
+        ]
+
+    def _wave_modes(self, wave: Wave) -> tuple[complex, complex]:
+        if self._step:  # the loop interpolates between two samples
+            whole, part = divmod(wave.delay / self._step, 1)
+            lost = (1 - part) * self._lost(whole * self._step)
+            lost += part * self._lost((whole + 1) * self._step)
+        else:
+            lost = self._lost(wave.delay)
+        end, passing = wave.ends[0].resistance, wave.transmission
+        through = 1 + passing * (1 - lost)
+        return lost / through / end, end * (1 - passing**2 + passing**2 * lost) / through
+
+    def _lost(self, delay: float) -> complex:
+        """Return 1 - exp(-s delay), without cancellation."""
+        half = self._exponent * delay / 2
+        return 2 * cmath.sinh(half) * cmath.exp(-half)
+
+    def _couple_machines(self, s: complex) -> Entries:
+        """Add the saliency to the positive sequence alone, in which beta lags alpha."""
+        entries = []
+        for machine in self.equations.circuit.machines:
+            rotor = machine.rotor
+            half = s / self.equations.circuit.omega * rotor.saliency * rotor.base_impedance / 2
+            alpha, beta = (self.equations.slot[branch.current] for branch in machine.stator)
+            entries += [(alpha, alpha, -half), (alpha, beta, -1j * half)]
+            entries += [(beta, beta, -half), (beta, alpha, 1j * half)]
+        return Entries(*map(np.array, zip(*entries, strict=True)))
+
+
+def evaluate(equations: Equations, form: Form, values: NDArray[Any]) -> Any:
+    """Return a form's value in a vector of values, or in each of a stack of them."""
+    terms = (weight * values[..., equations.slot[variable]] for variable, weight in form.items())
+    return sum(terms, np.zeros(values.shape[:-1], values.dtype))
+
+
+def direct_current(equations: Equations, states: Sequence[int]) -> Phasors:
+    """Solve for the DC sources, and refuse if a current or voltage would grow for ever."""
+    systems = [PhasorSystem(equations, states, 0.0, growth=k * _SLOW_GROWTH) for k in (1, 2)]
+    slow, faster = (system.solve(system.sources()[None])[0] for system in systems)
+    growing = np.abs(slow - faster) > 1e-3 * np.abs(slow).max()
+    if growing.any():
+        variables = [variable for variable, slot in equations.slot.items() if growing[slot]]
+        raise SolverError(Cause.NO_STEADY_STATE, variables)
+    return slow  # type: ignore[no-any-return]
