@@ -1,0 +1,1 @@
+"""The description of a study: its checks, its keys, and its file."""

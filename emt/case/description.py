@@ -1,0 +1,132 @@
+"""A case: components, a frequency and the settings of a run."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from emt.case import keys
+from emt.case.names import check_names
+from emt.case.simulation import Simulation
+from emt.components import KINDS, Component
+from emt.components.fields import text
+from emt.errors import EmtError, InputError, quoted, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Kind = TypeVar("Kind", bound=Component)
+
+_BUILD_ORDER = {kind: index for index, kind in enumerate(KINDS)}
+
+
+@dataclass(frozen=True, init=False)
+class Case:
+    """An immutable description of a network and of what happens to it.
+
+    Parameters
+    ----------
+    components
+        Such as ``[emt.Source("grid", ...), emt.Fault("F", ...)]``.
+    simulation
+        A `Simulation`, or a mapping with its fields.
+    frequency : Hz
+    title
+    file
+        Where it came from, for messages.
+
+    Examples
+    --------
+    >>> case = Case([Source("grid", bus="hv", voltage="110 kV", x1="2.4 ohm"),
+    ...              Fault("F", bus="hv")], simulation={"duration": "100 ms"})
+    """
+
+    components: tuple[Component, ...]
+    simulation: Simulation
+    frequency: float
+    title: str
+    file: str = field(compare=False, repr=False)
+
+    def __init__(
+        self,
+        components: Iterable[Component],
+        simulation: Simulation | Mapping[str, Any],
+        *,
+        frequency: float | str = 50.0,
+        title: str = "",
+        file: str = "",
+    ) -> None:
+        vars(self)["file"] = file
+        with self.blamed():
+            components = list(components)
+            for component in components:
+                if not isinstance(component, Component):
+                    raise InputError(f"{quoted(component)} is not a component", "components")
+            if not isinstance(simulation, Simulation):
+                if not isinstance(simulation, Mapping):
+                    raise InputError('give a table with a duration, such as "200 ms"', "simulation")
+                simulation = Simulation(**simulation)
+            with keys.placed("frequency"):
+                vars(self)["frequency"] = keys.FREQUENCY.check(frequency)
+            with keys.placed("title"):
+                vars(self)["title"] = text(title)
+            # Grouped by kind, as in a file, so that a case equals itself when read back.
+            ordered = tuple(sorted(components, key=lambda component: _BUILD_ORDER[component.kind]))
+            vars(self).update(
+                components=ordered, simulation=simulation, _named=check_names(ordered)
+            )
+
+    def __getitem__(self, name: str) -> Component:
+        """Return the component of this name."""
+        named: dict[str, Component] = vars(self)["_named"]
+        if name not in named:
+            reason = f'there is no component "{name}"; {suggest(name, named)}'
+            raise InputError(reason, file=self.file)
+        return named[name]
+
+    def all(self, kind: type[Kind]) -> list[Kind]:
+        """List the components of one class."""
+        return [component for component in self.components if isinstance(component, kind)]
+
+    def replace(self, changes: Mapping[str, Any]) -> "Case":
+        """Return a copy with other values: ``case.replace({"F.delay.b": "5 ms"})``.
+
+        A float is SI, and a string is read as in a file. None puts a field back to its default.
+        """
+        with self.blamed():
+            tables = keys.changed(self.tables(), changes)
+        top = {key: changes.get(key, getattr(self, key)) for key in keys.TOP_LEVEL}
+        simulation = tables.pop("simulation")
+        return Case(tables.values(), simulation, **top, file=self.file)  # type: ignore[arg-type]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the case file, whole or not at all."""
+        from emt.case.file import dumps
+        from emt.formats.atomic import write_text
+
+        write_text(path, dumps(self))
+
+    def diagram(self) -> "Figure":
+        """Return the one-line diagram, as a Matplotlib figure."""
+        from emt.plots.one_line import draw_diagram
+
+        return draw_diagram(self)
+
+    def tables(self) -> dict[str, Any]:
+        """Map the first part of each key to the table that it names."""
+        return {"simulation": self.simulation, **vars(self)["_named"]}
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Put this case's file into any error that names none."""
+        try:
+            yield
+        except EmtError as error:
+            error.file = error.file or self.file
+            raise
+
+    def _repr_html_(self) -> str:
+        from emt.formats.notebook import case_html
+
+        return case_html(self)

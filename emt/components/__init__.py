@@ -1,0 +1,43 @@
+"""The kinds of component: each has its fields and checks, and adds itself to a circuit."""
+
+from emt.components.base import Component
+from emt.components.breaker import Breaker
+from emt.components.coil import Coil
+from emt.components.earthing_transformer import EarthingTransformer
+from emt.components.fault import Fault
+from emt.components.generator import Generator
+from emt.components.ideal_sources import CurrentSource, VoltageSource
+from emt.components.impedance import Impedance
+from emt.components.line import Line
+from emt.components.load import Load
+from emt.components.meter import Meter
+from emt.components.passive import Capacitor, Inductor, Resistor
+from emt.components.relay import Relay
+from emt.components.source import Source
+from emt.components.switch import Switch
+from emt.components.three_winding_transformer import ThreeWindingTransformer
+from emt.components.transformer import Transformer
+
+#: In the order of building: a fault needs its line, and a meter or relay its signals.
+_REGISTRY: tuple[type[Component], ...] = (
+    Source,
+    Generator,
+    Transformer,
+    ThreeWindingTransformer,
+    EarthingTransformer,
+    Line,
+    Impedance,
+    Breaker,
+    Load,
+    VoltageSource,
+    CurrentSource,
+    Resistor,
+    Inductor,
+    Capacitor,
+    Switch,
+    Coil,
+    Fault,
+    Meter,
+    Relay,
+)
+KINDS = {kind.kind: kind for kind in _REGISTRY}

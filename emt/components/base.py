@@ -1,0 +1,93 @@
+"""What every kind of component can say about itself."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+
+from emt.circuit import Action
+from emt.components.fields import Name
+from emt.components.neutral import Neutral
+from emt.components.table import Table, checked
+
+if TYPE_CHECKING:
+    from emt.components.wiring import Wiring
+
+
+class Order(NamedTuple):
+    """Tells a switch to act. In a study, the time is an array with a value for each point."""
+
+    switch: str
+    action: Action
+    time: Any
+    after: str | None = None  # the relay from whose trip the time counts
+
+
+class Clock(Protocol):
+    """What a component may need to know of the others to give its orders."""
+
+    def poles(self, switchgear: str) -> dict[str, Any]:
+        """Map each operating pole of a breaker or switch to its delay."""
+
+    def next_at_angle(self, fault: str, time: Any, angle: Any) -> Any:
+        """Return the first instant from `time` on at which phase a at a fault has this angle."""
+
+
+class Component(Table):
+    """A part of a network: a name, and then the fields of its table in a case file."""
+
+    kind: ClassVar[str]
+    #: The fields that name buses, and those that name single nodes.
+    bus_fields: ClassVar[tuple[str, ...]] = ()
+    node_fields: ClassVar[tuple[str, ...]] = ()
+    #: The fields that only `orders` reads. Studies vary them without rebuilding the circuit,
+    #: so `orders` must work with arrays in their place.
+    timing_fields: ClassVar[tuple[str, ...]] = ()
+    #: Are its currents, and the voltages of its buses, recorded unless the case says otherwise?
+    of_interest: ClassVar[bool] = False
+
+    name: Name
+
+    def __init__(self, /, name: str, **fields: Any) -> None:
+        checked(str(name), lambda: Table.__init__(self, name=name, **fields))
+
+    def named(self, fields: Iterable[str]) -> list[tuple[str, str]]:
+        """Pair each of these fields with each name that it holds."""
+        pairs = []
+        for field in fields:
+            value = getattr(self, field)
+            for name in (value,) if isinstance(value, str) else value or ():
+                pairs.append((field, name))
+        return pairs
+
+    @property
+    def buses(self) -> list[str]:
+        return [name for _, name in self.named(self.bus_fields)] if self.bus_fields else []
+
+    @property
+    def nodes(self) -> list[str]:
+        return [name for _, name in self.named(self.node_fields)] if self.node_fields else []
+
+    def star_points(self) -> dict[str, tuple[str, Neutral]]:
+        """Map each star point's node name to its bus and its neutral."""
+        return {}
+
+    def rated_voltages(self) -> dict[str, float]:
+        """Map buses to the line-to-line voltage that this component is made for there."""
+        return {}
+
+    def references(self) -> Iterable[tuple[str, str, tuple[str, ...]]]:
+        """List the other components that it names: the field, the name, the kinds that fit."""
+        return ()
+
+    def energises(self) -> bool:
+        return False
+
+    def doubts(self) -> Iterable[tuple[str, str]]:
+        """List the fields that are valid but probably not meant, each with the reason."""
+        return ()
+
+    def build(self, wiring: "Wiring") -> None:
+        """Add its primitives to the circuit, and name its signals."""
+        raise NotImplementedError
+
+    def orders(self, clock: Clock) -> Iterable[Order]:
+        return ()

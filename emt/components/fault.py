@@ -1,0 +1,163 @@
+"""A fault: a star of poles, each of which strikes at its own time."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+import numpy as np
+
+from emt import circuit
+from emt.circuit import Action, across
+from emt.components.base import Clock, Component, Order
+from emt.components.fields import (
+    PHASES,
+    Angle,
+    Flag,
+    Length,
+    Name,
+    Ohms,
+    Phases,
+    RatedVolts,
+    Share,
+    Time,
+    Volts,
+    fail,
+    one_of,
+)
+from emt.components.table import Delays, Table
+from emt.components.wiring import Wiring
+
+# Ohm per metre is factor / I ** power, with I in amperes (A. Kanicki, "Zwarcia w sieciach
+# elektroenergetycznych").
+_FREE_ARCS = {"1800/I": (1800.0, 1.0), "370/I^0.87": (370.0, 0.87)}
+
+
+class FaultDelays(Delays):
+    earth: Time = 0.0
+
+
+class Arc(Table):
+    """An arc in each pole: a `length` (m) with a `formula`, or a constant `voltage` (V)."""
+
+    alternatives = (("length", "voltage"), ("formula", "voltage"))
+
+    length: Length | None = None
+    formula: Annotated[str, one_of(*_FREE_ARCS)] = "1800/I"
+    voltage: RatedVolts | None = None
+
+    def check(self) -> None:
+        if self.voltage is None:
+            self.require("length", reason="give the arc's length, or its voltage")
+
+    def primitive(self) -> circuit.Arc:
+        if self.length is None:
+            return circuit.Arc(self.voltage or 0.0, always=True)
+        factor, power = _FREE_ARCS[self.formula]
+        return circuit.Arc(factor * self.length, 1 - power, always=True)
+
+
+class Restrike(Table):
+    """Where the arc goes out, and the `voltage` (V) at which it strikes again.
+
+    Without `voltage`, it strikes at the next peak of its phase's voltage before the fault.
+    """
+
+    extinction: Annotated[str, one_of("power_frequency", "high_frequency")] = "power_frequency"
+    voltage: RatedVolts | None = None
+
+
+class Fault(Component):
+    """A short circuit or earth fault, in stages.
+
+    Parameters
+    ----------
+    bus, or line and position
+        Where it is; `position` runs from 0 at the line's first end to 1.
+    phases, earth
+        What it joins.
+    at : s
+        When it starts. With `angle` (deg), the next instant at which phase a has that angle.
+    delay : s
+        Of each of ``a``, ``b``, ``c`` and ``earth``, after `at`.
+    resistance, earth_resistance : ohm
+        In each pole, and from the common point to earth.
+    clear_at : s
+        From then on, each pole goes out at its next current zero.
+    withstand : V
+        A pole whose time has come strikes only when its voltage reaches this.
+    arc, restrike
+        An arc voltage in each pole; going out and striking again.
+    """
+
+    kind = "fault"
+    bus_fields = ("bus",)
+    timing_fields = ("at", "angle", "delay", "clear_at")
+    alternatives = (("bus", "line"), ("bus", "position"))
+    of_interest = True
+
+    bus: Name | None = None
+    line: Name | None = None
+    position: Share | None = None
+    phases: Phases = PHASES
+    earth: Flag = True
+    at: Time = 0.0
+    angle: Angle | None = None
+    delay: FaultDelays = FaultDelays.model_construct()
+    resistance: Ohms = 0.0
+    earth_resistance: Ohms = 0.0
+    clear_at: Time | None = None
+    withstand: Volts = 0.0
+    arc: Arc | None = None
+    restrike: Restrike | None = None
+
+    def check(self) -> None:
+        if self.line is None:
+            self.require("bus", reason="give a bus, or a line and a position")
+        else:
+            self.require("position", reason="give 0 (the line's first end) to 1")
+        if len(self.phases) == 1 and not self.earth:
+            fail("earth", "one phase with no earth is no fault; set earth = true or add a phase")
+        if self.clear_at is not None and np.any(self.clear_at < self.at):
+            fail("clear_at", 'comes before "at"; it is a time from the start of the run')
+
+    def references(self) -> Iterable[tuple[str, str, tuple[str, ...]]]:
+        return [("line", self.line, ("line",))] if self.line else []
+
+    def doubts(self) -> Iterable[tuple[str, str]]:
+        for pole in self.delay.unused(self.phases):
+            yield f"delay.{pole}", f'has no effect, as phases = "{self.phases}"'
+        if not self.earth and (self.delay.earth or self.earth_resistance):
+            field = "delay.earth" if self.delay.earth else "earth_resistance"
+            yield field, "has no effect, as earth = false"
+
+    def build(self, wiring: Wiring) -> None:
+        terminals = wiring.bus(self.bus) if self.bus else wiring.taps[self.name]
+        common = wiring.circuit.node(exposed=False)
+        currents = [
+            wiring.add_switch(
+                f"{self.name}.{phase}",
+                across(terminal, common),
+                resistance=self.resistance,
+                withstand=self.withstand,
+                arc=self.arc and self.arc.primitive(),
+                restrike=self.restrike and circuit.Restrike(level=self.restrike.voltage),
+            )
+            if phase in self.phases
+            else {}
+            for phase, terminal in zip(PHASES, terminals, strict=True)
+        ]
+        if self.earth:
+            wiring.add_switch(f"{self.name}.earth", common, resistance=self.earth_resistance)
+        wiring.add_group(f"{self.name}.i", currents, "A")
+        wiring.add_group(f"{self.name}.v", terminals, "V")
+
+    def orders(self, clock: Clock) -> Iterable[Order]:
+        start = self.at
+        if self.angle is not None:
+            start = clock.next_at_angle(self.name, start, self.angle)
+        for phase in self.phases:
+            pole, strike = f"{self.name}.{phase}", start + getattr(self.delay, phase)
+            yield Order(pole, Action.CLOSE, strike)
+            if self.clear_at is not None:
+                yield Order(pole, Action.OPEN, np.maximum(self.clear_at, strike))
+        if self.earth:
+            yield Order(f"{self.name}.earth", Action.CLOSE, start + self.delay.earth)

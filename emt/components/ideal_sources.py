@@ -1,0 +1,50 @@
+"""Single-phase ideal sources."""
+
+import math
+from typing import Annotated
+
+from emt.circuit import EARTH, Form, across
+from emt.components.fields import Angle, Quantity
+from emt.components.passive import TwoTerminal
+from emt.components.wiring import Wiring
+
+
+class IdealSource(TwoTerminal):
+    amplitude: float
+    angle: Angle = 0.0
+    frequency: Annotated[float, Quantity("Hz")] | None = None
+
+    def energises(self) -> bool:
+        return True
+
+    def waveform(self, wiring: Wiring) -> Form:
+        frequency = wiring.circuit.frequency if self.frequency is None else self.frequency
+        return wiring.circuit.sinusoid(self.amplitude, math.radians(self.angle), frequency)
+
+
+class VoltageSource(IdealSource):
+    """``amplitude * sin(2 pi frequency t + angle)`` from the first node to the second.
+
+    `amplitude` (V) is a peak value and `angle` is in degrees. `frequency` (Hz) defaults to the
+    case's, and 0 gives DC of that amplitude.
+    """
+
+    kind = "voltage_source"
+
+    amplitude: Annotated[float, Quantity("V", -math.inf)]
+
+    def connect(self, wiring: Wiring, drop: Form) -> Form:
+        return wiring.circuit.series(across(self.waveform(wiring), drop), 0.0, 0.0)
+
+
+class CurrentSource(IdealSource):
+    """Drives a current into the first node. Its fields are those of `VoltageSource`, in A."""
+
+    kind = "current_source"
+
+    amplitude: Annotated[float, Quantity("A", -math.inf)]
+
+    def connect(self, wiring: Wiring, drop: Form) -> Form:
+        current = self.waveform(wiring)
+        wiring.circuit.inject(across(EARTH, drop), current)
+        return current

@@ -1,0 +1,58 @@
+"""A load of constant impedance."""
+
+from typing import Annotated
+
+from emt.circuit import Form, across
+from emt.components.base import Component
+from emt.components.fields import Name, Quantity, RatedVolts, Vars, fail, one_of
+from emt.components.neutral import SOLID, Neutral
+from emt.components.wiring import Wiring
+
+
+class Load(Component):
+    """A constant impedance that takes `p` (W) and `q` (var) at `voltage` (V).
+
+    It is R and L in series when `q` is positive, and R beside C when it is negative. Its
+    `connection` is ``"star"``, with a `neutral` at ``NAME.n``, or ``"delta"``.
+    """
+
+    kind = "load"
+    bus_fields = ("bus",)
+
+    bus: Name
+    voltage: RatedVolts
+    p: Annotated[float, Quantity("W")]
+    q: Vars = 0.0
+    connection: Annotated[str, one_of("star", "delta")] = "star"
+    neutral: Neutral = SOLID
+
+    def check(self) -> None:
+        if self.connection == "delta" and "neutral" in self.given() and not self.neutral.isolated:
+            fail("neutral", 'a delta has no star point; remove it, or set connection = "star"')
+
+    def star_points(self) -> dict[str, tuple[str, Neutral]]:
+        return {f"{self.name}.n": (self.bus, self.neutral)} if self.connection == "star" else {}
+
+    def rated_voltages(self) -> dict[str, float]:
+        return {self.bus: self.voltage}
+
+    def build(self, wiring: Wiring) -> None:
+        terminals = wiring.bus(self.bus)
+        admittance = complex(self.p, -self.q) / self.voltage**2
+        if self.connection == "star":
+            star = wiring.star(f"{self.name}.n")
+            currents = [_leg(wiring, across(terminal, star), admittance) for terminal in terminals]
+        else:
+            legs = [
+                _leg(wiring, across(terminals[phase], terminals[(phase + 1) % 3]), admittance / 3)
+                for phase in range(3)
+            ]
+            currents = [across(legs[phase], legs[phase - 1]) for phase in range(3)]
+        wiring.add_group(f"{self.name}.i", currents, "A")
+
+
+def _leg(wiring: Wiring, drop: Form, admittance: complex) -> Form:
+    if admittance.imag >= 0:
+        return wiring.circuit.shunt(drop, admittance.imag / wiring.omega, admittance.real)
+    impedance = 1 / admittance
+    return wiring.circuit.series(drop, impedance.real, impedance.imag / wiring.omega)

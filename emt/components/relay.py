@@ -1,0 +1,79 @@
+"""An earth-fault relay."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from emt.circuit import Action, Detector, Quantity
+from emt.components.base import Clock, Component, Order
+from emt.components.fields import Amperes, Factor, Text, Texts, Time, Volts, fail, one_of
+from emt.components.wiring import Wiring
+
+_FUNCTIONS = {
+    "overcurrent": Quantity.CURRENT,
+    "reactive": Quantity.LAGGING_CURRENT,
+    "active": Quantity.OPPOSING_CURRENT,
+}
+
+
+class Relay(Component):
+    """Measures the power-frequency part of its inputs over the last cycle.
+
+    Parameters
+    ----------
+    function
+        ``"overcurrent"``; or, directional, ``"reactive"`` (sin phi) or ``"active"`` (cos phi).
+    current, voltage
+        Its input signals, such as ``"L1.i.res"`` and ``"mv.v.res"``.
+    ct_ratio
+        Primary amperes for each secondary one.
+    pickup : A
+        Secondary, RMS.
+    release : V
+        The least RMS of the `voltage` signal, primary, at which it may pick up.
+    delay : s
+        From pick-up to trip.
+    opens, closes
+        The breakers and switches that a trip operates.
+    """
+
+    kind = "relay"
+
+    function: Annotated[str, one_of(*_FUNCTIONS)] = "overcurrent"
+    current: Text
+    voltage: Text | None = None
+    ct_ratio: Factor = 1.0
+    pickup: Amperes
+    release: Volts = 0.0
+    delay: Time = 0.0
+    opens: Texts = ()
+    closes: Texts = ()
+
+    def check(self) -> None:
+        if self.function != "overcurrent" or self.release:
+            self.require("voltage", reason='name the residual voltage, as in "mv.v.res"')
+        if self.function != "overcurrent" and not self.release:
+            fail(
+                "release", "is missing; a direction needs some residual voltage, so give the least"
+            )
+        if set(self.opens) & set(self.closes):
+            fail("closes", 'names a switch that is also in "opens"; keep one')
+
+    def references(self) -> Iterable[tuple[str, str, tuple[str, ...]]]:
+        return [
+            (field, name, ("breaker", "switch")) for field, name in self.named(("opens", "closes"))
+        ]
+
+    def build(self, wiring: Wiring) -> None:
+        current = wiring.signal(self.current, "A", f"{self.name}.current")
+        voltage = wiring.signal(self.voltage, "V", f"{self.name}.voltage") if self.voltage else {}
+        setting = self.pickup * self.ct_ratio
+        wiring.detectors[self.name] = len(wiring.circuit.detectors)
+        wiring.circuit.detectors.append(
+            Detector(_FUNCTIONS[self.function], current, voltage, setting, self.release, self.delay)
+        )
+
+    def orders(self, clock: Clock) -> Iterable[Order]:
+        for action, names in ((Action.OPEN, self.opens), (Action.CLOSE, self.closes)):
+            for name in names:
+                for pole, delay in clock.poles(name).items():
+                    yield Order(pole, action, delay, self.name)

@@ -1,0 +1,60 @@
+"""A two-winding transformer."""
+
+from typing import Annotated
+
+from emt.components.fields import Factor, Name, Quantity, RatedVolts, Rating, Ratio, Share, Text
+from emt.components.neutral import Neutral
+from emt.components.windings import ZIGZAG, Wound, leakage, outward
+from emt.components.wiring import Wiring
+
+ShortCircuitVoltage = Annotated[float, Quantity("", maximum=0.99, nonzero=True)]
+
+
+class Transformer(Wound):
+    """Two windings on an ideal core, from the name plate.
+
+    Parameters
+    ----------
+    hv, lv
+        Its buses.
+    rating : VA
+    hv_voltage, lv_voltage : V
+        At no load, on the tap in use.
+    uk, ur
+        The short-circuit voltage and its resistive part.
+    group
+        The vector group, such as ``"Dyn5"``.
+    x0_x1, r0_r1
+        The zero-sequence impedance, where that sequence has a path.
+    hv_neutral, lv_neutral
+        Earthing of ``NAME.hv.n`` and ``NAME.lv.n``: by default solid with an N in the group.
+    """
+
+    kind = "transformer"
+    bus_fields = ("hv", "lv")
+
+    hv: Name
+    lv: Name
+    rating: Rating
+    hv_voltage: RatedVolts
+    lv_voltage: RatedVolts
+    uk: ShortCircuitVoltage
+    ur: Share
+    group: Text = "YNd11"
+    x0_x1: Factor = 1.0
+    r0_r1: Ratio = 1.0
+    hv_neutral: Neutral | None = None
+    lv_neutral: Neutral | None = None
+
+    def check(self) -> None:
+        super().check()
+        leakage(self.uk, self.ur, "ur")
+
+    def build(self, wiring: Wiring) -> None:
+        z1 = leakage(self.uk, self.ur, "ur")
+        z0 = complex(self.r0_r1 * z1.real, self.x0_x1 * z1.imag)
+        # A zigzag balances its own zero sequence, so it has all of that impedance to itself.
+        halves = [(z1 / 2, z0 if w.shape == ZIGZAG else z0 / 2) for w in self.windings().values()]
+        into_hv, into_lv = self.wind(wiring, self.rating, halves)
+        wiring.add_group(f"{self.name}.i", into_hv, "A")
+        wiring.add_group(f"{self.name}.i_out", outward(into_lv), "A")

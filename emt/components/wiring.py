@@ -1,0 +1,145 @@
+"""The circuit under construction, with the names of its buses, nodes, switches and signals."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from emt.circuit import EARTH, Circuit, Form, Triple, across, triple, weighted
+from emt.components.base import Component
+from emt.components.fields import PHASES
+from emt.errors import InputError, suggest
+
+#: Signals that a group offers beside its phases, as weights of those.
+COMBINATIONS = {"res": (1, 1, 1), "ab": (1, -1, 0), "bc": (0, 1, -1), "ca": (-1, 0, 1)}
+
+
+class Tuning(NamedTuple):
+    """What a coil sees to earth: a capacitance, behind a reactance."""
+
+    capacitance: float
+    reactance: float
+
+
+class Wiring:
+    """Builds a circuit from components, in the order given.
+
+    `rated_voltage` gives the line-to-line voltage of a bus or node, if it has one. Without
+    `tunings`, coils are left out, so that the network can be measured for them.
+    """
+
+    def __init__(
+        self,
+        components: Sequence[Component],
+        frequency: float,
+        step: float,
+        rated_voltage: Callable[[str], float | None],
+        tunings: Mapping[str, Tuning] | None = None,
+    ) -> None:
+        self.circuit = Circuit(frequency)
+        self.omega = self.circuit.omega
+        self.step = step
+        self.rated_voltage = rated_voltage
+        self.tunings = tunings
+        self.groups: dict[str, Triple] = {}
+        self.singles: dict[str, Form] = {}
+        self.units: dict[str, str] = {}
+        self.switches: dict[str, int] = {}
+        self.detectors: dict[str, int] = {}
+        self.notes: list[str] = []
+        #: By line: each fault on it and its position. By fault: the nodes made for it there.
+        self.faults_on: defaultdict[str, dict[str, float]] = defaultdict(dict)
+        self.taps: dict[str, Triple] = {}
+        #: By line: positions along it, and the currents there.
+        self.profiles: dict[str, list[tuple[float, Triple]]] = {}
+
+        self._neutrals = {}
+        for component in components:
+            self._neutrals.update(component.star_points())
+            if component.kind == "fault" and (line := getattr(component, "line", None)):
+                self.faults_on[line][component.name] = getattr(component, "position", 0.0)
+        self._owners = [component.name for component in components]
+        self._first_variables = []
+        for component in components:
+            self._first_variables.append(self.circuit.variables)
+            component.build(self)
+
+    def bus(self, name: str) -> Triple:
+        if f"{name}.v" not in self.groups:
+            self.add_group(f"{name}.v", self.new_nodes(), "V")
+        return self.groups[f"{name}.v"]
+
+    def new_nodes(self, exposed: bool = True) -> Triple:
+        return self.circuit.node(exposed), self.circuit.node(exposed), self.circuit.node(exposed)
+
+    def node(self, name: str) -> Form:
+        if name == "earth":
+            return EARTH
+        star = self._neutrals.get(name)
+        bus, dot, phase = name.partition(".")
+        if dot and not star:
+            return self.bus(bus)[PHASES.index(phase)]
+        if f"{name}.v" not in self.singles:
+            solid = star is not None and star[1].solid
+            self.add_signal(f"{name}.v", EARTH if solid else self.circuit.node(not star), "V")
+        return self.singles[f"{name}.v"]
+
+    def star(self, name: str) -> Form:
+        """Return a star point, and connect its neutral impedance. For its owner to call, once."""
+        node, neutral = self.node(name), self._neutrals[name][1]
+        if neutral.r or neutral.x:
+            self.circuit.series(node, neutral.r, neutral.x / self.omega)
+        return node
+
+    def between(self, buses: tuple[str, str]) -> Triple:
+        """Return the voltages from one bus to another."""
+        return triple([across(*pair) for pair in zip(*map(self.bus, buses), strict=True)])
+
+    def add_switch(self, name: str, drop: Form, **settings: Any) -> Form:
+        """Add a switch that orders and events can name, and return its current."""
+        self.switches[name] = self.circuit.switch(drop, **settings)
+        return {self.circuit.switches[-1].current: 1.0}
+
+    def add_group(self, name: str, phases: Sequence[Form], unit: str) -> None:
+        self.groups[name], self.units[name] = triple(phases), unit
+
+    def add_signal(self, name: str, form: Form, unit: str) -> None:
+        self.singles[name], self.units[name] = form, unit
+
+    def find(self, name: str) -> Form | None:
+        """Return a single signal, which may be a phase of a group or a combination of them."""
+        if name in self.singles:
+            return self.singles[name]
+        group, _, part = name.rpartition(".")
+        if group not in self.groups:
+            return None
+        phases = self.groups[group]
+        if part in COMBINATIONS:
+            return weighted(COMBINATIONS[part], phases)
+        return phases[PHASES.index(part)] if part in tuple(PHASES) else None
+
+    def signal(self, name: str, unit: str, place: str) -> Form:
+        """Return the single signal that a field names, or refuse that field."""
+        form = self.find(name)
+        if form is None or self.unit(name) != unit:
+            fitting = (other for other in self.names(["res"]) if self.unit(other) == unit)
+            kind = "current" if unit == "A" else "voltage"
+            raise InputError(f'there is no {kind} signal "{name}"; {suggest(name, fitting)}', place)
+        return form
+
+    def unit(self, name: str) -> str:
+        return self.units[name if name in self.units else name.rpartition(".")[0]]
+
+    def names(self, combinations: Iterable[str] = ()) -> list[str]:
+        """List every single signal."""
+        parts = [*PHASES, *combinations]
+        return [
+            signal
+            for name in self.units
+            for signal in ([f"{name}.{part}" for part in parts] if name in self.groups else [name])
+        ]
+
+    def owners(self, variables: Iterable[int]) -> list[str]:
+        """Name the components that added these variables."""
+        indices = (bisect_right(self._first_variables, variable) - 1 for variable in variables)
+        return list(dict.fromkeys(self._owners[index] for index in indices if index >= 0))

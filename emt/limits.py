@@ -1,0 +1,10 @@
+"""Sizes past which work is refused at once. Each is far above real use."""
+
+STEPS = 200_000_000  # in one run
+RECORDED_SAMPLES = 250_000_000  # signals times samples: 2 GB
+POINTS = 20_000_000  # in one study
+STUDY_STEPS = 10**13  # points times steps
+SECTIONS = 100_000  # in one line
+MEMORY_STEPS = 10_000_000  # of a wave's travel time, or of a relay's cycle
+CASE_BYTES = 20 * 2**20
+NESTING = 16  # brackets, or parts of a key, in a case file

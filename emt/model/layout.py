@@ -1,0 +1,130 @@
+"""How the buses of a case hang together, and what looks wrong about that."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+from emt import units
+from emt.case.description import Case
+from emt.components import Component, Fault
+from emt.components.fields import PHASES
+
+_GALVANIC = ("line", "impedance", "breaker")
+# Rated voltages on one level differ by taps and by custom, but not by this factor.
+_OTHER_LEVEL = 1.25
+
+
+class Groups:
+    """Places that are joined, directly or through others."""
+
+    def __init__(self, links: Iterable[list[str]]) -> None:
+        self._parent: dict[str, str] = {}
+        for first, *others in filter(None, links):
+            for other in others:
+                self._parent[self[other]] = self[first]
+
+    def __getitem__(self, place: str) -> str:
+        """Return the place that stands for this one's group."""
+        parent = self._parent
+        while parent.get(place, place) != place:
+            parent[place] = parent.get(parent[place], parent[place])
+            place = parent[place]
+        return place
+
+
+class Layout:
+    def __init__(self, case: Case) -> None:
+        self._case = case
+
+    @cached_property
+    def levels(self) -> Groups:
+        """Buses with no transformer between them."""
+        return Groups(c.buses for c in self._case.components if c.kind in _GALVANIC)
+
+    @cached_property
+    def _star_buses(self) -> dict[str, str]:
+        return {
+            star: bus for c in self._case.components for star, (bus, _) in c.star_points().items()
+        }
+
+    @cached_property
+    def _ratings(self) -> dict[str, list[tuple[str, str, float]]]:
+        """By level: each component that names a voltage there, its bus, and that voltage."""
+        ratings = defaultdict(list)
+        for component in self._case.components:
+            for bus, voltage in component.rated_voltages().items():
+                ratings[self.levels[bus]].append((component.name, bus, voltage))
+        return dict(ratings)
+
+    def bus_of(self, node: str) -> str:
+        """Return the bus of a phase or a star point. A free node stands for itself."""
+        return self._star_buses.get(node) or node.partition(".")[0]
+
+    def places(self, component: Component) -> list[str]:
+        """List the buses and free nodes that a component touches."""
+        if isinstance(component, Fault) and component.line:
+            return self._case[component.line].buses[:1]
+        return component.buses + [self.bus_of(node) for node in component.nodes if node != "earth"]
+
+    def rated_voltage(self, place: str) -> float | None:
+        """Return the line-to-line voltage of the first source, machine or winding on its level."""
+        ratings = self._ratings.get(self.levels[self.bus_of(place)])
+        return ratings[0][2] if ratings else None
+
+    def signal_voltage(self, signal: str) -> float | None:
+        """Return the rated voltage where a signal is taken."""
+        owner, _, rest = signal.partition(".")
+        component = self._case.tables().get(owner)
+        if component is None or signal.removesuffix(".v") in self._star_buses:
+            return self.rated_voltage(signal.removesuffix(".v"))
+        if component.kind == "meter":
+            return self.signal_voltage(component.sum[0])
+        places = self.places(component)
+        end = {"i_out": -1, "i_mv": 1}.get(rest.partition(".")[0], 0)
+        return self.rated_voltage(places[end]) if places else None
+
+    def doubts(self) -> list[str]:
+        """List what is valid but probably not meant."""
+        fields = (
+            f"{c.name}.{field}: {why}" for c in self._case.components for field, why in c.doubts()
+        )
+        return [*fields, *self._loose_parts(), *self._mixed_levels()]
+
+    def _loose_parts(self) -> Iterator[str]:
+        touched = {c.name: self.places(c) for c in self._case.components}
+        islands = Groups(touched.values())
+        live = {islands[p] for c in self._case.components if c.energises() for p in touched[c.name]}
+        users: defaultdict[str, list[str]] = defaultdict(list)
+        for name, places in touched.items():
+            for place in places:
+                users[place].append(name)
+        dead: defaultdict[str, list[str]] = defaultdict(list)
+        for place, names in users.items():
+            if islands[place] not in live:
+                dead[islands[place]].append(place)
+            elif len(names) == 1 and not self._case[names[0]].energises():
+                yield (
+                    f'{names[0]}: nothing else is connected to "{place}", so that end dangles; '
+                    "is it misspelt?"
+                )
+        for places in dead.values():
+            names = list(dict.fromkeys(name for place in places for name in users[place]))
+            yield f"{_some(names)}: no source reaches {_some(places)}, so this part is dead"
+
+    def _mixed_levels(self) -> Iterator[str]:
+        for (first, _, usual), *others in self._ratings.values():
+            for name, bus, voltage in others:
+                if abs(math.log(voltage / usual)) > math.log(_OTHER_LEVEL):
+                    yield (
+                        f'{name}: is rated {units.show(voltage, "V")} at "{bus}", where {first} is '
+                        f"rated {units.show(usual, 'V')}; are its buses or voltages swapped?"
+                    )
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+
+
+def phases_of(group: str) -> list[str]:
+    return [f"{group}.{phase}" for phase in PHASES]

@@ -1,0 +1,220 @@
+"""A case made ready to solve."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emt import limits, units
+from emt.case.description import Case
+from emt.circuit import Form
+from emt.components import Coil, Component, Fault
+from emt.components.wiring import COMBINATIONS, Wiring
+from emt.errors import InputError
+from emt.model.layout import Layout, phases_of
+from emt.model.messages import explained
+from emt.model.timetable import Timetable
+from emt.model.tuning import measure_for_coils
+from emt.solver.engine import Engine
+from emt.solver.equations import Equations
+from emt.solver.loadflow import behind_subtransient, steady_state
+from emt.solver.phasor import Phasors, PhasorSystem, evaluate
+from emt.solver.start import Start
+
+# Rounding noise stays below this share of the largest voltage, or of the current that this
+# voltage would drive through the lowest impedance.
+_NOISE = 1e-11
+_FEWEST_STEPS_A_CYCLE = 4
+_ADVISED_STEPS_A_CYCLE = 99.5  # samples then miss a crest by 0.05 % at most
+
+
+class Model:
+    """The circuit of a case, its phasor solutions, and engines that run it.
+
+    With a `similar` model, it shares whatever depends on the connections alone.
+    """
+
+    def __init__(self, case: Case, similar: "Model | None" = None) -> None:
+        self.case = case
+        self.layout = Layout(case)
+        self.step, self.steps = case.simulation.step, case.simulation.steps
+        with case.blamed():
+            parts = case.components, case.frequency, self.step, self.layout.rated_voltage
+            self.wiring = Wiring(*parts)
+            if case.all(Coil):
+                self.wiring = Wiring(*parts, measure_for_coils(case, self.layout, self.wiring))
+        self.equations: Equations = (similar.equations.like if similar else Equations)(
+            self.wiring.circuit
+        )
+        self.first_states = [int(switch.closed) for switch in self.wiring.circuit.switches]
+        self._faulted: dict[bytes, Phasors] = {}
+
+    def explained(self) -> AbstractContextManager[None]:
+        return explained(self.case, self.wiring)
+
+    def form(self, signal: str) -> Form:
+        form = self.wiring.find(signal)
+        if form is None:
+            raise KeyError(signal)
+        return form
+
+    def default_signals(self) -> list[str]:
+        """List what is recorded unless the case says otherwise."""
+        watched = [component for component in self.case.components if component.of_interest]
+        watched.sort(key=lambda component: component.kind != "fault")
+        groups = [f"{component.name}.i" for component in watched]
+        groups += [f"{place}.v" for c in watched for place in c.buses or [c.name]]
+        return [
+            name for group in dict.fromkeys(groups) for name in phases_of(group)
+        ] or self.wiring.names()
+
+    def doubts(self) -> list[str]:
+        """List what the user should know before trusting a run of this case."""
+        doubts = self.layout.doubts() + self.wiring.notes
+        highest = max(self.wiring.circuit.oscillators)
+        if highest * self.step > 1 / _ADVISED_STEPS_A_CYCLE:
+            doubts.append(
+                f"simulation.step: {units.show(self.step, 's')} is too coarse for "
+                f"{units.show(highest, 'Hz')}: peaks may be off by "
+                f"{100 * (math.pi * highest * self.step) ** 2:.2g} %; use "
+                f"{units.show(0.01 / highest, 's', 2)} or less"
+            )
+        return doubts
+
+    # Phasors
+
+    @cached_property
+    def prefault(self) -> Phasors:
+        with self.explained():
+            return steady_state(
+                PhasorSystem(self.equations, self.first_states, self.case.frequency)
+            )
+
+    def faulted(self, states: NDArray[np.uint8]) -> Phasors:
+        """Solve with these switch states, and the machines behind their subtransient reactance."""
+        key = states.tobytes()
+        if key not in self._faulted:
+            with self.explained():
+                system = PhasorSystem(self.equations, key, self.case.frequency, subtransient=True)
+                known = system.sources()
+                if self.wiring.circuit.machines:
+                    known = behind_subtransient(self.equations, self.prefault)
+                self._faulted[key] = system.solve(known[None])[0]
+        return self._faulted[key]
+
+    def faulted_states(self, timetable: Timetable) -> NDArray[np.uint8]:
+        """By point: the switch states that define Ik''."""
+        states, closed = timetable.faulted_states(), timetable.faulted_states(all_closings=True)
+        # Faults on a dead network begin only when a breaker closes onto them.
+        for distinct in np.unique(states[(states != closed).any(axis=1)], axis=0):
+            currents = (f"{fault.name}.i.a" for fault in self.case.all(Fault))
+            if not any(self.group_amplitude(name, self.faulted(distinct)) for name in currents):
+                same = (states == distinct).all(axis=1)
+                states[same] = closed[same]
+        return states
+
+    def phasor(self, signal: str, solution: Phasors) -> complex:
+        """Return a signal's peak phasor, which is exactly zero if it is only noise."""
+        value = complex(evaluate(self.equations, self.form(signal), solution))
+        return value if abs(value) > 10 * self.floor(signal) else 0j
+
+    def group_amplitude(self, signal: str, solution: Phasors) -> float:
+        """Return the largest amplitude among a signal and its fellow phases."""
+        group, _, part = signal.rpartition(".")
+        if signal in self.wiring.singles or part == "res":
+            fellows = [signal]
+        elif part in COMBINATIONS:
+            fellows = [f"{group}.{pair}" for pair in ("ab", "bc", "ca")]
+        else:
+            fellows = phases_of(group)
+        return max(abs(self.phasor(fellow, solution)) for fellow in fellows)
+
+    def _prefault_angle(self, fault: str) -> float:
+        voltage = self.phasor(f"{fault}.v.a", self.prefault)
+        if not voltage:
+            reason = 'phase a has no voltage there before the fault; remove it, and use "at" alone'
+            raise InputError(reason, f"{fault}.angle", self.case.file)
+        return math.degrees(cmath.phase(voltage))
+
+    def rated_amplitude(self, signal: str) -> float:
+        """Return the peak voltage that is one per unit where a signal is taken, or NaN."""
+        voltage = self.layout.signal_voltage(signal)
+        if voltage is None:
+            return self.wiring.circuit.largest_source or math.nan
+        between_phases = signal.rpartition(".")[2] in ("ab", "bc", "ca")
+        return voltage * math.sqrt(2 if between_phases else 2 / 3)
+
+    # Noise
+
+    @cached_property
+    def _floors(self) -> dict[str, float]:
+        eq, circuit = self.equations, self.wiring.circuit
+        initial = [abs(branch.initial) for branch in circuit.branches if branch.initial]
+        voltage = max([circuit.largest_source, *initial])
+        series = np.hypot(eq.resistance, circuit.omega * eq.inductance)[~eq.is_shunt]
+        shunt = eq.conductance + 2 / self.step * eq.capacitance
+        admittance = max(1 / series.min(initial=np.inf), shunt.max(initial=0.0)) or 1.0
+        return {"V": _NOISE * voltage, "A": _NOISE * voltage * admittance}
+
+    def floor(self, signal: str) -> float:
+        """Return the size below which a signal is rounding noise."""
+        return self._floors.get(self.wiring.unit(signal), 0.0)
+
+    # Time
+
+    def timetable(
+        self, varied: Mapping[str, Component] | None = None, points: int = 1
+    ) -> Timetable:
+        return Timetable(self.case, self.wiring, self._prefault_angle, varied, points)
+
+    @cached_property
+    def start(self) -> Start:
+        self._check_step()
+        if self.case.simulation.start == "zero":
+            return Start(self.equations, self.step, {})
+        with self.explained():
+            return Start.steady(self.equations, self.first_states, self.step)
+
+    def engine(
+        self, timetable: Timetable, signals: Sequence[str], fast_path: bool | None = None
+    ) -> Engine:
+        self._time_restrikes(timetable)
+        forms = [self.form(signal) for signal in signals]
+        with self.explained():
+            return Engine(
+                self.start, self.steps, timetable.commands, forms, self._floors["A"], fast_path
+            )
+
+    def _check_step(self) -> None:
+        circuit = self.wiring.circuit
+        highest = max(circuit.oscillators)
+        if highest * self.step > 1 / _FEWEST_STEPS_A_CYCLE:
+            reason = (
+                f"cannot follow {units.show(highest, 'Hz')}; "
+                f"use {units.show(0.01 / highest, 's', 2)} or less"
+            )
+            raise InputError(reason, "simulation.step", self.case.file)
+        if circuit.detectors and 1 / (circuit.frequency * self.step) > limits.MEMORY_STEPS:
+            reason = f"gives a relay more than {limits.MEMORY_STEPS:,} samples a cycle; lengthen it"
+            raise InputError(reason, "simulation.step", self.case.file)
+
+    def _time_restrikes(self, timetable: Timetable) -> None:
+        """Tell each restriking pole when its steady current is zero, and its voltage peaks."""
+        for fault in self.case.all(Fault):
+            for phase in fault.phases:
+                restrike = self.wiring.circuit.switches[
+                    self.wiring.switches[f"{fault.name}.{phase}"]
+                ].restrike
+                if restrike is None or fault.restrike is None:
+                    continue
+                voltage = self.phasor(f"{fault.name}.v.{phase}", self.prefault)
+                restrike.strike_phase = math.pi / 2 - cmath.phase(voltage)
+                if fault.restrike.extinction == "power_frequency":
+                    faulted = self.faulted(self.faulted_states(timetable)[0])
+                    restrike.out_phase = -cmath.phase(
+                        self.phasor(f"{fault.name}.i.{phase}", faulted)
+                    )
