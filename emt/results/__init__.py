@@ -1,0 +1,1 @@
+"""Waveforms, events and measures."""

@@ -1,0 +1,183 @@
+"""Spreads a study's points over threads or a Dask cluster, in chunks."""
+
+import hashlib
+import math
+import os
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from emt import __version__, units
+from emt.case.file import dumps
+from emt.errors import EmtError, InputError, SimulationError
+from emt.results.tallies import why_missing
+from emt.studies.evaluation import Evaluator, Floats, Outcome
+from emt.studies.journal import Journal
+
+Points = Callable[[int, int], Floats]
+Progress = Callable[[int, int], None]
+
+_CHUNK_SECONDS = 0.15
+_FAILURES_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where and how the chunks are computed; see `emt.sweep` for the fields."""
+
+    workers: int | None = None
+    client: Any = None
+    checkpoint: str | os.PathLike[str] | None = None
+    progress: Progress | None = None
+
+    def worker_count(self) -> int:
+        if self.client is not None:
+            return max(sum(self.client.nthreads().values()), 1)
+        if self.workers is None:
+            return (
+                len(os.sched_getaffinity(0))
+                if hasattr(os, "sched_getaffinity")
+                else os.cpu_count() or 1
+            )
+        if not 1 <= self.workers <= 4096:
+            raise InputError(f"{self.workers} is out of range; give 1 to 4096", "--workers")
+        return self.workers
+
+    def run(
+        self, evaluator: Evaluator, count: int, points: Points, identity: bytes = b""
+    ) -> Outcome:
+        """Evaluate points 0 to `count`, which `points` makes on demand and `identity` defines."""
+        total = Outcome(np.full((count, len(evaluator.measures)), np.nan), {}, [])
+        done, finished = np.zeros(count, bool), 0
+        notes: dict[str, tuple[int, int]] = {}
+
+        def take(start: int, outcome: Outcome) -> int:
+            total.values[start : start + len(outcome.values)] = outcome.values
+            done[start : start + len(outcome.values)] = True
+            total.failures.update(
+                {start + index: error for index, error in outcome.failures.items()}
+            )
+            for order, note in enumerate(outcome.notes):
+                notes[note] = min(notes.get(note, (count, 0)), (start, order))
+            return len(outcome.values)
+
+        with ExitStack() as stack:
+            journal = None
+            if self.checkpoint is not None:
+                journal = Journal(
+                    self.checkpoint, _fingerprint(evaluator, identity), len(evaluator.measures)
+                )
+                stack.enter_context(closing(journal))
+                finished = sum(take(*chunk) for chunk in journal.resume())
+            if self.progress:
+                self.progress(finished, count)
+            workers, size = self._plan(evaluator, count, points)
+            computed = self._compute(evaluator, _chunks(done.copy(), size), points, workers)
+            for start, outcome in stack.enter_context(closing(computed)):
+                if journal:
+                    journal.add(start, outcome)
+                finished += take(start, outcome)
+                if self.progress:
+                    self.progress(finished, count)
+        total.notes.extend(sorted(notes, key=notes.__getitem__))
+        return total
+
+    def _plan(self, evaluator: Evaluator, count: int, points: Points) -> tuple[int, int]:
+        """Choose how many workers, and how many points a chunk. Neither changes any result."""
+        first = points(0, min(count, 16))[:, [not axis.is_timing for axis in evaluator.axes]]
+        compiled, python = evaluator.seconds_a_point(rebuilds=bool((first != first[0]).any()))
+        # Threads that mostly run Python only wait for one another.
+        in_vain = python > 4 * compiled and self.workers is None and self.client is None
+        workers = 1 if in_vain else self.worker_count()
+        size = min(int(_CHUNK_SECONDS / (compiled + python)), math.ceil(count / workers / 4))
+        return workers, max(size, 1)
+
+    def _compute(
+        self, evaluator: Evaluator, chunks: Iterator[tuple[int, int]], points: Points, workers: int
+    ) -> Generator[tuple[int, Outcome], None, None]:
+        if self.client is None and workers == 1:
+            for start, end in chunks:
+                yield start, evaluator(points(start, end))
+            return
+        executor: Executor = (
+            ThreadPoolExecutor(workers)
+            if self.client is None
+            else self.client.get_executor(pure=False)
+        )
+        pending: dict[Future[Outcome], int] = {}
+        try:
+            while True:
+                # A few chunks ahead keep the workers busy; all of them would fill the memory.
+                for start, end in islice(chunks, 3 * workers - len(pending)):
+                    pending[executor.submit(evaluator, points(start, end))] = start
+                if not pending:
+                    return
+                for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                    yield pending.pop(future), self._outcome(future)
+        finally:
+            for future in pending:
+                future.cancel()
+            executor.shutdown(wait=self.client is None)
+
+    def _outcome(self, future: Future[Outcome]) -> Outcome:
+        try:
+            return future.result()
+        except Exception as error:
+            if self.client is None:
+                raise
+            reason = (
+                f"the cluster could not compute a chunk ({type(error).__name__}: {error}); "
+                f"check that it is up, and that every worker has emt {__version__}"
+            )
+            raise SimulationError(reason, "--scheduler") from error
+
+
+def _chunks(done: np.typing.NDArray[np.bool_], size: int) -> Iterator[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(np.concatenate([[True], done, [True]]))).tolist()
+    for start, end in zip(edges[::2], edges[1::2], strict=True):
+        for first in range(start, end, size):
+            yield first, min(first + size, end)
+
+
+def _fingerprint(evaluator: Evaluator, identity: bytes) -> str:
+    names = [axis.key for axis in evaluator.axes] + [measure.name for measure in evaluator.measures]
+    words = "\n".join([__version__, dumps(evaluator.case), *names])
+    return hashlib.sha256(words.encode() + identity).hexdigest()
+
+
+def describe_point(evaluator: Evaluator, point: Floats) -> str:
+    pairs = zip(evaluator.axes, point, strict=True)
+    return ", ".join(
+        f"{axis.key} = {units.show(value, axis.quantity.unit, 6)}" for axis, value in pairs
+    )
+
+
+def review(evaluator: Evaluator, outcome: Outcome, points: Points) -> list[str]:
+    """List what went wrong or is missing. If every point failed, raise the first one's error."""
+    count, failed = len(outcome.values), sorted(outcome.failures)
+    if len(failed) == count:
+        error: EmtError = outcome.failures[0]
+        raise error
+    found = outcome.notes[: 2 * _FAILURES_NAMED]
+    for index in failed[:_FAILURES_NAMED]:
+        error = outcome.failures[index]
+        where = describe_point(evaluator, points(index, index + 1)[0])
+        found.append(f"the point {where} failed and has no value: {error.place}: {error.reason}")
+    if len(failed) > _FAILURES_NAMED:
+        found.append(f"{len(failed) - _FAILURES_NAMED:,} more points failed")
+    for measure, values in zip(evaluator.measures, outcome.values.T, strict=True):
+        for missing, mark in (
+            (np.isinf(values).sum(), math.inf),
+            (np.isnan(values).sum() - len(failed), math.nan),
+        ):
+            if missing:
+                why = why_missing(measure.kind, mark)
+                found.append(
+                    f"{measure.name}: has no value at {missing:,} of {count:,} points: {why}"
+                )
+    return found

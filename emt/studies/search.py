@@ -1,0 +1,92 @@
+"""Finds the maximum of a rough function on the unit cube.
+
+Space-filling samples find the hills, and Nelder and Mead's simplex climbs the best few. It
+needs no gradient, so ridges, plateaus and jumps do not mislead it.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+from scipy.stats import qmc
+
+Floats = NDArray[np.float64]
+#: Scores a stack of points; NaN where there is no score.
+Score = Callable[[Floats], Floats]
+
+_CLIMBS = 12
+_FINAL_CLIMBS = 3
+_PLACE_TOLERANCE = 1e-5
+_ROUGH_PLACE_TOLERANCE = 2e-3
+
+
+def first_points(dimensions: int, seed: int) -> Floats:
+    """Fill the cube. Its faces get their share too, as a worst case often lies on one."""
+    inside = qmc.Sobol(dimensions, seed=seed).random_base2(
+        min(7 + dimensions + dimensions // 2, 13)
+    )
+    return np.asarray(np.clip(inside * 1.06 - 0.03, 0, 1))
+
+
+def refine(score: Score, points: Floats, scores: Floats, workers: int) -> tuple[Floats, Floats]:
+    """Climb from the best of the scored points. Return those points and all new ones."""
+    if np.isposinf(scores).any():  # nothing is longer than never
+        return points, scores
+    spacing = 1.5 * len(points) ** (-1 / points.shape[1])
+    stop = Event()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        # Many rough climbs pick the right hill, and a few fine ones find its top.
+        rounds = (
+            (_CLIMBS, spacing, _ROUGH_PLACE_TOLERANCE),
+            (_FINAL_CLIMBS, spacing / 4, _PLACE_TOLERANCE),
+        )
+        for count, size, tolerance in rounds:
+            starts = _summits(points, scores, count, spacing)
+            jobs = [pool.submit(_climb, score, start, size, tolerance, stop) for start in starts]
+            climbs = [job.result() for job in jobs]
+            points = np.concatenate([points, *(visited for visited, _ in climbs)])
+            scores = np.concatenate([scores, *(found for _, found in climbs)])
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+    return points, scores
+
+
+def _summits(points: Floats, scores: Floats, count: int, spacing: float) -> list[Floats]:
+    """Pick the best points, leaving out any near a better one or on the same plateau."""
+    left = np.isfinite(scores)
+    chosen: list[Floats] = []
+    while left.any() and len(chosen) < count:
+        best = np.flatnonzero(left)[scores[left].argmax()]
+        chosen.append(points[best])
+        left &= np.abs(points - points[best]).max(axis=1) > spacing
+        left &= np.abs(scores - scores[best]) > 1e-12 * abs(scores[best])
+    return chosen
+
+
+def _climb(
+    score: Score, start: Floats, size: float, tolerance: float, stop: Event
+) -> tuple[Floats, Floats]:
+    visited, found = [], []
+
+    def loss(point: Floats) -> float:
+        if stop.is_set():
+            raise InterruptedError
+        # Mirroring at the faces keeps the simplex from collapsing onto one, as clipping does.
+        visited.append(1 - np.abs(1 - point % 2))
+        found.append(score(visited[-1][None])[0])
+        return float(-np.clip(found[-1], -1e300, 1e300)) if not np.isnan(found[-1]) else 1e300
+
+    simplex = start + size * np.vstack([np.zeros(len(start)), np.eye(len(start))])
+    options = {
+        "initial_simplex": simplex,
+        "xatol": tolerance,
+        "fatol": np.inf,
+        "maxfev": 120 * len(start),
+    }
+    minimize(loss, start, method="Nelder-Mead", options=options)
+    return np.array(visited), np.array(found)

@@ -1,0 +1,292 @@
+"""The values of some keys that make a measure worst."""
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from emt import units
+from emt.case.description import Case
+from emt.case.keys import placed
+from emt.components import Fault
+from emt.errors import InputError
+from emt.model.model import Model
+from emt.results.result import Result, Summary, Table, document, plain, warn
+from emt.results.run import Run, run_model
+from emt.results.summary import show
+from emt.results.tallies import why_missing
+from emt.studies import search
+from emt.studies.evaluation import Evaluator, Floats
+from emt.studies.runner import Progress, Runner, review
+
+Bounds = Mapping[str, Sequence[float | str]]
+
+# The answer is confirmed if half the step changes it by less than this share.
+_CONFIRMED = 2e-3
+# A best point on the brink of a jump gives way to a safer one that is at most this much lower.
+_NEARLY_AS_BAD = 0.01
+_FALLBACKS = 12
+
+
+@dataclass(eq=False, repr=False)
+class Worst(Result):
+    """The worst point that a search found.
+
+    Attributes
+    ----------
+    measure, unit
+    value
+        NaN if the instant never came, which counts as the longest.
+    at
+        The value of each key there.
+    case
+        The case with those values.
+    runs
+        How many points were tried.
+    half_step_value
+        The measure there at half the step.
+    simultaneous, kappa
+        After a search over a fault's own timing: the worst value with no delays, and the
+        IEC 60909 peak factor. Otherwise None.
+    """
+
+    measure: str
+    unit: str
+    value: float
+    at: dict[str, float]
+    case: Case
+    runs: int
+    half_step_value: float
+    warnings: list[str]
+    _units: dict[str, str]
+    _smallest: bool
+    _tried: tuple[Floats, Floats]
+    simultaneous: float | None = None
+    kappa: float | None = None
+
+    def simulate(self) -> Run:
+        """Run the worst case."""
+        return run_model(Model(self.case), [self.measure])
+
+    def summary(self) -> Summary:
+        def shown(value: float) -> str:
+            return show(math.inf if math.isnan(value) else value, self.unit)
+
+        rows = [
+            [
+                f"{'smallest' if self._smallest else 'largest'} of {self.runs:,} runs",
+                shown(self.value),
+            ]
+        ]
+        rows.append(["at half the step", shown(self.half_step_value)])
+        if self.simultaneous is not None:
+            rows.append(["with no delays, at the worst angle", shown(self.simultaneous)])
+        findings, is_ku = [], self.measure.endswith(".ku")
+        if is_ku and self.value > 2.0005:
+            findings.append(
+                "ku passes 2, the ceiling that design practice assumes: "
+                f"it reaches {self.value:.3f}."
+            )
+        if self.kappa is not None:
+            rows.append(["IEC 60909 κ", f"{self.kappa:.4f}"])
+            if is_ku and self.value > 1.005 * self.kappa:
+                findings.append(
+                    "κ falls short of the worst peak by "
+                    f"{100 * (1 - self.kappa / self.value):.1f} %."
+                )
+        place = [[key, units.show(value, self._units[key], 5)] for key, value in self.at.items()]
+        tables = [Table("", ["", self.measure], rows), Table("", ["key", "worst value"], place)]
+        return Summary(self.case.title or self.case.file, tables, findings)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the answer, as the JSON output has it."""
+        figures = {
+            name: plain(getattr(self, name))
+            for name in ("half_step_value", "simultaneous", "kappa")
+        }
+        return document(
+            self.warnings,
+            measure=self.measure,
+            value=plain(self.value),
+            at=self.at,
+            runs=self.runs,
+            **figures,
+        )
+
+
+def worst(
+    case: Case,
+    bounds: Bounds | None = None,
+    measure: str | None = None,
+    *,
+    smallest: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Worst:
+    """Search for the largest value of a measure. The same call gives the same answer.
+
+    Parameters
+    ----------
+    case
+    bounds
+        The lowest and highest value of each key, such as ``{"F.delay.b": (0, 0.02)}``. By
+        default, the first fault's point on wave, and the delay of each pole over one cycle.
+    measure
+        By default, the first fault's ku.
+    smallest
+        Search for the smallest value instead.
+    seed
+        Of the first, space-filling points.
+    workers, client, checkpoint, progress
+        As for `sweep`. The cluster and the checkpoint serve the space-filling points.
+    """
+    faults = case.all(Fault)
+    if not faults and not (bounds and measure):
+        raise InputError(
+            "the case has no fault, so name the keys and the measure", "--vary", case.file
+        )
+    if seed < 0:
+        raise InputError("give a whole number, 0 or more", "--seed")
+    measure = measure or f"{faults[0].name}.i.ku"
+    runner = Runner(workers, client, checkpoint, progress)
+    if bounds:
+        result = _Search(case, bounds, measure, smallest).run(runner, seed)
+    else:
+        result = _search_fault(case, faults[0], measure, smallest, runner, seed)
+    warn(result.warnings)
+    return result
+
+
+def _search_fault(
+    case: Case, fault: Fault, measure: str, smallest: bool, runner: Runner, seed: int
+) -> Worst:
+    angle = {f"{fault.name}.angle": (0.0, 360.0)}
+    delays = (
+        [f"{fault.name}.delay.{phase}" for phase in fault.phases] if len(fault.phases) > 1 else []
+    )
+    staged = _Search(
+        case, angle | dict.fromkeys(delays, (0.0, 1 / case.frequency)), measure, smallest
+    )
+
+    def from_first_pole(point: Floats) -> Floats:
+        """Say the same sequence with no delay on its first pole."""
+        wait = point[1:].min() if delays else 0.0
+        return np.array([(point[0] + 360 * case.frequency * wait) % 360, *(point[1:] - wait)])
+
+    result = staged.run(runner, seed, from_first_pole)
+    at_once = case.replace({f"{fault.name}.delay": None})
+    together = _Search(at_once, angle, measure, smallest).run(
+        replace(runner, checkpoint=None, progress=None), seed
+    )
+    result.simultaneous, result.runs = together.value, result.runs + together.runs
+    result.kappa = result.simulate()._kappas()[fault.name]
+    return result
+
+
+class _Search:
+    def __init__(self, case: Case, bounds: Bounds, measure: str, smallest: bool) -> None:
+        self._evaluator = Evaluator(case, list(bounds), measure)
+        self._sign = -1.0 if smallest else 1.0
+        limits = []
+        for axis in self._evaluator.axes:
+            with case.blamed(), placed(axis.key):
+                if isinstance(bounds[axis.key], str) or len(bounds[axis.key]) != 2:
+                    raise InputError("give its lowest and its highest value")
+                limits.append([axis.quantity.check(bound) for bound in bounds[axis.key]])
+                if limits[-1][0] > limits[-1][1]:
+                    raise InputError("its lower bound is above its upper one; swap them")
+        self._low, self._high = np.array(limits, float).T
+        self._whole = np.array([axis.quantity.whole for axis in self._evaluator.axes])
+
+    def _scaled(self, unit_points: Floats) -> Floats:
+        points = np.minimum(self._low + unit_points * (self._high - self._low), self._high)
+        return np.asarray(np.where(self._whole, np.round(points), points))
+
+    def _score(self, points: Floats) -> Floats:
+        return np.asarray(self._sign * self._evaluator(points).values[:, 0])
+
+    def run(
+        self, runner: Runner, seed: int, tidy: Callable[[Floats], Floats] | None = None
+    ) -> Worst:
+        evaluator, measure = self._evaluator, self._evaluator.measures[0]
+        cube = search.first_points(len(self._low), seed)
+        evaluator.check_size(len(cube), "--vary")
+        first = self._scaled(cube)
+
+        def points(start: int, end: int) -> Floats:
+            return first[start:end]
+
+        outcome = runner.run(evaluator, len(first), points, first.tobytes())
+        notes = review(evaluator, outcome, points)
+        scores = self._sign * outcome.values[:, 0]
+        if np.isnan(scores).all():
+            reason = f"has no value at any point: {why_missing(measure.kind, math.nan)}"
+            raise InputError(reason, measure.name, evaluator.case.file)
+        threads = runner.worker_count() if runner.client is None else 1
+        cube, scores = search.refine(
+            lambda unit: self._score(self._scaled(unit)), cube, scores, threads
+        )
+        tried = self._scaled(cube)
+        point, score, half, confirmed = self._confirm(tried, scores, tidy)
+        if math.isinf(score):
+            notes.append(
+                f"{measure.name}: has no value at the worst point: "
+                f"{why_missing(measure.kind, score)}"
+            )
+        if not confirmed:
+            notes.append(
+                f"{measure.name}: is not confirmed: half the step gives "
+                f"{show(self._sign * half, measure.unit)}; shorten simulation.step"
+            )
+        value, half = (self._sign * x if math.isfinite(x) else math.nan for x in (score, half))
+        at = {axis.key: float(x) for axis, x in zip(evaluator.axes, point, strict=True)}
+        key_units = {axis.key: axis.quantity.unit for axis in evaluator.axes}
+        return Worst(
+            measure.name,
+            measure.unit,
+            value,
+            at,
+            evaluator.at(point.tolist()),
+            len(scores),
+            half,
+            notes,
+            key_units,
+            self._sign < 0,
+            (tried, self._sign * scores),
+        )
+
+    def _confirm(
+        self, points: Floats, scores: Floats, tidy: Callable[[Floats], Floats] | None
+    ) -> tuple[Floats, float, float, bool]:
+        """Return the best point that half the step confirms, or else the best, with its scores."""
+        order = np.argsort(-scores, kind="stable")  # NaN goes last
+        best = float(scores[order[0]])
+        near = order[
+            scores[order] >= (best - _NEARLY_AS_BAD * abs(best) if math.isfinite(best) else best)
+        ]
+        ranks = np.unique(np.geomspace(1, len(near), _FALLBACKS).astype(int) - 1)
+        answers = []
+        for index in near[ranks]:
+            point, score = points[index], float(scores[index])
+            if tidy:
+                same = float(self._score(tidy(point)[None])[0])
+                if math.isclose(same, score, rel_tol=2e-5):
+                    point, score = tidy(point), same
+            half = self._at_half_step(point)
+            answers.append(
+                (point, score, half, math.isclose(half, score, rel_tol=_CONFIRMED, abs_tol=1e-12))
+            )
+            if answers[-1][3]:
+                return answers[-1]
+        return answers[0]
+
+    def _at_half_step(self, point: Floats) -> float:
+        case = self._evaluator.at(point.tolist())
+        finer = Evaluator(case, ["simulation.step"], self._evaluator.measures[0].name)
+        return float(self._sign * finer(np.array([[case.simulation.step / 2]])).values[0, 0])
