@@ -1,0 +1,71 @@
+"""The command line. Each command imports what it needs only when it runs."""
+
+import io
+import logging
+import os
+import sys
+import warnings
+
+import typer
+
+from emt import __version__
+from emt.cli import files, single, studies
+from emt.cli.output import complain, show_warning
+from emt.errors import EmtError, EmtWarning, InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _command in (
+    single.run,
+    studies.sweep,
+    studies.worst,
+    studies.sample,
+    single.phasors,
+    single.earth_fault,
+    single.diagram,
+    files.plot,
+):
+    app.command()(_command)
+app.command("import")(files.import_network)
+app.command()(files.example)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"emt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _emt(
+    version: bool = typer.Option(
+        False, "--version", callback=_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Simulate short circuits that strike in stages. Start with: emt run three_stage_fault"""
+
+
+def main() -> None:
+    """Run a command. The exit status is 0 when done, 2 for bad input, 1 for a failure."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", EmtWarning)
+            warnings.showwarning = show_warning
+            app(prog_name="emt")
+    except EmtError as error:
+        complain(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        complain("error: out of memory; record fewer signals, or shorten simulation.duration")
+        sys.exit(1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

@@ -1,0 +1,142 @@
+"""The commands that work on files: plotting, importing, and the examples."""
+
+import logging
+import tomllib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emt.cli import options, output
+from emt.errors import InputError
+from emt.formats import suffixes
+
+
+def plot(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help="Saved results (.npz, .csv) or COMTRADE records (.cfg, .cff)."
+        ),
+    ],
+    signals: options.Signals = None,
+    window: options.Window = None,
+    picture: Annotated[
+        str | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help=(
+                "A .png, .svg or .pdf; by default, the first file's name with .png, in this folder."
+            ),
+        ),
+    ] = None,
+    measures: options.Measures = None,
+    as_json: options.Json = False,
+    frequency: Annotated[
+        str | None, typer.Option(metavar="F", help="Of the network, as in 60Hz.")
+    ] = None,
+    trigger: Annotated[
+        str | None, typer.Option(metavar="TIME", help="The instant from which tz counts.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of text that is not UTF-8, as in cp1251.")
+    ] = None,
+) -> None:
+    """Draw and measure saved results or recorder files, laid over one another."""
+    if picture is None and not as_json:
+        picture = Path(files[0]).stem + ".png"
+    options.check_outputs(files, (picture, suffixes.PICTURES))
+    span, measures = options.window(window), measures or []
+
+    from emt.formats.reading import read
+    from emt.results.waveforms import Waveforms
+    from emt.studies.sweep import Sweep
+
+    results = [
+        read(file, frequency=frequency, trigger=trigger, encoding=encoding) for file in files
+    ]
+    waves = [result for result in results if isinstance(result, Waveforms)]
+    sweeps = [result for result in results if isinstance(result, Sweep)]
+    if len(results) > max(len(waves), len(sweeps), 1):
+        raise InputError(
+            "only waveforms, or only sweeps, can share a figure; plot these files one by one"
+        )
+    if as_json:
+        documents = [
+            r.to_dict(measures) if isinstance(r, Waveforms) else r.to_dict() for r in results
+        ]
+        several = {"format": 1, "files": dict(zip(files, documents, strict=True)), "warnings": []}
+        output.print_json(documents[0] if len(files) == 1 else several)
+    else:
+        for result in results:
+            output.print_summary(
+                result.summary(measures) if isinstance(result, Waveforms) else result.summary()
+            )
+    if picture:
+        from emt.plots.style import save_figure
+        from emt.plots.sweep import draw_sweeps
+        from emt.plots.waveforms import draw_waveforms
+
+        figure = (
+            draw_waveforms(waves, signals, span)
+            if waves
+            else draw_sweeps(sweeps, signals or measures)
+            if sweeps
+            else results[0].plot()
+        )
+        save_figure(figure, picture)
+        output.complain(f"drew {picture}")
+
+
+def import_network(
+    network: Annotated[
+        str, typer.Argument(metavar="NETWORK.json", help="As pandapower.to_json wrote it.")
+    ],
+    case_file: Annotated[
+        str, typer.Option("-o", "--output", metavar="CASE.toml", help="The case file to write.")
+    ],
+    short_circuit_power: Annotated[
+        str | None, typer.Option(metavar="S", help="For external grids that have none, as in 1GVA.")
+    ] = None,
+    fault: Annotated[
+        str | None, typer.Option(metavar="BUS", help="Add a three-phase fault at this bus.")
+    ] = None,
+) -> None:
+    """Turn a pandapower network into a case file, and list what was left out or assumed."""
+    options.check_outputs([network], (case_file, [".toml"]))
+    logging.getLogger("pandapower").setLevel(logging.ERROR)
+
+    from emt.case.file import dumps
+    from emt.formats.atomic import write_text
+    from emt.formats.pandapower import convert, load_network
+
+    try:
+        case, notes = convert(load_network(Path(network)), short_circuit_power, fault)
+    except InputError as error:
+        error.file = error.file or network
+        raise
+    heading = [f"Imported from {Path(network).name}.", *(f"- {note}" for note in notes)]
+    comments = "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in heading)
+    write_text(case_file, comments + dumps(case))
+    for note in notes:
+        output.warn(note)
+    print(f"{case_file}: {len(case.components)} components")
+
+
+def example(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="The example to print.")
+    ] = None,
+) -> None:
+    """List the bundled examples, or print one to copy and edit."""
+    from emt.case import examples
+
+    if name:
+        print(examples.path(name).read_text(encoding="utf-8"), end="")
+        return
+    width = max(map(len, examples.names()))
+    for each in examples.names():
+        title = tomllib.loads(examples.path(each).read_text(encoding="utf-8"))["title"]
+        print(f"{each:<{width}}  {title}")

@@ -1,0 +1,135 @@
+"""The options that several commands share, and the little languages inside them."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from emt.errors import InputError, quoted
+from emt.formats import suffixes
+from emt.formats.atomic import check_writable
+
+if TYPE_CHECKING:
+    from emt.case.description import Case
+
+Texts = list[str] | None
+
+CaseName = Annotated[
+    str, typer.Argument(metavar="CASE", help="A case file, or the name of a bundled example.")
+]
+Settings = Annotated[
+    Texts, typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in F.delay.b=5ms.")
+]
+Measures = Annotated[
+    Texts, typer.Option("--measure", metavar="M", help="A measure, such as F.i.a.ku.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")]
+Tables = Annotated[
+    Texts, typer.Option("-o", "--output", metavar="FILE", help="Save as .csv or .npz.")
+]
+Plot = Annotated[
+    str | None, typer.Option("--plot", metavar="FILE", help="Draw as .png, .svg or .pdf.")
+]
+Report = Annotated[
+    str | None, typer.Option("--report", metavar="FILE.html", help="Write a report in one file.")
+]
+Signals = Annotated[Texts, typer.Option("--signal", metavar="S", help="A signal or group to draw.")]
+Window = Annotated[
+    str | None,
+    typer.Option("--window", metavar="START:END", help="The time to draw, as in 0:60ms."),
+]
+PerUnit = Annotated[
+    str | None,
+    typer.Option(
+        "--per-unit",
+        metavar="POWER",
+        help="Give values in per unit of this base power, as in 100MVA.",
+    ),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", help="How many threads; by default, one a core."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster.")
+]
+Restart = Annotated[
+    bool, typer.Option("--restart", help="Discard the points of an unfinished study.")
+]
+Seed = Annotated[int, typer.Option("--seed", metavar="S", help="Of the random numbers.")]
+
+
+def assignments(texts: Iterable[str] | None, option: str, form: str) -> dict[str, str]:
+    """Split each KEY=VALUE. A name may itself hold an equals sign, but a field does not."""
+    pairs = {}
+    for text in texts or ():
+        match = re.fullmatch(
+            r"\s*(frequency|title|[^.]+\.[^=]+?)\s*=(.*)", text, re.S
+        ) or re.fullmatch(r"([^=]+)=(.*)", text, re.S)
+        if match is None:
+            raise InputError(f"{quoted(text)} is not {form}", option)
+        if match[1] in pairs and option != "--set":
+            raise InputError(f"{match[1]} is given twice; give it once", option)
+        pairs[match[1]] = match[2].strip()
+    return pairs
+
+
+def load_case(name: str, settings: Texts) -> "Case":
+    from emt.case.file import load
+
+    case = load(name)
+    changes = {
+        key: _value(key, text) for key, text in assignments(settings, "--set", "KEY=VALUE").items()
+    }
+    return case.replace(changes) if changes else case
+
+
+def _value(key: str, text: str) -> Any:
+    """Read a list or table as a file has it. Nothing at all means the default."""
+    from emt.case.file import as_typed, parse_toml
+
+    if key == "title" or not text.startswith(("{", "[", '"')):
+        return text if text or key == "title" else None
+    try:
+        return as_typed(parse_toml(f"value = {text}")["value"])
+    except InputError as error:
+        raise InputError(error.reason, key) from None
+
+
+def bounds(key: str, text: str, form: str) -> list[str]:
+    parts = text.split(":")
+    if len(parts) != form.count(":") + 1:
+        raise InputError(f"{quoted(text)} is not {form}", key)
+    return parts
+
+
+def window(text: str | None) -> tuple[float, float] | None:
+    from emt import units
+
+    if text is None:
+        return None
+    try:
+        start, end = bounds("--window", text, "START:END")
+        return units.parse(start, "s") if start else -float("inf"), units.parse(
+            end, "s"
+        ) if end else float("inf")
+    except InputError as error:
+        raise InputError(error.reason, "--window") from None
+
+
+def check_outputs(
+    inputs: Sequence[str], *outputs: tuple[Sequence[str] | str | None, Sequence[str]]
+) -> None:
+    """Refuse, before any work is done, each file that could not or should not be written."""
+    read = {os.path.realpath(path) for path in inputs}
+    for paths, allowed in outputs:
+        for path in [paths] if isinstance(paths, str) else paths or ():
+            if suffixes.suffix(path, allowed) == ".cfg":
+                check_writable(suffixes.data_path(path))
+            if os.path.realpath(path) in read:
+                raise InputError(
+                    "is also the input, which would be lost; name another file", file=path
+                )
+            check_writable(path)

@@ -1,0 +1,106 @@
+"""Results to standard output; warnings and progress to standard error."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from emt.errors import EmtWarning
+
+if TYPE_CHECKING:
+    from emt.results.result import Summary
+
+_warned: list[str] = []
+
+
+def complain(message: str) -> None:
+    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    if message not in _warned:
+        _warned.append(message)
+        complain(f"warning: {message}")
+
+
+def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    """Show Python's warnings as plain lines, with no source code."""
+    if issubclass(category, EmtWarning):
+        warn(str(message))
+    elif "missing from font" in str(message):
+        warn(
+            "the plot's font lacks some of the letters in its labels; "
+            "see Matplotlib's font.family setting"
+        )
+    elif not issubclass(category, DeprecationWarning | FutureWarning):
+        warn(f"{category.__name__}: {message}")
+
+
+def print_json(document: dict[str, Any]) -> None:
+    for message in document["warnings"]:
+        warn(message)
+    print(json.dumps(document | {"warnings": list(_warned)}, indent=2, allow_nan=False))
+
+
+def print_summary(summary: "Summary") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    # No number is ever cut to fit the terminal; a long row wraps instead.
+    console = Console(width=400, highlight=False)
+    if summary.title:
+        console.print(Text("".join(filter(str.isprintable, summary.title)), "bold"), soft_wrap=True)
+    for title, header, rows in summary.tables:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for index, name in enumerate(header):
+            table.add_column(
+                Text(name), justify="right" if index and name else "left", no_wrap=True
+            )
+        for row in rows:
+            table.add_row(*map(Text, row))
+        console.print()
+        if title:
+            console.print(Text(title, "bold"))
+        console.print(table)
+    if summary.findings:
+        console.print(Text("\n" + "\n".join(summary.findings)), soft_wrap=True)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """Yield a function to call with the points done and the total."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "points,",
+        progress.TimeRemainingColumn(),
+        "left",
+    )
+    with progress.Progress(
+        *columns,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=False,
+    ) as bar:
+        task, reported = bar.add_task("", total=None), 0.0
+
+        def advance(done: int, total: int) -> None:
+            nonlocal reported
+            state = bar.tasks[0]
+            if state.total is None:
+                bar.reset(task, total=total, completed=done)
+            bar.update(task, completed=done)
+            # A log file gets a line now and then, in place of the bar.
+            if not console.is_terminal and (state.elapsed or 0) > reported + 10 and done < total:
+                reported = state.elapsed or 0
+                complain(f"{done:,} of {total:,} points, {state.time_remaining or 0:.0f} s left")
+
+        yield advance

@@ -1,0 +1,247 @@
+"""The commands that solve a case many times."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from emt import limits
+from emt.cli import options, output
+from emt.cli.single import deliver
+from emt.errors import EmtError, InputError, quoted
+from emt.formats import suffixes
+from emt.formats.atomic import check_writable
+
+if TYPE_CHECKING:
+    from emt.case.description import Case
+
+
+def _vary(form: str, example: str) -> Any:
+    return typer.Option("--vary", metavar=form, help=f"A key and its values, as in {example}.")
+
+
+def sweep(
+    case: options.CaseName,
+    vary: Annotated[
+        options.Texts, _vary("KEY=START:STOP:COUNT", "F.delay.b=0:20ms:201 or grid.x0_x1=0.5,1,3")
+    ] = None,
+    measures: options.Measures = None,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+    files: options.Tables = None,
+    plot: options.Plot = None,
+    report: options.Report = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    restart: options.Restart = False,
+) -> None:
+    """Measure a case over a grid of values. If stopped, the same command resumes."""
+    options.check_outputs(
+        [case], (files, suffixes.TABLES), (plot, suffixes.PICTURES), (report, suffixes.REPORTS)
+    )
+    loaded = options.load_case(case, settings)
+    texts = options.assignments(vary, "--vary", "KEY=START:STOP:COUNT or KEY=V1,V2")
+    axes = {key: _axis(loaded, key, text) for key, text in texts.items()}
+
+    from emt.studies.sweep import sweep as study
+
+    with _Session("sweep", case, [vary, measures, settings], files, restart) as session:
+        with session.computing(workers, scheduler) as resources:
+            result = study(loaded, axes, measures or [], **resources)
+        deliver(result, as_json, *(files or ()), plot, report)
+
+
+def _axis(case: "Case", key: str, text: str) -> Any:
+    import numpy as np
+
+    from emt.case.keys import placed
+    from emt.studies.evaluation import axis
+
+    if ":" not in text:
+        return text.split(",")
+    quantity = axis(case, key).quantity
+    with case.blamed(), placed(key):
+        start, stop, count = options.bounds(key, text, "START:STOP:COUNT")
+        if not count.strip().isdecimal() or not 1 <= int(count[:20]) <= limits.POINTS:
+            raise InputError(
+                f"{quoted(count)} is not a count of points from 1 to the limit, "
+                f"{limits.POINTS:,}; change --vary"
+            )
+        return np.linspace(quantity.check(start), quantity.check(stop), int(count))
+
+
+def worst(
+    case: options.CaseName,
+    vary: Annotated[
+        options.Texts,
+        _vary("KEY=LOW:HIGH", "F.delay.b=0:20ms; by default, the fault's angle and delays"),
+    ] = None,
+    measure: Annotated[
+        str | None, typer.Option(metavar="M", help="By default, the fault's ku.")
+    ] = None,
+    smallest: Annotated[
+        bool, typer.Option("--smallest", help="Search for the smallest value.")
+    ] = False,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+    save: Annotated[
+        str | None, typer.Option(metavar="CASE.toml", help="Save the worst case.")
+    ] = None,
+    plot: options.Plot = None,
+    report: options.Report = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    restart: options.Restart = False,
+) -> None:
+    """Search for the values that make a measure largest."""
+    options.check_outputs(
+        [case], (save, [".toml"]), (plot, suffixes.PICTURES), (report, suffixes.REPORTS)
+    )
+    loaded = options.load_case(case, settings)
+    texts = options.assignments(vary, "--vary", "KEY=LOW:HIGH")
+    bounds = {key: options.bounds(key, text, "LOW:HIGH") for key, text in texts.items()}
+
+    from emt.studies.worst import worst as study
+
+    with _Session("worst", case, [vary, measure, settings, seed], None, restart) as session:
+        with session.computing(workers, scheduler) as resources:
+            result = study(loaded, bounds, measure, smallest=smallest, seed=seed, **resources)
+        if save:
+            result.case.save(save)
+        deliver(result, as_json, plot, report)
+
+
+def sample(
+    case: options.CaseName,
+    measure: Annotated[str, typer.Option(metavar="M", help="A measure, such as F.i.ku.")],
+    runs: Annotated[int, typer.Option(metavar="N", help="How many runs.")],
+    vary: Annotated[
+        options.Texts,
+        _vary("KEY=uniform(LOW,HIGH)", "'F.delay.b=uniform(0,20ms)' or 'F.angle=normal(90,20)'"),
+    ] = None,
+    seed: options.Seed = 0,
+    above: Annotated[
+        str | None, typer.Option(metavar="X", help="Give the probability of passing this.")
+    ] = None,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+    files: options.Tables = None,
+    plot: options.Plot = None,
+    report: options.Report = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    restart: options.Restart = False,
+) -> None:
+    """Measure a case at random values, for quantiles and the odds of passing a limit."""
+    options.check_outputs(
+        [case], (files, suffixes.TABLES), (plot, suffixes.PICTURES), (report, suffixes.REPORTS)
+    )
+    loaded = options.load_case(case, settings)
+    distributions = options.assignments(
+        vary, "--vary", "KEY=uniform(LOW,HIGH) or KEY=normal(MEAN,SD)"
+    )
+
+    from emt.studies.sample import sample as study
+
+    with _Session("sample", case, [vary, measure, settings, runs, seed], files, restart) as session:
+        with session.computing(workers, scheduler) as resources:
+            result = study(
+                loaded, distributions, measure, runs, seed=seed, above=above, **resources
+            )
+        deliver(result, as_json, *(files or ()), plot, report)
+
+
+class _Session:
+    """Keeps a study's checkpoint until its results are safe: beside the output, or in a cache."""
+
+    def __init__(
+        self,
+        command: str,
+        case: str,
+        details: Sequence[object],
+        files: options.Texts,
+        restart: bool,
+    ) -> None:
+        self._checkpoint: Path | None = Path(f"{files[0]}.partial") if files else None
+        self._done = self._total = 0
+        if self._checkpoint is None:
+            name = hashlib.sha256(ascii([os.path.abspath(case), *details]).encode()).hexdigest()[
+                :16
+            ]
+            folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "emt")
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                check_writable(checkpoint := folder / f"{command}-{name}.partial")
+                self._checkpoint = checkpoint
+            except (OSError, InputError):
+                output.warn(
+                    f"{folder} cannot be written, so this study cannot resume if it is stopped"
+                )
+        if restart:
+            self._discard()
+
+    def __enter__(self) -> "_Session":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None:
+            self._discard()
+        elif isinstance(error, KeyboardInterrupt):
+            if self._checkpoint and self._done:
+                output.complain(
+                    f"stopped at {self._done:,} of {self._total:,} points; the same command resumes"
+                )
+            raise typer.Exit(130)
+
+    def _discard(self) -> None:
+        if self._checkpoint:
+            with suppress(OSError):
+                self._checkpoint.unlink()
+
+    @contextmanager
+    def computing(self, workers: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
+        """Yield the arguments that tell a study where to compute and whom to tell."""
+        with ExitStack() as stack:
+            client = stack.enter_context(_connect(scheduler)) if scheduler else None
+            advance = stack.enter_context(output.progress_bar())
+
+            def progress(done: int, total: int) -> None:
+                if done and not self._total:
+                    output.complain(f"resuming: {done:,} of {total:,} points are done")
+                self._done, self._total = done, total
+                advance(done, total)
+
+            try:
+                yield {
+                    "workers": workers,
+                    "client": client,
+                    "checkpoint": self._checkpoint,
+                    "progress": progress,
+                }
+            except EmtError:
+                if (
+                    self._total and self._done == self._total
+                ):  # every point failed: nothing to resume
+                    self._discard()
+                raise
+
+
+def _connect(address: str) -> Any:
+    from emt.formats.extras import extra
+
+    try:
+        return extra("distributed", "dask[distributed]").Client(
+            address, timeout=10, set_as_default=False
+        )
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"no Dask scheduler answers at {address}; start one with `dask scheduler`",
+            "--scheduler",
+        ) from None

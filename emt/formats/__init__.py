@@ -1,0 +1,1 @@
+"""Files in and out. Each module is imported only when it is used."""

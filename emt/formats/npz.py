@@ -1,0 +1,126 @@
+"""Saves and opens whole results as NumPy archives, with no pickles.
+
+Each signal, key or measure is an array under its own name. Beside them stand `format`, `case`
+(the text of its file) and `meta` (JSON with the rest).
+"""
+
+import json
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emt import __version__
+from emt.case.file import dumps, loads
+from emt.errors import InputError
+from emt.formats.atomic import PathName, replacing
+from emt.model.model import Model
+from emt.results.events import Event
+from emt.results.result import Result
+from emt.results.run import Run
+from emt.results.waveforms import Waveforms
+from emt.studies.sample import Sample
+from emt.studies.sweep import Sweep
+
+FORMAT = 1
+_OWN = ("format", "case", "meta")
+
+
+def write_npz(path: PathName, result: Result) -> None:
+    arrays, meta = _take_apart(result)
+    if clash := set(_OWN) & set(arrays):
+        raise InputError(
+            f'a signal named "{clash.pop()}" cannot be saved in this format; use .csv',
+            file=str(path),
+        )
+    case = getattr(result, "case", None)
+    meta |= {"version": __version__, "warnings": result.warnings}
+    own = {"format": FORMAT, "case": dumps(case) if case else "", "meta": json.dumps(meta)}
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, array in (own | arrays).items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+def _take_apart(result: Result) -> tuple[dict[str, Any], dict[str, Any]]:
+    if isinstance(result, Waveforms):
+        meta = {"signals": result.signals, "stored": list(result._stored), "events": result.events}
+        if isinstance(result, Run):
+            return result._stored | result.columns(), {"kind": "run", **meta}
+        about = {name: getattr(result, name) for name in ("frequency", "origin", "title")}
+        about["first_states"] = result._first_states()
+        return result.columns(), {"kind": "record", "units": result._units, "about": about, **meta}
+    if isinstance(result, Sweep):
+        keys, values = result.axes, result._values
+        failures = [[list(index), why] for index, why in result.failures.items()]
+        meta = {"kind": "sweep", "units": result.units, "failures": failures, "title": result.title}
+    else:
+        assert isinstance(result, Sample)
+        keys, values = result.points, {result.measure: result._values}
+        meta = {
+            "kind": "sample",
+            "unit": result.unit,
+            "seed": int(result.seed),
+            "above": result.above,
+        }
+    arrays = dict(keys)
+    for name, column in values.items():
+        arrays[name] = np.where(np.isinf(column), np.nan, column)
+        if np.isinf(column).any():
+            arrays[f"never {name}"] = np.isinf(column)
+    return arrays, {"keys": list(keys), "measures": list(values), **meta}
+
+
+def read_npz(path: Path) -> Waveforms | Sweep | Sample:
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            if (version := int(archive["format"])) > FORMAT:
+                raise InputError(
+                    f"has format {version}, newer than this emt reads ({FORMAT}); upgrade emt"
+                )
+            return _put_together(archive, json.loads(str(archive["meta"])), str(path))
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror or error}") from None
+    except (ValueError, LookupError, TypeError, EOFError, NotImplementedError, zipfile.BadZipFile):
+        raise InputError("is not a result that emt has saved, or it is damaged") from None
+
+
+def _put_together(
+    archive: Mapping[str, Any], meta: dict[str, Any], file: str
+) -> Waveforms | Sweep | Sample:
+    case = loads(str(archive["case"]), file) if str(archive["case"]) else None
+    notes = meta["warnings"]
+    if meta["kind"] in ("run", "record"):
+        signals = {name: archive[name] for name in meta["stored"]}
+        events = [Event(*event) for event in meta["events"]]
+        if any(samples.shape != archive["time"].shape for samples in signals.values()):
+            raise ValueError("signals of unequal length")
+        if case is None:
+            about = meta["about"]
+            return Waveforms(
+                archive["time"],
+                signals,
+                meta["units"],
+                events=events,
+                warnings=notes,
+                file=file,
+                **about,
+            )
+        model = Model(case)
+        return Run(model, model.timetable(), signals, events, meta["signals"], notes)
+    keys = {key: archive[key] for key in meta["keys"]}
+    values = {
+        name: np.where(archive.get(f"never {name}", False), np.inf, archive[name])
+        for name in meta["measures"]
+    }
+    if meta["kind"] == "sweep":
+        failures = {tuple(index): why for index, why in meta["failures"]}
+        return Sweep(case, keys, meta["units"], values, failures, notes, meta["title"])
+    if case is None:
+        raise ValueError("a sample with no case")
+    ((measure, column),) = values.items()
+    return Sample(case, measure, meta["unit"], meta["seed"], meta["above"], keys, column, notes)

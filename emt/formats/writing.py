@@ -1,0 +1,34 @@
+"""Saves a result in the format that a file's suffix names."""
+
+from emt.formats import suffixes
+from emt.formats.atomic import PathName
+from emt.results.result import Result
+from emt.results.waveforms import Waveforms
+
+
+def save(result: Result, path: PathName, comtrade: str = "1999-ascii") -> None:
+    tabular = hasattr(result, "columns")
+    data = (
+        suffixes.WAVEFORMS if isinstance(result, Waveforms) else suffixes.TABLES if tabular else ()
+    )
+    suffix = suffixes.suffix(path, (*data, *suffixes.PICTURES, *suffixes.REPORTS))
+    if suffix == ".csv":
+        from emt.formats.csv_out import write_csv
+
+        write_csv(path, result.columns())  # type: ignore[attr-defined]
+    elif suffix == ".npz":
+        from emt.formats.npz import write_npz
+
+        write_npz(path, result)
+    elif suffix == ".cfg" and isinstance(result, Waveforms):
+        from emt.formats.comtrade_out import write_comtrade
+
+        write_comtrade(path, result, comtrade)
+    elif suffix == ".html":
+        from emt.formats.report import write_report
+
+        write_report(path, result)
+    else:
+        from emt.plots.style import save_figure
+
+        save_figure(result.plot(), path)

@@ -1,0 +1,175 @@
+"""Waveforms over time, one panel for each group of signals."""
+
+import re
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from emt.errors import InputError
+from emt.plots import marks, style
+from emt.results.run import Run
+from emt.results.summary import headline
+from emt.results.waveforms import Floats, Waveforms
+
+Window = tuple[float, float] | None
+
+_QUANTITIES = {"A": "Current", "V": "Voltage", "A pu": "Current", "V pu": "Voltage", "deg": "Angle"}
+_USUAL_PANELS, _MOST_PANELS, _MOST_LINES = 4, 12, 8
+_MOST_POINTS = 8000
+_PHASE_IN_NAME = re.compile(r"\.([abc])(?:\.\w+)?$|(?:^|[^a-z])[iuv][ _]?l?([abc123])(?![a-z0-9])")
+PANEL_HEIGHT = 2.3  # inches
+
+
+@style.styled
+def draw_waveforms(
+    results: Sequence[Waveforms], signals: Sequence[str] | None, window: Window
+) -> Figure:
+    """Draw one result, with its findings marked, or lay several over one another."""
+    panels = choose_panels(results, signals)
+    titles = dict.fromkeys(result.title for result in results)
+    figure = style.new_figure(
+        next(iter(titles)) if len(titles) == 1 else "", 1.1 + PANEL_HEIGHT * (len(panels) + 0.4)
+    )
+    fill_panels(figure, results, panels, window)
+    return figure
+
+
+def choose_panels(results: Sequence[Waveforms], signals: Sequence[str] | None) -> list[list[str]]:
+    names: dict[str, str] = {}  # and their units
+    for wanted in [signals] if isinstance(signals, str) else signals or ():
+        having = [result for result in results if result._catalogue.has(wanted)] or results[:1]
+        for result in having:
+            names |= {signal.name: result.unit(signal.name) for signal in result._look_up([wanted])}
+    for result in () if signals else results:
+        chosen = isinstance(result, Run) and result.case.simulation.record is not None
+        order = (
+            result.signals
+            if chosen
+            else [*filter(result.__contains__, headline(result)), *result.signals]
+        )
+        names |= {name: result.unit(name) for name in order}
+    if not names:
+        raise InputError("nothing was recorded, so there is nothing to draw", "simulation.record")
+
+    panels: dict[tuple[str, str], list[str]] = {}
+    for name, unit in names.items():
+        phase = re.fullmatch(r"(.*)\.[abc](\.\w+)?", name)
+        kind = phase[1] if phase else name.rpartition(".")[2] if unit == "pu" else ""
+        panels.setdefault((unit, kind), []).append(name)
+    split = [
+        group[first : first + _MOST_LINES]
+        for group in panels.values()
+        for first in range(0, len(group), _MOST_LINES)
+    ]
+    if signals and len(split) > _MOST_PANELS:
+        raise InputError(
+            f"these signals need {len(split)} panels, and {_MOST_PANELS} fit; choose fewer",
+            "--signal",
+        )
+    return split if signals else split[:_USUAL_PANELS]
+
+
+def fill_panels(
+    figure: Any, results: Sequence[Waveforms], panels: list[list[str]], window: Window
+) -> None:
+    start, end = window or (-np.inf, np.inf)
+    start = max(start, min(result.time[0] for result in results))
+    end = min(end, max(result.time[-1] for result in results))
+    if not start < end:
+        raise InputError("holds no part of the waveforms", "--window")
+    symbol, second = style.scaled([start, end], "s")
+    alone = results[0] if len(results) == 1 else None
+    states = marks.changing_states(alone) if alone else {}
+    heights = [1.4] + [1.0] * (len(panels) - 1) + ([0.1 + 0.08 * len(states)] if states else [])
+    rows = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    for axes, names in zip(rows, panels, strict=False):
+        scale = _draw_panel(axes, results, names, (start, end), second)
+        if alone:
+            if axes is rows[0]:
+                marks.mark_findings(axes, alone, names, (start, end), second, scale)
+            marks.mark_events(axes, alone, (start, end), second, labelled=axes is rows[0])
+        style.legend(axes)
+    if alone and states:
+        marks.draw_states(rows[-1], alone.time / second, states)
+    rows[-1].set_xlim(start / second, end / second)
+    rows[-1].set_xlabel(f"Time ({symbol})")
+    figure.align_ylabels(rows)
+
+
+def _draw_panel(
+    axes: Axes,
+    results: Sequence[Waveforms],
+    names: list[str],
+    window: tuple[float, float],
+    second: float,
+) -> float:
+    """Draw the lines, and return the worth of the vertical axis's unit."""
+    lines = []
+    for index, result in enumerate(results):
+        inside = slice(max(result._index(window[0]), 0), max(result._index(window[1]) + 2, 0))
+        lines += [
+            (index, name, result.time[inside], result[name][inside])
+            for name in names
+            if result._catalogue.has(name)
+        ]
+    unit = results[lines[0][0]].unit(lines[0][1])
+    symbol, scale = style.scaled([np.abs(samples).max(initial=0) for *_, samples in lines], unit)
+    colours = _colours(names)
+    for index, name, time, samples in lines:
+        # With one signal, colour is free to tell the files apart.
+        by_colour = len(names) == 1 and len(results) > 1
+        time, samples = thinned(time, samples)
+        axes.plot(
+            time / second,
+            samples / scale,
+            color=style.ALL_COLOURS[index % len(style.ALL_COLOURS)] if by_colour else colours[name],
+            linestyle="-" if by_colour else ("-", "--", ":", "-.")[index % 4],
+            linewidth=1.3
+            if len(samples) < _MOST_POINTS or (window[1] - window[0]) * results[0].frequency < 20
+            else 0.7,
+            label=f"{name}, {_short_name(results[index], index)}" if len(results) > 1 else name,
+        )
+    quantity = _QUANTITIES.get(unit) or (
+        names[0].rpartition(".")[2].replace("_", " ").capitalize() if "." in names[0] else "Value"
+    )
+    axes.set_ylabel(style.axis_label(quantity, "pu" if unit.endswith("pu") else symbol))
+    axes.margins(y=0.12)
+    return scale
+
+
+def _short_name(result: Waveforms, index: int) -> str:
+    return re.split(r"[/\\]", result._file)[-1] or f"no. {index + 1}"
+
+
+def _colours(names: Sequence[str]) -> dict[str, str]:
+    """Give each phase its own steady colour, as long as that tells the lines apart."""
+    phases = [phase_of(name) for name in names]
+    others = cycle(style.OTHER_COLOURS if any(phases) else style.ALL_COLOURS)
+    return {
+        name: style.PHASE_COLOURS[phase] if phase and phase not in phases[:index] else next(others)
+        for index, (name, phase) in enumerate(zip(names, phases, strict=True))
+    }
+
+
+def phase_of(name: str) -> str:
+    match = _PHASE_IN_NAME.search(name.lower())
+    return (match[1] or match[2]).translate(str.maketrans("123", "abc")) if match else ""
+
+
+def thinned(time: Floats, samples: Floats) -> tuple[Floats, Floats]:
+    """Keep the highest and lowest sample of each short stretch, so that no peak is lost."""
+    size = 2 * len(samples) // _MOST_POINTS
+    if size < 4:
+        return time, samples
+    stretches = samples[: len(samples) // size * size].reshape(-1, size)
+    extremes = np.arange(len(stretches)) * size + np.array(
+        [stretches.argmin(1), stretches.argmax(1)]
+    )
+    kept = np.unique(
+        np.concatenate([[0], extremes.ravel(), np.arange(stretches.size - 1, len(samples))])
+    )
+    return time[kept], samples[kept]
