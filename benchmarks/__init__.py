@@ -1,0 +1,1 @@
+"""Times emt beside other open simulators: `python -m benchmarks`."""

@@ -1,0 +1,71 @@
+"""Checks every answer, and then prints times and ratios. Name parts to run only those."""
+
+import os
+import platform
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import scaling, speed
+from benchmarks.workloads import Row, WrongAnswerError
+
+_RACES = {"fault": speed.fault_and_sweeps, "ladder": speed.ladders, "generator": speed.generator}
+_OTHERS = {
+    "cores": scaling.cores,
+    "growth": scaling.growth,
+    "memory": scaling.memory,
+    "start": scaling.start_up,
+}
+
+
+def _time(seconds: float) -> str:
+    return (
+        f"{seconds * 1e6:.3g} us"
+        if seconds < 1e-3
+        else f"{seconds * 1e3:.3g} ms"
+        if seconds < 1
+        else f"{seconds:.3g} s"
+    )
+
+
+def _line(row: Row) -> str:
+    cells = (
+        (f"{_time(row.theirs[peer])}, {row.theirs[peer] / row.ours:.3g}x")
+        if peer in row.theirs
+        else "-"
+        for peer in speed.PEERS
+    )
+    return f"{row.name:<22}{_time(row.ours):>10}" + "".join(f"{cell:>22}" for cell in cells)
+
+
+def _processor() -> str:
+    details = (
+        Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+    )
+    names = (line.partition(":")[2].strip() for line in details if line.startswith("model name"))
+    return next(names, platform.processor())
+
+
+def main(parts: list[str]) -> None:
+    if unknown := set(parts) - {*_RACES, *_OTHERS}:
+        sys.exit(f"no part {unknown.pop()}; choose from {', '.join([*_RACES, *_OTHERS])}")
+    print(
+        f"{_processor()}, {os.cpu_count()} cores; Python {platform.python_version()}, "
+        f"numba {version('numba')}"
+    )
+    if races := [race for name, race in _RACES.items() if name in parts or not parts]:
+        peers = speed.find_peers()
+        print(f"{'one core':<22}{'emt':>10}" + "".join(f"{peer:>22}" for peer in speed.PEERS))
+        for race in races:
+            for row in race(peers):
+                print(_line(row), flush=True)
+    for name, measure in _OTHERS.items():
+        for line in measure() if name in parts or not parts else ():
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    try:
+        main(sys.argv[1:])
+    except WrongAnswerError as error:
+        sys.exit(f"wrong answer: {error}")

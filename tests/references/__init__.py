@@ -1,0 +1,1 @@
+"""Solutions that share no code with the package, to check it against."""

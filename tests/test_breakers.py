@@ -1,0 +1,101 @@
+import math
+
+import numpy as np
+import pytest
+
+import emt
+from tests.helpers import OMEGA, assert_close, case, instants, settled, unit_source
+
+
+def clearing(fault=None, breaker=None, *extra, z=0.1 + 1j, **simulation):
+    switch = emt.Breaker("CB", between=["hv", "out"], **({"open_at": 0.043} | (breaker or {})))
+    return case(
+        unit_source(z), switch, emt.Fault("F", bus="out", **(fault or {})), *extra, **simulation
+    )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_pole_chops_current(seed):
+    random = np.random.default_rng(seed)
+    fault = {"at": random.uniform(0, 0.02), "earth": bool(seed % 2)}
+    scatter = dict(zip("abc", random.uniform(0, 0.004, 3), strict=True))
+    run = emt.simulate(clearing(fault, {"delay": scatter}))
+    for phase in "abc":
+        (opened,) = instants(run, "open", f"CB.{phase}")
+        time, current = (
+            samples[run.time <= opened] for samples in (run.time, run[f"CB.i.{phase}"])
+        )
+        assert abs(np.polyval(np.polyfit(time[-3:] - opened, current[-3:], 2), 0)) < 1e-6
+        assert (
+            len(set(np.sign(current[time > 0.043 + scatter[phase]]))) == 1
+        )  # it was the first zero
+        assert run.measure(f"CB.i.{phase}.arcing_time") == pytest.approx(
+            opened - 0.043 - scatter[phase]
+        )
+
+
+def test_the_first_pole_to_clear_recovers_to_one_and_a_half():
+    run = emt.simulate(clearing({"earth": False}, {"phases": "a"}))
+    assert abs(settled(run, "CB.v.a")) == pytest.approx(1.5, rel=1e-6)
+    assert run.measure("CB.v.a.trv_peak") == pytest.approx(1.5, rel=1e-5)
+    assert math.isnan(run.measure("CB.v.a.rrrv"))  # with no capacitance it jumps
+
+
+def test_the_recovery_voltage_of_a_terminal_fault():
+    c = 2e-6
+    stray = emt.Capacitor("C", between=["hv.a", "earth"], capacitance=c)
+    run = emt.simulate(
+        clearing(
+            {"phases": "a", "angle": 90},
+            {"phases": "a", "open_at": 0.012},
+            stray,
+            z=1j,
+            step=5e-7,
+            duration=0.018,
+        )
+    )
+    (opened,) = instants(run, "open")
+    ringing, t = math.sqrt(OMEGA / c), run.time[run.time > opened] - opened
+    exact = -(np.cos(OMEGA * t) - np.cos(ringing * t)) / (1 - (OMEGA / ringing) ** 2)
+    assert opened == pytest.approx(0.015, abs=1e-8)
+    assert_close(run["CB.v.a"][run.time > opened], exact, 1e-4)
+    assert run.measure("CB.v.a.trv_peak") == pytest.approx(np.abs(exact).max(), rel=1e-4)
+    assert run.measure("CB.v.a.rrrv") == pytest.approx(np.abs(exact[1:] / t[1:]).max(), rel=1e-4)
+
+
+def test_the_dc_share_at_contact_parting():
+    run = emt.simulate(clearing(z=0.05 + 1j))
+    exact = math.sin(math.atan(20)) * math.exp(-OMEGA * 0.05 * 0.043)
+    assert run.measure("CB.i.a.dc_share") == pytest.approx(exact, rel=2e-3)
+
+
+def test_a_pole_that_never_finds_a_zero_is_reported(cli):
+    source = emt.Source("grid", bus="hv", voltage=1e4, x1=1, r1_x1=0, x0_x1=0.5)
+    stages = emt.Fault("F", bus="out", delay={"b": 0.00606, "c": 0.01333})
+    case(source, stages, emt.Breaker("CB", between=["hv", "out"], phases="a", open_at=0.03)).save(
+        "stuck.toml"
+    )
+    assert "CB.a never finds a current zero" in cli("run", "stuck.toml").out
+    assert cli("run", "stuck.toml", "--json").json["measures"]["CB.i.a.arcing_time"] is None
+
+
+def test_reclosing():
+    times = {"open_at": [0.02, 0.09], "close_at": 0.06, "delay": {"b": 0.001}}
+    run = emt.simulate(clearing({}, times, duration=0.13))
+    actions = [e.action for e in run.events if e.name == "CB.b"]
+    assert actions == ["part", "open", "close", "part", "open"]
+    assert instants(run, "close", "CB.b") == pytest.approx([0.061])
+
+
+def test_closing_onto_a_fault_is_a_fault_in_stages():
+    scatter = {"b": 0.00606, "c": 0.01333}
+    closing = emt.load("forgotten_earthing_switch").replace({"CB.delay": scatter})
+    assert emt.simulate(closing).measure("F.i.a.ku") == pytest.approx(2.3091, abs=2e-4)
+
+
+@pytest.mark.parametrize("arc_voltage", [0, 0.1])
+def test_one_of_two_parallel_breakers_hands_over_its_current(arc_voltage):
+    other = emt.Breaker("other", between=["hv", "out"])
+    run = emt.simulate(clearing({}, {"arc_voltage": arc_voltage}, other))
+    assert_close(run["F.i"], emt.simulate(clearing({}, {"open_at": []}))["F.i"], 1e-6)
+    assert (run.measure("CB.i.arcing_time") < 1e-9) == bool(arc_voltage)
