@@ -28,7 +28,7 @@ def install(extra: str = "") -> bool:
     print(f"Installing into {ENVIRONMENT}; this is needed only once.", file=sys.stderr)
     if not PYTHON.exists():
         venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
-    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--no-compile", "--editable"]
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--editable"]
     if subprocess.call([*pip, f".[{extra}]" if extra else "."], cwd=ROOT, stdout=sys.stderr):
         return False
     stamp.touch()

@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -54,6 +56,10 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    # Importing and compiling make millions of objects that live to the end. Looking through
+    # them for garbage, again and again and once more at exit, takes a third of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
         with warnings.catch_warnings():

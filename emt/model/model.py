@@ -1,9 +1,10 @@
 """A case made ready to solve."""
 
 import cmath
+import gc
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +33,18 @@ _FEWEST_STEPS_A_CYCLE = 4
 _ADVISED_STEPS_A_CYCLE = 99.5  # samples then miss a crest by 0.05 % at most
 
 
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Building makes no garbage, and searching for some would grow faster than the network."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 class Model:
     """The circuit of a case, its phasor solutions, and engines that run it.
 
@@ -42,14 +55,13 @@ class Model:
         self.case = case
         self.layout = Layout(case)
         self.step, self.steps = case.simulation.step, case.simulation.steps
-        with case.blamed():
+        with case.blamed(), _no_garbage_collection():
             parts = case.components, case.frequency, self.step, self.layout.rated_voltage
             self.wiring = Wiring(*parts)
             if case.all(Coil):
                 self.wiring = Wiring(*parts, measure_for_coils(case, self.layout, self.wiring))
-        self.equations: Equations = (similar.equations.like if similar else Equations)(
-            self.wiring.circuit
-        )
+            arrange = similar.equations.like if similar else Equations
+            self.equations: Equations = arrange(self.wiring.circuit)
         self.first_states = [int(switch.closed) for switch in self.wiring.circuit.switches]
         self._faulted: dict[bytes, Phasors] = {}
 
@@ -180,13 +192,23 @@ class Model:
             return Start.steady(self.equations, self.first_states, self.step)
 
     def engine(
-        self, timetable: Timetable, signals: Sequence[str], fast_path: bool | None = None
+        self,
+        timetable: Timetable,
+        signals: Sequence[str],
+        fast_path: bool | None = None,
+        similar: Engine | None = None,
     ) -> Engine:
         self._time_restrikes(timetable)
         forms = [self.form(signal) for signal in signals]
         with self.explained():
             return Engine(
-                self.start, self.steps, timetable.commands, forms, self._floors["A"], fast_path
+                self.start,
+                self.steps,
+                timetable.commands,
+                forms,
+                self._floors["A"],
+                fast_path,
+                similar,
             )
 
     def _check_step(self) -> None:
@@ -205,7 +227,7 @@ class Model:
     def _time_restrikes(self, timetable: Timetable) -> None:
         """Tell each restriking pole when its steady current is zero, and its voltage peaks."""
         for fault in self.case.all(Fault):
-            for phase in fault.phases:
+            for phase in fault.phases if fault.restrike else ():
                 restrike = self.wiring.circuit.switches[
                     self.wiring.switches[f"{fault.name}.{phase}"]
                 ].restrike

@@ -37,7 +37,9 @@ def _striped(matrix: Entries) -> tuple[NDArray[Any], NDArray[Any]]:
     stripes["length"] = lengths[worthwhile]
     stripe = np.repeat(np.arange(len(first)), counts[worthwhile])
     np.add.at(stripes["weights"], (stripe, rows[inside] - rows[first][stripe]), weights[inside])
-    return stripes, terms(matrix.select(~inside))
+    unused = np.arange(STRIPE_LENGTH) >= stripes["length"][:, None]
+    stripes["uniform"] = (unused | (stripes["weights"] == stripes["weights"][:, :1])).all(axis=1)
+    return stripes.take(stripes["target"].argsort(kind="stable")), terms(matrix.select(~inside))
 
 
 class Companion:

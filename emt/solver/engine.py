@@ -1,6 +1,7 @@
 """Runs a circuit in time: prepares the kernels' arrays, and serves the loop when it returns."""
 
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from emt.circuit import Action, Form
 from emt.solver import fast
 from emt.solver.bank import BankKeeper
 from emt.solver.companion import Companion, terms
+from emt.solver.equations import Equations
 from emt.solver.kernels import layout
 from emt.solver.kernels.layout import Batch, Control, Floats, Output, Work, Yardstick
 from emt.solver.kernels.loop import run_batch
@@ -29,11 +31,40 @@ class Command(NamedTuple):
     detector: int = -1  # if there is one, the time counts from its trip
 
 
+class _Fittings:
+    """The part of an engine that does not depend on the values of the branches."""
+
+    def __init__(self, eq: Equations, commands: Sequence[Command], signals: Sequence[Form]) -> None:
+        circuit = eq.circuit
+        self.made_for = _Fittings.needs(eq, commands, signals)
+        forms = [*signals, *(form for d in circuit.detectors for form in (d.current, d.voltage))]
+        opening = {command.switch for command in commands if command.action == Action.OPEN}
+        self.first_switches = pack_switches(circuit, opening, forms)
+        probes = eq.entries(forms)
+        self.probes = terms(probes)
+        self.dense_probes = cache(partial(probes.dense, (len(forms), eq.size)))
+        self.block = fast.aligned(len(forms) * layout.BLOCK).reshape(-1, layout.BLOCK)
+        self.work = Work(*(np.zeros(size) for size in (eq.size, eq.size, eq.size, eq.currents)))
+        self.control_arrays = (
+            np.zeros(1, layout.CURSOR),
+            np.empty(len(circuit.switches), layout.SWITCH),
+            np.zeros(len(circuit.switches), np.uint8),
+            np.array([tuple(command) for command in commands], layout.COMMAND),
+            np.empty(len(commands)),
+            np.empty(0, layout.EVENT),
+        )
+
+    @staticmethod
+    def needs(eq: Equations, commands: Sequence[Command], signals: Sequence[Form]) -> object:
+        return eq.topology, eq.circuit.switches, eq.circuit.detectors, commands, signals
+
+
 class Engine:
     """One circuit, step and set of signals, ready to run with any times for its commands.
 
-    It keeps its factors from run to run, and serves one thread. `fast_path` forces the fast
-    path on, where it is possible, or off.
+    It keeps its factors from run to run. It serves one thread, and may share its working
+    arrays with a `similar` engine of that thread. `fast_path` forces the fast path on, where
+    it is possible, or off.
     """
 
     def __init__(
@@ -44,56 +75,44 @@ class Engine:
         signals: Sequence[Form],
         floor: float,
         fast_path: bool | None = None,
+        similar: "Engine | None" = None,
     ) -> None:
         eq = self._equations = start.equations
-        circuit = eq.circuit
         companion = Companion(eq, start.step)
         self._network = companion.network
         self._signals, self._steps = len(signals), steps
-        self._cycle = 1 / (circuit.frequency * start.step)
-
-        forms = list(signals)
-        opening = {command.switch for command in commands if command.action == Action.OPEN}
-        switches = pack_switches(circuit, opening, forms)
-        values = start.values()
-        self._extras = pack_waves(start), pack_ports(start, values), pack_detectors(start, forms)
-        _, of_current, of_drop, _, _ = companion.network.coefficients
-        values[eq.histories : eq.oscillators] = (
-            of_current * values[eq.currents : eq.drops] + of_drop * values[eq.drops : eq.histories]
+        self._cycle = 1 / (eq.circuit.frequency * start.step)
+        self._fittings: _Fittings = (
+            similar._fittings
+            if similar and similar._fittings.made_for == _Fittings.needs(eq, commands, signals)
+            else _Fittings(eq, commands, signals)
         )
-        probes = eq.entries(forms)
-        self._probes = terms(probes)
-        self._block = fast.aligned(len(forms) * layout.BLOCK).reshape(-1, layout.BLOCK)
+        self._control = Control(*self._fittings.control_arrays, eq.circuit.omega, start.step, floor)
+
+        values = start.values()
+        ports = pack_ports(start, values)
+        self._extras = pack_waves(start), ports, pack_detectors(start, len(signals))
+        of_current = companion.network.coefficients[layout.TRAPEZOID_CURRENT]
+        of_drop = companion.network.coefficients[layout.TRAPEZOID_DROP]
+        currents, drops = values[eq.currents : eq.drops], values[eq.drops : eq.histories]
+        values[eq.histories : eq.oscillators] = of_current * currents + of_drop * drops
+        stride = max(_SLOTS_PER_PAUSE // eq.size, 16)
+        self._beginning = values, self._fittings.first_switches, start.consistent, stride
 
         if fast_path is None:
-            fast_path = fast.pays(companion, len(forms), steps)
+            fast_path = fast.pays(companion, len(self._fittings.block), steps)
         self.is_fast = fast_path and fast.is_possible(eq)
-        ports = self._extras[1]
         self._keeper = BankKeeper(
             companion,
-            probes.dense((len(forms), eq.size)) if self.is_fast else None,
+            self._fittings.dense_probes() if self.is_fast else None,
             [] if ports is None else ports.currents.tolist(),
-        )
-        self._work = Work(*np.zeros((3, eq.size)), np.zeros(eq.currents))  # type: ignore[call-arg]
-        stride = max(_SLOTS_PER_PAUSE // eq.size, 16)
-        self._batch = Batch(np.empty((0, 0)), values, switches, start.consistent, stride)
-        self._control = Control(
-            cursor=np.zeros(1, layout.CURSOR),
-            switches=np.empty(len(switches), layout.SWITCH),
-            states=np.zeros(len(switches), np.uint8),
-            commands=np.array([tuple(command) for command in commands], layout.COMMAND),
-            due=np.empty(len(commands)),
-            log=np.empty(0, layout.EVENT),
-            omega=circuit.omega,
-            step=start.step,
-            floor=floor,
         )
 
     def record(self, times: Floats) -> tuple[Floats, list[tuple[float, int, int]]]:
         """Run once. Return the waveforms, and each event's time, subject and kind."""
         waveforms = np.empty((self._signals, self._steps + 1))
         output = self._output(waveforms, np.empty((1, 0), layout.TALLY), np.zeros(1), False)
-        room = 1024 + 8 * (len(self._control.switches) + len(self._block))
+        room = 1024 + 8 * (len(self._control.switches) + len(self._fittings.block))
         control = self._control._replace(log=np.empty(room, layout.EVENT))
         events: list[tuple[float, int, int]] = []
         for error in self._run(control, output, times[None], events).values():
@@ -113,18 +132,26 @@ class Engine:
         self, waveforms: Floats, tallies: NDArray[Any], origins: Floats, detailed: bool
     ) -> Output:
         yardstick = Yardstick(self._steps, self._cycle, detailed)
-        return Output(self._probes, self._block, waveforms, tallies, origins, yardstick)
+        return Output(
+            self._fittings.probes, self._fittings.block, waveforms, tallies, origins, yardstick
+        )
 
     def _run(
         self, control: Control, output: Output, times: Floats, events: list[tuple[float, int, int]]
     ) -> dict[int, SolverError]:
-        batch = self._batch._replace(times=np.ascontiguousarray(times, float))
+        batch = Batch(np.ascontiguousarray(times, float), *self._beginning)
         cursor = control.cursor[0]
         cursor["point"], cursor["begun"], cursor["logged"] = 0, False, 0
         failures: dict[int, SolverError] = {}
         while True:
             status = run_batch(
-                self._network, self._keeper.bank, self._work, control, output, batch, *self._extras
+                self._network,
+                self._keeper.bank,
+                self._fittings.work,
+                control,
+                output,
+                batch,
+                *self._extras,
             )
             if len(control.log):
                 events += control.log[: cursor["logged"]].tolist()

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from emt.solver.topology import Topology
 # Scales the equation that sets a floating part's level. It can be as long as the part is large,
 # and would fill the factors if it were ever worth choosing as an early pivot.
 _LAST_RESORT = 2.0**-40
+_MOST_SWITCHINGS = 64
 
 
 class Switching(NamedTuple):
@@ -30,10 +30,10 @@ class Switching(NamedTuple):
         kept = matrix.select(self.keep_row[matrix.rows] & self.keep_column[matrix.columns])
         return stack(kept, self.replacements)
 
-    def apply_dense(self, matrix: Entries, size: int) -> NDArray[Any]:
-        dense = matrix.dense((size, size))
+    def apply_dense(self, matrix: Entries, shape: tuple[int, int]) -> NDArray[Any]:
+        dense = matrix.dense(shape)
         dense[self.zero_rows] = 0
-        dense *= self.keep_column[:size]
+        dense *= self.keep_column[: shape[1]]
         dense[self.replacements.rows, self.replacements.columns] = self.replacements.weights
         return dense
 
@@ -91,7 +91,7 @@ class Equations:
         #: The currents that leave each node: those of the elements, and the forced ones.
         self.balances = stack((paths.columns, paths.rows, paths.weights), self._forced(circuit))
         self.stamps = self._stamps()
-        self.switching = lru_cache(maxsize=64)(self._switching)
+        self._switchings: dict[bytes, Switching] = {}
         self._take_values(circuit)
 
     def like(self, circuit: Circuit) -> "Equations":
@@ -127,6 +127,13 @@ class Equations:
 
     def branch_index(self, current: int) -> int:
         return self.slot[current] - self.currents
+
+    def switching(self, states: bytes) -> Switching:
+        if states not in self._switchings:
+            if len(self._switchings) >= _MOST_SWITCHINGS:
+                self._switchings.clear()
+            self._switchings[states] = self._switching(states)
+        return self._switchings[states]
 
     def _switching(self, states: bytes) -> Switching:
         replacements = self.topology.replacements(states)

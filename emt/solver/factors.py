@@ -25,7 +25,7 @@ def factorise(matrix: Entries, size: int, switching: Switching) -> Factors:
     """
     if size > _DENSE_UP_TO:
         return _sparse(switching.apply(matrix), size, switching.zero_rows)
-    lu, swaps, singular = dgetrf(switching.apply_dense(matrix, size))
+    lu, swaps, singular = dgetrf(switching.apply_dense(matrix, (size, size)))
     if singular:
         raise SolverError(Cause.SINGULAR)
     room = np.empty(size * (size + 1), TERM)

@@ -76,18 +76,20 @@ def pack_ports(start: Start, values: NDArray[np.float64]) -> Ports | None:
     )
 
 
-def pack_detectors(start: Start, probes: list[Form]) -> Detectors | None:
-    """Return the detectors, their filters full of the past, and add their inputs to the probes."""
+def pack_detectors(start: Start, first_row: int) -> Detectors | None:
+    """Return the detectors, with their filters full of the past. Each reads two rows."""
     circuit = start.equations.circuit
     if not circuit.detectors:
         return None
     cycle = 1 / (circuit.frequency * start.step)
     size = int(cycle) + 2
-    first = len(probes)
-    records = []
-    for d in circuit.detectors:
-        records.append((d.quantity, len(probes), d.setting, d.release, d.delay, False, math.inf))
-        probes += d.current, d.voltage
+    records = [
+        (d.quantity, first_row + 2 * index, d.setting, d.release, d.delay, False, math.inf)
+        for index, d in enumerate(circuit.detectors)
+    ]
     turns = np.exp(-1j * circuit.omega * start.step * np.arange(-size, 0))
-    sums = np.column_stack([np.cumsum(start.past(form, size) * turns) for form in probes[first:]])
+    inputs = [
+        form for detector in circuit.detectors for form in (detector.current, detector.voltage)
+    ]
+    sums = np.column_stack([np.cumsum(start.past(form, size) * turns) for form in inputs])
     return Detectors(np.array(records, DETECTOR), sums.copy(), sums, cycle)

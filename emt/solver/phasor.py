@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import zgesv
 
 from emt.circuit import Form, Wave
 from emt.solver.equations import Equations
@@ -47,9 +48,7 @@ class PhasorSystem:
         self._step = step
         self._exponent = 2j * math.pi * frequency if frequency else complex(growth)
         self._switching = equations.switching(bytes(states))
-        matrix = self._matrix(subtransient)
-        unknown = matrix.columns < equations.drops
-        self._left, self._right = matrix.select(unknown), matrix.select(~unknown)
+        self._entries = self._matrix(subtransient)
 
     def sources(self) -> Phasors:
         """Return a vector of values that holds this frequency's sine and cosine."""
@@ -60,10 +59,7 @@ class PhasorSystem:
 
     def solve(self, known: Phasors) -> Phasors:
         """Complete each row of `known`, a stack of vectors that hold sources and EMFs."""
-        size = self.equations.drops
-        solved = known.copy()
-        solved[:, :size] = self._solve(np.array([-self._right.times(row, size) for row in known]))
-        return solved
+        return self._solve(known, np.zeros((len(known), self.equations.drops), complex))
 
     def response(self, forced: Sequence[tuple[Form, complex]]) -> Phasors:
         """Solve with no sources, and currents forced into the nodes of the given forms."""
@@ -71,25 +67,32 @@ class PhasorSystem:
         for path, current in forced:
             for node, share in path.items():
                 right[0, self.equations.slot[node]] += share * current
-        values = np.zeros(self.equations.size, complex)
-        values[: self.equations.drops] = self._solve(right)[0]
-        return values
+        return np.asarray(self._solve(np.zeros((1, self.equations.size), complex), right)[0])
 
-    def _solve(self, right: Phasors) -> Phasors:
-        size = self.equations.drops
-        right[:, self._switching.zero_rows] = 0
-        try:
-            if size <= _DENSE_UP_TO:
-                solution = np.linalg.solve(self._switching.apply_dense(self._left, size), right.T)
-            else:
-                from scipy.sparse.linalg import splu
+    def _solve(self, known: Phasors, forced: Phasors) -> Phasors:
+        size, matrix, switching = self.equations.drops, self._entries, self._switching
+        solved = known.copy()
+        if size <= _DENSE_UP_TO:
+            dense = switching.apply_dense(matrix, (size, self.equations.size))
+            forced[:, switching.zero_rows] = 0
+            *_, solution, singular = zgesv(
+                dense[:, :size], forced.T - dense[:, size:].dot(known[:, size:].T)
+            )
+        else:
+            from scipy.sparse.linalg import splu
 
-                solution = splu(self._switching.apply(self._left).for_superlu(size)).solve(right.T)
-        except (np.linalg.LinAlgError, RuntimeError):
-            raise SolverError(Cause.NO_STEADY_STATE, value=self._frequency) from None
-        if not np.isfinite(solution).all():
+            unknown = matrix.columns < size
+            right = forced - [matrix.select(~unknown).times(row, size) for row in known]
+            right[:, switching.zero_rows] = 0
+            try:
+                factors = splu(switching.apply(matrix.select(unknown)).for_superlu(size))
+                solution, singular = factors.solve(right.T), False
+            except RuntimeError:
+                singular = True
+        if singular or not cmath.isfinite(solution.sum()):
             raise SolverError(Cause.NO_STEADY_STATE, value=self._frequency)
-        return np.asarray(solution.T, complex)
+        solved[:, :size] = solution.T
+        return solved
 
     def _matrix(self, subtransient: bool) -> Entries:
         """Stack the current balances, and `of_voltage * drop - of_current * i = 0`."""

@@ -199,7 +199,10 @@ class Evaluator:
             doubts = [model.doubts() for model in models]
             for model in models:
                 model.start  # noqa: B018
-            engines = [model.engine(model.timetable(), self._signals) for model in models]
+            engine = None
+            engines = [
+                engine := m.engine(m.timetable(), self._signals, similar=engine) for m in models
+            ]
             known = _latest.networks = dict(
                 zip(keys, map(_Network, models, engines, doubts), strict=True)
             )

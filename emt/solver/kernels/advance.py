@@ -5,7 +5,9 @@ import math
 from emt.solver.kernels.jit import inlined, kernel
 from emt.solver.kernels.layout import (
     EULER_CURRENT,
+    NO,
     TRAPEZOID_CURRENT,
+    YES,
     Control,
     Factors,
     Floats,
@@ -35,11 +37,10 @@ def trapezoidal_step(
     set_oscillators(network, time, work.values)
     if waves is not None:
         receive(network, waves, sample, 1.0, work.values)
-    solve(network, factors, work.values, work.right)
     if ports is not None:
+        solve(network, factors, work.values, work.right, NO)
         solve_ports(network, ports, tables, control, time, 1.0, work.values)
-        solve(network, factors, work.values, work.right)
-    remember(network, TRAPEZOID_CURRENT, work.values)
+    solve(network, factors, work.values, work.right, YES)
 
 
 @kernel
@@ -69,10 +70,10 @@ def damped_step(
         time = cursor.time + half * network.step / 2
         if waves is not None:
             receive(network, waves, cursor.sample, time / network.step - cursor.sample, values)
-        solve(network, factors, values, work.right)
+        solve(network, factors, values, work.right, NO)
         if ports is not None:
             solve_ports(network, ports, tables, control, time, 0.0, values)
-            solve(network, factors, values, work.right)
+            solve(network, factors, values, work.right, NO)
         weight = _blend_weight(half, span)
         for k in range(len(values)):
             work.blend[k] += weight * values[k]

@@ -4,7 +4,7 @@ import numpy as np
 
 from emt.solver.kernels.jit import kernel, vectorised
 from emt.solver.kernels.layout import BLOCK, DOUBLINGS, Bank, Control, Floats, Network, Output, Work
-from emt.solver.kernels.output import flush, store
+from emt.solver.kernels.output import flush
 from emt.solver.kernels.step import set_oscillators
 from emt.solver.kernels.switching import any_ready
 
@@ -14,7 +14,7 @@ def fill_row(table: Floats, state: Floats, row: Floats) -> None:
     """Set a probe's samples for one block: each state's waveform, times that state."""
     # Several states a pass save loads and stores of the row. There are always at least two.
     one, other = state[0], state[1]
-    for k in range(BLOCK):
+    for k in range(len(row)):
         row[k] = one * table[k] + other * table[BLOCK + k]
     triples = 2 + (len(state) - 2) // 3 * 3
     for index in range(2, triples, 3):
@@ -24,11 +24,11 @@ def fill_row(table: Floats, state: Floats, row: Floats) -> None:
             state[index + 1],
             state[index + 2],
         )
-        for k in range(BLOCK):
+        for k in range(len(row)):
             row[k] += one * part[k] + other * part[BLOCK + k] + third * part[2 * BLOCK + k]
     for index in range(triples, len(state)):
         part, one = table[index * BLOCK :], state[index]
-        for k in range(BLOCK):
+        for k in range(len(row)):
             row[k] += one * part[k]
 
 
@@ -65,7 +65,7 @@ def skip_ahead(
     rows = len(output.block) if watching else len(output.waveforms) + output.tallies.shape[1]
     powers = tables[len(output.block) * size * BLOCK :]
 
-    store(output, cursor)
+    flush(output, cursor)
     set_oscillators(network, (start + 1) * network.step, work.values)
     for k in range(size):
         state[k] = work.values[slots[k]]
@@ -75,11 +75,11 @@ def skip_ahead(
         for row in range(rows):
             fill_row(tables[row * size * BLOCK :], state, output.block[row])
         if watching:
-            quiet = 0
-            while quiet < BLOCK and not any_ready(
-                control.switches, control.floor, output.block, quiet, np.inf
-            ):
-                quiet += 1
+            quiet = BLOCK
+            for column in range(BLOCK):
+                if any_ready(control, output.block, column, np.inf):
+                    quiet = column
+                    break
             count, stopped = max(min(count, quiet - 1), 0), quiet < BLOCK
         cursor.sample += count
         cursor.buffered = count

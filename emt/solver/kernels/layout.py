@@ -1,6 +1,6 @@
 """The arrays that the engine and the kernels share."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ def _codes(count: int) -> list[Any]:
     return list(np.arange(count, dtype=np.int64))
 
 
+# For the same reason
+NO, YES = cast(bool, np.False_), cast(bool, np.True_)
 # A switch's state
 OPEN, CLOSED, ARCING = range(3)
 # What a switch is told; the same numbers as `circuit.Action`
@@ -58,7 +60,9 @@ TERM = _record(target="u4", source="u4", weight="f8")
 
 #: Terms along a diagonal, as the equal sections of a line make them. They vectorise.
 STRIPE_LENGTH = 96
-STRIPE = _record(target="u4", source="u4", length="i8", weights=("f8", (STRIPE_LENGTH,)))
+STRIPE = _record(
+    target="u4", source="u4", length="i4", uniform="?", weights=("f8", (STRIPE_LENGTH,))
+)
 
 #: Where one switch state's terms and tables lie in the bank.
 SHELF = _record(elimination="i8", placement="i8", end="i8", tables="i8")

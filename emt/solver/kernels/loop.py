@@ -31,7 +31,7 @@ from emt.solver.kernels.layout import (
     Waves,
     Work,
 )
-from emt.solver.kernels.output import read, store
+from emt.solver.kernels.output import flush, read
 from emt.solver.kernels.step import copy
 from emt.solver.kernels.switching import (
     DAMPED_STEPS,
@@ -71,7 +71,7 @@ def run_batch(
             if not _is_finite(work.values):
                 return DIVERGED
             if cursor.sample == steps:
-                store(output, cursor)
+                flush(output, cursor)
                 cursor.point, cursor.begun = cursor.point + 1, False
                 continue
             cursor.pause += batch.stride
@@ -112,7 +112,11 @@ def run_batch(
                     copy(work.values, work.saved)
                 trapezoidal_step(network, factors, tables, work, control, waves, ports)
                 read(output.probes, work.values, block, cursor.buffered)
-                if watching and not skipped and _is_ready(control, block, cursor.time + step):
+                if (
+                    watching
+                    and not skipped
+                    and any_ready(control, block, cursor.buffered, cursor.time + step)
+                ):
                     copy(work.saved, work.values)
                     cursor.damping = 1
                     break
@@ -166,11 +170,6 @@ def _find_shelf(bank: Bank, control: Control) -> int:
     return -1
 
 
-@part
-def _is_ready(control: Control, block: Floats, time: float) -> bool:
-    return any_ready(control.switches, control.floor, block, control.cursor[0].buffered, time)
-
-
 @inlined
 def _take_sample(
     network: Network,
@@ -192,7 +191,7 @@ def _take_sample(
         news = sense(sensing, control, batch.times[cursor.point], output.block, cursor.buffered)
     cursor.buffered += 1
     if cursor.buffered == BLOCK:
-        store(output, cursor)
+        flush(output, cursor)
     return news
 
 
@@ -241,7 +240,7 @@ def _creep(
         read(output.probes, work.values, block, cursor.buffered)
         if bisection > _BISECTIONS:
             break
-        if _is_ready(control, block, trial):
+        if any_ready(control, block, cursor.buffered, trial):
             late = trial
         elif bisection == 0:
             cursor.time = end

@@ -17,7 +17,7 @@ def read(probes: Records, values: Floats, block: Floats, column: int) -> None:
         block[term.target, column] += term.weight * values[term.source]
 
 
-@inlined
+@kernel
 def flush(output: Output, cursor: Record) -> None:
     count = cursor.buffered
     if count == 0:
@@ -29,9 +29,3 @@ def flush(output: Output, cursor: Record) -> None:
         tally, origin = output.tallies[cursor.point, row], output.origins[cursor.point]
         add_samples(tally, output.block[row][:count], first, origin, output.yardstick)
     cursor.buffered = 0
-
-
-@kernel
-def store(output: Output, cursor: Record) -> None:
-    """Flush, from places where a call costs less than another copy of the code."""
-    flush(output, cursor)

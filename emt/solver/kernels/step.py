@@ -9,6 +9,8 @@ from emt.solver.kernels.jit import entry, fused, inlined, kernel
 from emt.solver.kernels.layout import (
     CONDUCTANCE,
     TRAPEZOID_CURRENT,
+    TRAPEZOID_DROP,
+    YES,
     Factors,
     Floats,
     Network,
@@ -53,14 +55,22 @@ def multiply(
     for index in range(len(stripes)):
         stripe = stripes[index]
         source, target, weights = values[stripe.source :], product[stripe.target :], stripe.weights
-        for k in range(stripe.length):
-            target[k] += weights[k] * source[k]
+        if stripe.uniform:  # a large network's time goes into fetching from memory
+            weight = weights[0]
+            for k in range(stripe.length):
+                target[k] += weight * source[k]
+        else:
+            for k in range(stripe.length):
+                target[k] += weights[k] * source[k]
     accumulate(terms, values, product)
 
 
 @fused
-def solve(network: Network, factors: Factors, values: Floats, right: Floats) -> None:
-    """Find all voltages and currents from the history terms, the oscillators and the EMFs."""
+def solve(network: Network, factors: Factors, values: Floats, right: Floats, hand_on: bool) -> None:
+    """Find all voltages and currents from the history terms, the oscillators and the EMFs.
+
+    With `hand_on`, also set the history terms for a trapezoidal step from there.
+    """
     multiply(network.inject_stripes, network.inject, values, right, _TRACE)
     accumulate(factors.elimination, right, right)
     for k in range(len(right)):
@@ -70,8 +80,14 @@ def solve(network: Network, factors: Factors, values: Floats, right: Floats) -> 
     currents, histories = values[network.currents :], values[network.histories :]
     drops = values[network.drops : network.histories]
     multiply(network.gather_stripes, network.gather, values, drops, 0.0)
+    of_current, of_drop = (
+        network.coefficients[TRAPEZOID_CURRENT],
+        network.coefficients[TRAPEZOID_DROP],
+    )
     for k in range(len(drops)):
-        currents[k] = conductance[k] * drops[k] + histories[k]
+        drop, history = drops[k], histories[k]
+        currents[k] = current = conductance[k] * drop + history
+        histories[k] = of_current[k] * current + of_drop[k] * drop if hand_on else history
 
 
 @fused
@@ -101,8 +117,7 @@ def respond(
     for row in range(len(slots)):
         values = responses[row]
         values[slots[row]] = 1.0
-        solve(network, factors, values, right)
-        remember(network, TRAPEZOID_CURRENT, values)
+        solve(network, factors, values, right, YES)
         for k in range(len(values)):
             if abs(values[k]) < NEGLIGIBLE:
                 values[k] = 0.0

@@ -5,7 +5,7 @@ The functions that look at currents and voltages find them in one column of the 
 
 import math
 
-from emt.solver.kernels.jit import kernel
+from emt.solver.kernels.jit import inlined, kernel
 from emt.solver.kernels.layout import (
     ARCING,
     CLOSED,
@@ -94,10 +94,10 @@ def _is_ready(switch: Record, floor: float, block: Floats, column: int, time: fl
     return bool(switch.parting and switch.polarity * block[switch.current_row, column] <= floor)
 
 
-@kernel
-def any_ready(switches: Records, floor: float, block: Floats, column: int, time: float) -> bool:
-    for index in range(len(switches)):
-        if _is_ready(switches[index], floor, block, column, time):
+@inlined
+def any_ready(control: Control, block: Floats, column: int, time: float) -> bool:
+    for index in range(len(control.switches)):
+        if _is_ready(control.switches[index], control.floor, block, column, time):
             return True
     return False
 
