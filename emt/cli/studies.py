@@ -59,7 +59,7 @@ def _axis(case: "Case", key: str, text: str) -> Any:
     import numpy as np
 
     from emt.case.keys import placed
-    from emt.studies.evaluation import axis
+    from emt.studies.networks import axis
 
     if ":" not in text:
         return text.split(",")

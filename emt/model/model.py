@@ -86,7 +86,10 @@ class Model:
 
     def doubts(self) -> list[str]:
         """List what the user should know before trusting a run of this case."""
-        doubts = self.layout.doubts() + self.wiring.notes
+        return self.layout.doubts() + self.numerical_doubts()
+
+    def numerical_doubts(self) -> list[str]:
+        doubts = list(self.wiring.notes)
         highest = max(self.wiring.circuit.oscillators)
         if highest * self.step > 1 / _ADVISED_STEPS_A_CYCLE:
             doubts.append(

@@ -12,7 +12,7 @@ from emt import units
 from emt.errors import InputError
 from emt.plots import style
 from emt.results.summary import show
-from emt.studies.evaluation import Floats
+from emt.studies.networks import Floats
 from emt.studies.sweep import Sweep
 
 # With no more values than this on its shorter axis, a map reads better as a family of curves.

@@ -21,6 +21,7 @@ from emt.solver.start import Start
 
 # How many slots to compute between two chances for Python to see an interrupt
 _SLOTS_PER_PAUSE = 50_000_000
+_STATES_TO_EXPECT = 4
 
 
 class Command(NamedTuple):
@@ -107,6 +108,14 @@ class Engine:
             self._fittings.dense_probes() if self.is_fast else None,
             [] if ports is None else ports.currents.tolist(),
         )
+
+    def met_states(self) -> NDArray[np.uint8]:
+        """Return the first few switch states that it has factors for."""
+        return self._keeper.bank.states[: min(self._keeper.bank.used, _STATES_TO_EXPECT)]
+
+    def expect(self, states: NDArray[np.uint8]) -> None:
+        """Factor a switch state before a run asks for it."""
+        self._keeper.add(states)
 
     def record(self, times: Floats) -> tuple[Floats, list[tuple[float, int, int]]]:
         """Run once. Return the waveforms, and each event's time, subject and kind."""

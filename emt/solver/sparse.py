@@ -17,20 +17,24 @@ class Entries(NamedTuple):
         return Entries(self.rows[keep], self.columns[keep], self.weights[keep])
 
     def dense(self, shape: tuple[int, int]) -> NDArray[Any]:
-        matrix = np.zeros(shape[0] * shape[1], self.weights.dtype)
-        np.add.at(matrix, self.rows * shape[1] + self.columns, self.weights)
-        return matrix.reshape(shape)
+        return _sums(
+            self.rows * shape[1] + self.columns, self.weights, shape[0] * shape[1]
+        ).reshape(shape)
 
     def times(self, vector: NDArray[Any], size: int) -> NDArray[Any]:
-        products = self.weights * vector[self.columns]
-        result = np.zeros(size, products.dtype)
-        np.add.at(result, self.rows, products)
-        return result
+        return _sums(self.rows, self.weights * vector[self.columns], size)
 
     def for_superlu(self, size: int) -> Any:
         from scipy.sparse import csc_array
 
         return csc_array((self.weights, (self.rows, self.columns)), (size, size))
+
+
+def _sums(places: NDArray[np.intp], values: NDArray[Any], size: int) -> NDArray[Any]:
+    sums = np.bincount(places, values.real, size).astype(values.dtype, copy=False)
+    if values.dtype.kind == "c":
+        sums.imag = np.bincount(places, values.imag, size)
+    return sums
 
 
 def stack(*parts: tuple[NDArray[Any], NDArray[Any], NDArray[Any]]) -> Entries:

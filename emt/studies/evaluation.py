@@ -1,7 +1,5 @@
 """Measures one case at many points, keeping no waveforms."""
 
-import threading
-import uuid
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
@@ -12,10 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt import limits
-from emt.case import keys as case_keys
 from emt.case.description import Case
-from emt.components import Component
-from emt.components.fields import Quantity
 from emt.errors import EmtError, InputError
 from emt.model.messages import explain
 from emt.model.model import Model
@@ -27,47 +22,17 @@ from emt.results.tallies import DETAILED, from_tallies
 from emt.solver import fast
 from emt.solver.engine import Engine
 from emt.solver.kernels.layout import Yardstick
-
-Floats = NDArray[np.float64]
+from emt.studies.networks import Floats, Networks, axis
 
 _LATE = (
     "simulation.duration: at some points a fault stage comes after the run has ended; lengthen it"
 )
-
-# Each thread keeps the last networks that it built, with their factors.
-_latest = threading.local()
-
-
-class Axis(NamedTuple):
-    """A varied key."""
-
-    key: str
-    path: list[str]
-    quantity: Quantity
-    is_timing: bool  # it moves events, and leaves the circuit as it is
 
 
 class Outcome(NamedTuple):
     values: Floats  # by point and measure; infinite if it never came, NaN if there is none
     failures: dict[int, EmtError]
     notes: list[str]
-
-
-class _Network(NamedTuple):
-    model: Model
-    engine: Engine
-    doubts: list[str]
-
-
-def axis(case: Case, key: str) -> Axis:
-    with case.blamed():
-        path, quantity = case_keys.resolve(case.tables(), key)
-        if quantity is None:
-            raise InputError("is not a number, so it cannot be varied; use --set for it", key)
-    table = case.tables().get(path[0])
-    return Axis(
-        key, path, quantity, isinstance(table, Component) and path[1] in table.timing_fields
-    )
 
 
 class Evaluator:
@@ -95,7 +60,7 @@ class Evaluator:
         self._signals = list(dict.fromkeys(name for some in names for name in some))
         self._seconds = fast.rough_seconds(model.equations, model.steps)
         self._together = 24 if model.equations.size < 100 else 1
-        self._token = uuid.uuid4().int
+        self.networks = Networks(case, self.axes, self._signals)
 
     def check_size(self, points: int, place: str) -> None:
         steps = points * self.case.simulation.steps
@@ -121,11 +86,6 @@ class Evaluator:
         """Guess how long a point takes in compiled code, and in Python."""
         return self._seconds, 2e-3 if rebuilds or not self._in_kernel else 0.0
 
-    def at(self, point: Sequence[float]) -> Case:
-        return self.case.replace(
-            {axis.key: float(value) for axis, value in zip(self.axes, point, strict=True)}
-        )
-
     def __call__(self, points: Floats) -> Outcome:
         outcome = Outcome(np.full((len(points), len(self.measures)), np.nan), {}, [])
         networks = points[:, [not axis.is_timing for axis in self.axes]]
@@ -134,7 +94,7 @@ class Evaluator:
         for first in range(0, len(spans), self._together):
             some = spans[first : first + self._together]
             with suppress(EmtError):  # `_attempt` will meet it again, and know whose it is
-                self._prepare([points[start] for start, _ in some])
+                self.networks.build([points[start] for start, _ in some])
             for start, end in some:
                 self._attempt(points, start, end, outcome)
         return outcome
@@ -155,21 +115,9 @@ class Evaluator:
             outcome.failures[start + index] = failure
 
     def _evaluate(self, points: Floats, values: Floats, notes: list[str]) -> Mapping[int, EmtError]:
-        model, engine, doubts = self._prepare([points[0]])[0]
-        notes += (doubt for doubt in doubts if doubt not in notes)
-        varied: dict[str, Component] = {}
-        for axis, column in zip(self.axes, points.T, strict=True):
-            if axis.is_timing:
-                name, *path = axis.path
-                varied[name] = case_keys.with_arrays(
-                    varied.get(name) or model.case[name], path, column
-                )
-        for name, component in varied.items():
-            try:
-                component.check()
-            except InputError as error:
-                raise InputError(error.reason, f"{name}.{error.place}") from None
-        timetable = model.timetable(varied, len(points))
+        model, _, engine = network = self.networks.build([points[0]])[0]
+        notes += (doubt for doubt in model.numerical_doubts() if doubt not in notes)
+        timetable = self.networks.timetable(network, points)
         if _LATE not in notes and timetable.last_stage() >= model.steps * model.step:
             notes.append(_LATE)
         if self._in_kernel:
@@ -177,36 +125,6 @@ class Evaluator:
         for index, row in enumerate(values):
             row[:] = self._record(model, engine, timetable.point(index))
         return {}
-
-    def _key(self, point: Floats) -> tuple[float, ...]:
-        pairs = zip(self.axes, point.tolist(), strict=True)
-        return self._token, *(value for axis, value in pairs if not axis.is_timing)
-
-    def _prepare(self, points: Sequence[Floats]) -> list[_Network]:
-        """Build the network of each point, unless this thread has just done so.
-
-        Taking each stage for all of them in turn keeps its code in the processor's cache,
-        which nearly halves the time.
-        """
-        keys = [self._key(point) for point in points]
-        known: dict[tuple[float, ...], _Network] = getattr(_latest, "networks", {})
-        if not all(key in known for key in keys):
-            cases = [self.at(point.tolist()) for point in points]
-            similar = next(
-                (network.model for key, network in known.items() if key[0] == self._token), None
-            )
-            models = [similar := Model(case, similar) for case in cases]
-            doubts = [model.doubts() for model in models]
-            for model in models:
-                model.start  # noqa: B018
-            engine = None
-            engines = [
-                engine := m.engine(m.timetable(), self._signals, similar=engine) for m in models
-            ]
-            known = _latest.networks = dict(
-                zip(keys, map(_Network, models, engines, doubts), strict=True)
-            )
-        return [known[key] for key in keys]
 
     def _reduce(
         self, model: Model, engine: Engine, timetable: Timetable, values: Floats

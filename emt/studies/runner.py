@@ -15,9 +15,11 @@ import numpy as np
 from emt import __version__, units
 from emt.case.file import dumps
 from emt.errors import EmtError, InputError, SimulationError
+from emt.model.layout import Layout
 from emt.results.tallies import why_missing
-from emt.studies.evaluation import Evaluator, Floats, Outcome
+from emt.studies.evaluation import Evaluator, Outcome
 from emt.studies.journal import Journal
+from emt.studies.networks import Floats
 
 Points = Callable[[int, int], Floats]
 Progress = Callable[[int, int], None]
@@ -163,7 +165,10 @@ def review(evaluator: Evaluator, outcome: Outcome, points: Points) -> list[str]:
     if len(failed) == count:
         error: EmtError = outcome.failures[0]
         raise error
-    found = outcome.notes[: 2 * _FAILURES_NAMED]
+    sound = [index for index in (0, count - 1) if index not in outcome.failures]
+    layouts = (Layout(evaluator.networks.case_at(points(k, k + 1)[0])) for k in sound)
+    found = list(dict.fromkeys(doubt for layout in layouts for doubt in layout.doubts()))
+    found += outcome.notes[:_FAILURES_NAMED]
     for index in failed[:_FAILURES_NAMED]:
         error = outcome.failures[index]
         where = describe_point(evaluator, points(index, index + 1)[0])

@@ -17,7 +17,8 @@ from emt.components.fields import Quantity
 from emt.errors import InputError, quoted
 from emt.results.result import Result, Summary, Table, document, plain, warn
 from emt.results.summary import show
-from emt.studies.evaluation import Axis, Evaluator, Floats
+from emt.studies.evaluation import Evaluator
+from emt.studies.networks import Axis, Floats
 from emt.studies.runner import Progress, Runner, review
 
 Distribution = str | Sequence[float | str]

@@ -16,7 +16,8 @@ from emt.model.model import Model
 from emt.results.result import Result, Summary, Table, document, plain, warn
 from emt.results.run import Run, run_model
 from emt.results.summary import show
-from emt.studies.evaluation import Axis, Evaluator, Floats
+from emt.studies.evaluation import Evaluator
+from emt.studies.networks import Axis, Floats
 from emt.studies.runner import Progress, Runner, review
 
 _MOST_ROWS = 60

@@ -19,7 +19,8 @@ from emt.results.run import Run, run_model
 from emt.results.summary import show
 from emt.results.tallies import why_missing
 from emt.studies import search
-from emt.studies.evaluation import Evaluator, Floats
+from emt.studies.evaluation import Evaluator
+from emt.studies.networks import Floats
 from emt.studies.runner import Progress, Runner, review
 
 Bounds = Mapping[str, Sequence[float | str]]
@@ -252,7 +253,7 @@ class _Search:
             measure.unit,
             value,
             at,
-            evaluator.at(point.tolist()),
+            evaluator.networks.case_at(point),
             len(scores),
             half,
             notes,
@@ -287,6 +288,6 @@ class _Search:
         return answers[0]
 
     def _at_half_step(self, point: Floats) -> float:
-        case = self._evaluator.at(point.tolist())
+        case = self._evaluator.networks.case_at(point)
         finer = Evaluator(case, ["simulation.step"], self._evaluator.measures[0].name)
         return float(self._sign * finer(np.array([[case.simulation.step / 2]])).values[0, 0])
