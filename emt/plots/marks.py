@@ -90,7 +90,7 @@ def mark_findings(
             va="center",
             bbox=style.LABEL_BOX,
         )
-    if unit[0] != "A" or not ratio > 0 or len(waves._instants()) > _MOST_INSTANTS:
+    if unit[0] != "A" or not ratio > 0 or len(waves._cuts(waves[name])) > _MOST_INSTANTS:
         return
     if waves._yardstick.steps > waves._yardstick.cycle:
         shown = (waves.time >= window[0]) & (waves.time <= window[1])

@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 
 _WINDOW = 2.0  # cycles
 _SHORTEST = 0.1  # cycles; a shorter stretch cannot tell DC from AC
-_FIT_SAMPLES = 1000
+_FIT_SAMPLES = 500
 _DECAYS = np.concatenate([[0], np.geomspace(0.01, 30, 60)])  # per cycle
 # A stretch of less than a cycle is trusted only if the plain model fits it this well.
 _SHORT_MISFIT = 0.01
@@ -48,61 +48,82 @@ def split(samples: Floats, cycle: float, cuts: Iterable[int]) -> Parts | None:
     return Parts(*(np.interp(np.arange(len(samples)), known, part[known]) for part in parts))
 
 
+def corners(samples: Floats, cycle: float) -> list[int]:
+    """Find the first sample after each sudden bend, for a record that lists no events."""
+    from scipy.ndimage import maximum_filter1d, median_filter
+
+    if len(samples) < 8:
+        return []
+    angle = 2 * math.pi / cycle
+    # This filter leaves nothing of a sine, or of a DC part that falls in a straight line.
+    bend = np.abs(np.convolve(np.diff(samples, 2), [1, -2 * math.cos(angle), 1], "valid"))
+    usual = median_filter(bend, min(max(int(cycle / 4), 11), 101))
+    least = np.maximum(20 * usual, 1e-3 * angle**2 * np.abs(samples).max())
+    sudden = (bend > least) & (bend == maximum_filter1d(bend, 7))
+    return [int(index) + 3 for index in np.flatnonzero(sudden)]
+
+
+class _Fit:
+    """Least squares on windows of one width, with as many terms as that can tell apart."""
+
+    def __init__(self, width: int, cycle: float) -> None:
+        self.cycles = np.arange(width) / cycle
+        self.stride = math.ceil(width / _FIT_SAMPLES)
+        length, fine = self.cycles[-1], cycle >= 12
+        self.dc_terms = 1 if length < 0.9 else 2
+        self.ac_terms = 1 if length < 0.9 else 3 if length >= 1.7 and fine else 2
+        self._powers = self.cycles ** np.arange(3)[:, None]
+        angles = 2 * math.pi * self.cycles[:: self.stride]
+        drifts = self._powers[: self.ac_terms, :: self.stride]
+        sines = [drift * wave(angles) for drift in drifts for wave in (np.sin, np.cos)]
+        if length >= 1.2 and fine:  # a salient machine's second harmonic
+            sines += np.sin(2 * angles), np.cos(2 * angles)
+        self._sines = np.array(sines)
+        self._to_sines = np.linalg.pinv(self._sines)
+
+    def fading(self, decays: Floats, stride: int) -> Floats:
+        """Return the DC part's terms, by decay, term and sample."""
+        falling = np.exp(-decays[:, None, None] * self.cycles[::stride])
+        return np.asarray(falling * self._powers[: self.dc_terms, ::stride])
+
+    def _without_sines(self, rows: Floats) -> Floats:
+        return np.asarray(rows - rows @ self._to_sines @ self._sines)
+
+    def dc(self, windows: Floats, decays: Floats) -> tuple[Floats, Floats]:
+        """Return the DC part's weights and the squared misfit, by decay and window."""
+        terms, rest = (
+            self._without_sines(self.fading(decays, self.stride)),
+            self._without_sines(windows),
+        )
+        overlaps = terms @ rest.T
+        weights = np.linalg.solve(terms @ terms.mT, overlaps)
+        return weights.mT, (rest**2).sum(axis=1) - (weights * overlaps).sum(axis=1)
+
+    def parts(self, window: Floats, decay: float, weights: Floats) -> Floats:
+        dc = weights @ self.fading(np.array([decay]), 1)[0]
+        amplitudes = ((window - dc[:: self.stride]) @ self._to_sines)[: 2 * self.ac_terms]
+        return np.array(
+            [dc, np.hypot(*amplitudes.reshape(-1, 2).T @ self._powers[: self.ac_terms])]
+        )
+
+
 def _split_stretch(samples: Floats, cycle: float) -> Floats:
     width = min(len(samples), round(_WINDOW * cycle))
-    starts = np.unique(
-        np.linspace(0, len(samples) - width, 1 + math.ceil(4 * (len(samples) / width - 1))).astype(
-            int
-        )
-    )
-    cycles = np.arange(width) / cycle
-    stride = math.ceil(width / _FIT_SAMPLES)
-    windows = samples[starts[:, None] + np.arange(0, width, stride)]
-    dc_order, ac_order, sines = _sine_basis(cycles, cycle)
+    count = 1 + math.ceil(4 * (len(samples) / width - 1))
+    starts, fit = np.linspace(0, len(samples) - width, count).astype(int), _Fit(width, cycle)
+    windows, decays = samples[starts[:, None] + np.arange(0, width, fit.stride)], _DECAYS
+    weights, misfits = fit.dc(windows, decays)
+    if fit.dc_terms == 1:  # with no second term to take up the error, the decay must be finer
+        rough = decays[misfits.argmin()]
+        decays = np.linspace(rough / 1.2, max(rough * 1.2, _DECAYS[1]), 400)
+        weights, misfits = fit.dc(windows, decays)
+        if misfits.min() > _SHORT_MISFIT**2 * (windows**2).sum():
+            return np.full((2, len(samples)), np.nan)
 
-    def basis(decay: float, every: int) -> Floats:
-        fading = np.exp(-decay * cycles[::every, None]) * cycles[::every, None] ** np.arange(
-            dc_order
-        )
-        return np.hstack([fading, sines[::every]])
-
-    def misfits(decay: float) -> Floats:
-        orthogonal = np.linalg.qr(basis(decay, stride))[0]
-        return np.asarray(((windows - windows @ orthogonal @ orthogonal.T) ** 2).sum(axis=1))
-
-    table = np.array([misfits(decay) for decay in _DECAYS])
-    if dc_order == 1 and table.min() > _SHORT_MISFIT**2 * (windows**2).sum():
-        return np.full((2, len(samples)), np.nan)
-    decays = _DECAYS[table.argmin(axis=0)]
-    if dc_order == 1:  # with no second term to take up the error, the decay must be exact
-        from scipy.optimize import minimize_scalar
-
-        bounds = decays[0] / 1.2, max(decays[0] * 1.2, _DECAYS[1])
-        decays[0] = minimize_scalar(lambda decay: misfits(decay)[0], bounds=bounds).x
-
-    blended, weights = np.zeros((2, len(samples))), np.zeros(len(samples))
+    blended, total = np.zeros((2, len(samples))), np.zeros(len(samples))
     taper = np.sin(math.pi * (np.arange(width) + 0.5) / width) ** 4 + 1e-12
-    for start, window, decay in zip(starts, windows, decays, strict=True):
-        functions = basis(decay, 1)
-        fit = np.linalg.lstsq(functions[::stride], window, rcond=None)[0]
-        drift = cycles[:, None] ** np.arange(ac_order) @ fit[
-            dc_order : dc_order + 2 * ac_order
-        ].reshape(-1, 2)
-        dc = functions[:, :dc_order] @ fit[:dc_order]
-        blended[:, start : start + width] += taper * np.array([dc, np.hypot(*drift.T)])
-        weights[start : start + width] += taper
-    return blended / weights
-
-
-def _sine_basis(cycles: Floats, cycle: float) -> tuple[int, int, Floats]:
-    """Choose as many terms as a window can tell apart: those of the DC and the AC amplitude."""
-    length = cycles[-1]
-    dc_order = 1 if length < 0.9 else 2
-    ac_order = 1 if length < 0.9 else 2 if length < 1.7 or cycle < 12 else 3
-    angles = 2 * math.pi * cycles
-    columns = [
-        cycles**power * wave(angles) for power in range(ac_order) for wave in (np.sin, np.cos)
-    ]
-    if length >= 1.2 and cycle >= 12:  # a salient machine's second harmonic
-        columns += np.sin(2 * angles), np.cos(2 * angles)
-    return dc_order, ac_order, np.column_stack(columns)
+    for index, (start, best) in enumerate(zip(starts, misfits.argmin(axis=0), strict=True)):
+        found = fit.parts(windows[index], decays[best], weights[best, index])
+        blended[:, start : start + width] += taper * found
+        total[start : start + width] += taper
+    return blended / total

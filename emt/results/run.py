@@ -196,9 +196,11 @@ class Run(Waveforms):
             self._model.rated_amplitude(signal.name) if self.unit(signal.name) == "V" else math.nan
         )
 
-    def _instants(self) -> list[float]:
+    def _cuts(self, samples: Floats) -> list[int]:
         arcing = {breaker.name for breaker in self.case.all(Breaker) if breaker.arc_voltage}
-        parted = (
-            e.time for e in self.events if e.action == "part" and e.name.partition(".")[0] in arcing
-        )
-        return [*super()._instants(), *parted]
+        return [
+            self._index(time) + 1
+            for time, name, action in self.events
+            if action in ("close", "open")
+            or (action == "part" and name.partition(".")[0] in arcing)
+        ]

@@ -307,7 +307,7 @@ def _rings_too_fast(waves: Waveforms, name: str) -> bool:
     sharp = (slopes[1:] * slopes[:-1] < 0) & (
         np.abs(np.diff(slopes)) > 0.04 * np.abs(samples).max()
     )
-    for instant in waves._instants():  # a switch may make a corner of its own
-        sharp[max(waves._index(instant) - 2, 0) : waves._index(instant) + 2] = False
+    for cut in waves._cuts(samples):  # a switch may make a corner of its own
+        sharp[max(cut - 3, 0) : cut + 1] = False
     crests = np.flatnonzero(sharp)
     return int((np.diff(crests) < _RINGING_SAMPLES / 2).sum()) >= 3

@@ -192,9 +192,9 @@ class Waveforms(Result):
         later = min(int(peak + self._yardstick.cycle), self._yardstick.steps)
         return float(max(self._split(fellow).envelope[later] for fellow in fellows))
 
-    def _instants(self) -> list[float]:
-        """List when the waveforms change their course."""
-        return [self.origin, *(e.time for e in self.events if e.action in ("close", "open"))]
+    def _cuts(self, samples: Floats) -> list[int]:
+        """List the first sample after each change of course."""
+        return [self._index(self.origin) + 1, *parts.corners(samples, self._yardstick.cycle)]
 
     # Signals
 
@@ -253,8 +253,8 @@ class Waveforms(Result):
 
     def _split(self, signal: Signal) -> parts.Parts:
         if signal.unfiltered not in self._parts:
-            cuts = [self._index(time) + 1 for time in self._instants()]
-            found = parts.split(self._combined(signal, self._stored), self._yardstick.cycle, cuts)
+            samples = self._combined(signal, self._stored)
+            found = parts.split(samples, self._yardstick.cycle, self._cuts(samples))
             if found is None:
                 reason = "too little of it lies between switching instants to tell DC from AC"
                 raise InputError(reason, signal.name, self._file)
@@ -362,7 +362,9 @@ class Waveforms(Result):
     def _thermal_equivalent(self, signal: Signal) -> float:
         """Return the RMS from the first stage to the last sample at which something flows."""
         samples = self._samples(signal)[max(self._index(self.origin), 0) :]
-        flowing = np.flatnonzero(np.abs(samples) > self._floor(signal))
+        flowing = np.flatnonzero(
+            np.abs(samples) > max(self._floor(signal), 1e-3 * np.abs(samples).max(initial=0))
+        )
         if not len(flowing) or len(samples) < 2:
             return math.nan
         squares = samples[: flowing[-1] + 2] ** 2

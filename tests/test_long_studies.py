@@ -1,0 +1,112 @@
+"""Studies that are stopped, and studies on a cluster."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+
+import emt
+
+STAGED = emt.load("three_stage_fault")
+SWEEP = [
+    "sweep",
+    "three_stage_fault",
+    "--vary",
+    "F.delay.b=0:20ms:150",
+    "--vary",
+    "F.delay.c=0:20ms:150",
+    "--measure",
+    "F.i.ku",
+]
+AXES = {"grid.x1": [2, 0], "F.delay.b": np.linspace(0, 0.02, 40)}  # half of them fail
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+def test_a_stopped_sweep_resumes(cli, how):
+    assert cli(*SWEEP, "-o", "undisturbed.csv").status == 0
+    partial = Path("out.csv.partial")
+    command = [sys.executable, "-m", "emt", *SWEEP, "-o", "out.csv", "--workers", "1"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while process.poll() is None and not (
+            partial.exists() and partial.read_bytes().count(b"\n") > 2
+        ):
+            time.sleep(0.005)
+        process.send_signal(getattr(signal, how))
+        assert "Traceback" not in process.communicate()[1]
+    assert process.returncode == (130 if how == "SIGINT" else -9)
+    assert not Path("out.csv").exists()
+
+    changed = cli(*SWEEP, "-o", "out.csv", "--set", "grid.r1_x1=0.1")
+    assert changed.status == 2
+    assert "--restart" in changed.err
+    assert "resuming" in cli(*SWEEP, "-o", "out.csv").err
+    assert Path("out.csv").read_bytes() == Path("undisturbed.csv").read_bytes()
+    assert not partial.exists()
+
+
+def test_a_checkpoint_that_is_cut_anywhere_gives_the_same_result(tmp_path):
+    path = tmp_path / "checkpoint"
+    whole = emt.sweep(STAGED, AXES, "F.i.ku", checkpoint=path).to_dict()
+    saved, resumed_from = path.read_bytes(), []
+    for length in np.linspace(0, len(saved), 9).astype(int):
+        path.write_bytes(saved[:length])
+        seen = []
+        assert (
+            emt.sweep(
+                STAGED,
+                AXES,
+                "F.i.ku",
+                checkpoint=path,
+                progress=lambda done, _, seen=seen: seen.append(done),
+            ).to_dict()
+            == whole
+        )
+        resumed_from.append(seen[0])
+    assert resumed_from == sorted(resumed_from)
+    assert (resumed_from[0], resumed_from[-1]) == (0, 80)
+
+
+def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
+    (tmp_path / "notes.txt").write_text("my notes")
+    with pytest.raises(emt.InputError, match="is not a checkpoint"):
+        emt.sweep(STAGED, AXES, "F.i.ku", checkpoint=tmp_path / "notes.txt")
+    assert (tmp_path / "notes.txt").read_text() == "my notes"
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_result(cli):
+    axes = dict.fromkeys(["F.delay.b", "F.delay.c"], np.linspace(0, 0.02, 150))
+    undisturbed = emt.sweep(STAGED, axes, "F.i.ku")
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        victims = list(client.run(os.getpid).values())[:1]
+
+        def kill_one(done, total):
+            if victims and 0.2 * total < done < total:
+                os.kill(victims.pop(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+        assert (
+            emt.sweep(STAGED, axes, "F.i.ku", client=client, progress=kill_one).to_dict()
+            == undisturbed.to_dict()
+        )
+        assert not victims
+        remote = cli(*SWEEP, "--json", "--scheduler", cluster.scheduler_address).json
+    assert remote["measures"] == undisturbed.to_dict()["measures"]

@@ -1,0 +1,109 @@
+import copy
+import math
+from pathlib import Path
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks
+import pandapower.shortcircuit
+import pytest
+
+import emt
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::RuntimeWarning", "ignore::DeprecationWarning", "ignore::FutureWarning"
+)
+
+
+def oberrhein():
+    net = pp.networks.mv_oberrhein()
+    net.ext_grid["s_sc_max_mva"], net.ext_grid["rx_max"] = 1000.0, 0.1
+    return net
+
+
+def everything():
+    net = pp.create_empty_network(f_hz=60)
+    buses = [pp.create_bus(net, kv) for kv in (110, 110, 20, 10, 20, 20, 20, 0.4)]
+    pp.create_ext_grid(net, buses[0], 1.02, 10, s_sc_max_mva=2000, rx_max=0.15)
+    pp.create_switch(net, buses[0], buses[1], "b")
+    pp.create_transformer3w(net, *buses[1:4], "63/25/38 MVA 110/20/10 kV", tap_pos=2)
+    pp.create_line(net, buses[2], buses[4], 3, "NA2XS2Y 1x240 RM/25 12/20 kV", parallel=2)
+    pp.create_impedance(net, buses[4], buses[5], 0.01, 0.03, 10)
+    spare = pp.create_line(net, buses[5], buses[6], 2, "NA2XS2Y 1x95 RM/25 12/20 kV")
+    pp.create_line(net, buses[4], buses[6], 2, "NA2XS2Y 1x95 RM/25 12/20 kV")
+    pp.create_switch(net, buses[6], spare, "l", closed=False)
+    pp.create_transformer(net, buses[6], buses[7], "0.63 MVA 20/0.4 kV", tap_pos=-1)
+    pp.create_gen(net, buses[5], 4, 1.0, sn_mva=8, vn_kv=20, xdss_pu=0.18, rdss_ohm=0.5)
+    pp.create_shunt(net, buses[4], -1.5)
+    for bus, p in ((3, 12), (6, 3), (7, 0.4)):
+        pp.create_load(net, buses[bus], p, 0.3 * p, scaling=0.9)
+    pp.create_load(net, buses[3], 50, in_service=False)
+    return net
+
+
+def named(make):
+    net = make()
+    net.bus["name"] = [f"b{index}" for index in net.bus.index]
+    return net
+
+
+@pytest.mark.parametrize("make", [pp.networks.create_cigre_network_mv, oberrhein, everything])
+def test_prefault_voltages_agree_with_its_load_flow(make):
+    net = named(make)
+    before = emt.phasors(emt.from_pandapower(net)).prefault
+    for load in net.load[net.load.in_service].itertuples():
+        pp.create_shunt(net, load.bus, load.q_mvar * load.scaling, load.p_mw * load.scaling)
+    net.load["in_service"] = False
+    pp.runpp(net, calculate_voltage_angles=True, numba=False)
+    ours = [before[f"{name}.v.a"] * math.sqrt(3) / 1e3 for name in net.bus.name] / net.bus.vn_kv
+    np.testing.assert_allclose(
+        ours, net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree)), atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("make", [pp.networks.create_cigre_network_mv, oberrhein])
+def test_the_fault_current_agrees_once_its_factors_are_allowed_for(make):
+    net = named(make)
+    net.sgen["in_service"] = False
+    pp.shortcircuit.calc_sc(net, case="max")
+    # IEC 60909 leaves out loads, taps and capacitances, and corrects the impedances.
+    plain = copy.deepcopy(net)
+    plain.load["in_service"], plain.line["c_nf_per_km"] = False, 0.0
+    plain.trafo["tap_pos"], plain.ext_grid["vm_pu"] = plain.trafo.tap_neutral, 1.1
+    plain.ext_grid["s_sc_max_mva"] /= 1.1
+    x = np.sqrt(plain.trafo.vk_percent**2 - plain.trafo.vkr_percent**2) / 100
+    for column in ("vk_percent", "vkr_percent"):
+        plain.trafo[column] *= 0.95 * 1.1 / (1 + 0.6 * x)
+    for bus in net.bus.index[:: len(net.bus) // 5]:
+        level = emt.phasors(emt.from_pandapower(plain, fault=f"b{bus}")).faults["F"]
+        assert level.ik == pytest.approx(net.res_bus_sc.ikss_ka[bus] * 1e3, rel=1e-3)
+
+
+def test_the_command_asks_for_a_short_circuit_power_and_lists_its_assumptions(cli):
+    pp.to_json(pp.networks.mv_oberrhein(scenario="generation"), "net.json")
+    refused = cli("import", "net.json", "-o", "case.toml")
+    assert refused.status == 2
+    assert "--short-circuit-power" in refused.err
+    done = cli(
+        "import", "net.json", "-o", "case.toml", "--short-circuit-power", "1GVA", "--fault", "39"
+    )
+    for words in ("no zero-sequence data", "left out static generators"):
+        assert words in done.err
+        assert words in Path("case.toml").read_text()
+    level = emt.phasors(emt.load("case.toml")).faults["F"]
+    measures = cli(
+        "run",
+        "case.toml",
+        "--json",
+        "--measure",
+        "F.i.final_rms",
+        "--set",
+        "simulation.duration=0.5s",
+    ).json["measures"]
+    assert measures["F.i.final_rms"] == pytest.approx(level.ik, rel=5e-3)
+
+
+@pytest.mark.parametrize("text", ["", "[1]", '{"a": 1}', "not json"])
+def test_other_json_is_refused(cli, text):
+    Path("net.json").write_text(text)
+    assert "net.json: is not a network" in cli("import", "net.json", "-o", "case.toml").err
