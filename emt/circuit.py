@@ -16,6 +16,9 @@ Triple = tuple[Form, Form, Form]
 
 EARTH: Form = {}
 
+# As a conductance, a smaller resistance would swamp its neighbours in rounding.
+_LINK_RESISTANCE = 1e-3
+
 # Orthonormal, so the transpose leads back from the modes (alpha, beta, zero) to the phases.
 CLARKE = (
     (math.sqrt(2 / 3), -math.sqrt(1 / 6), -math.sqrt(1 / 6)),
@@ -84,7 +87,7 @@ class Supply(Enum):
 
 @dataclass(slots=True)
 class Branch:
-    """R and L in series, or C and G in parallel. With all four zero it is an ideal link."""
+    """R and L in series, or C and G in parallel. A *link* has at most a very small R."""
 
     drop: Form
     current: int
@@ -273,7 +276,9 @@ class Circuit:
     ) -> Form:
         """Add R and L in series, and return the current. Both may be zero."""
         branch = Branch(drop, self._variable(), resistance, inductance, initial=initial)
-        (self.branches if resistance or inductance else self.links).append(branch)
+        (self.branches if inductance or abs(resistance) > _LINK_RESISTANCE else self.links).append(
+            branch
+        )
         return {branch.current: 1.0}
 
     def shunt(
@@ -327,11 +332,12 @@ class Circuit:
         self, first: Form, second: Form, impedance: float, delay: float, resistance: float
     ) -> tuple[Form, Form]:
         """Add a travelling wave between two voltages, and return the currents into its ends."""
-        currents = [self.series(end, impedance + resistance / 4, 0.0) for end in (first, second)]
-        self.waves.append(
-            Wave((self.branches[-2], self.branches[-1]), impedance, delay, resistance)
+        near, far = (
+            Branch(end, self._variable(), impedance + resistance / 4) for end in (first, second)
         )
-        return currents[0], currents[1]
+        self.branches += near, far
+        self.waves.append(Wave((near, far), impedance, delay, resistance))
+        return {near.current: 1.0}, {far.current: 1.0}
 
     def machine(self, alpha: Form, beta: Form, rotor: Rotor) -> Machine:
         """Add a machine that feeds the two modal voltages."""

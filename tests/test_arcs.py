@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import emt
 from emt.model.model import Model
-from tests.helpers import OMEGA, assert_close, case, instants, settled
+from tests.helpers import OMEGA, assert_close, case, instants, line, settled
 from tests.references.machine import Machine
 
 
@@ -105,3 +105,26 @@ def test_a_step_that_does_not_converge_stops_the_run_with_its_time_and_place(mon
     monkeypatch.setattr(Model, "engine", spoilt)
     with pytest.raises(emt.SimulationError, match=r"F: a step did not converge at 4\.0\d* ms"):
         emt.simulate(arcing({"length": 1, "formula": "370/I^0.87"}, at=0.004))
+
+
+@pytest.mark.parametrize("phases", ["a", "bc", "abc"])
+def test_an_arc_beside_a_capacitance_does_not_depend_on_the_step(phases):
+    source = emt.Source("grid", bus="hv", voltage=20e3, x1=1)
+    feeder = line("L", ["hv", "far"], 2 + 8j, 6 + 24j, c1=2e-7, c0=1.2e-7)
+    fault = emt.Fault("F", bus="hv", phases=phases, earth=phases == "a", arc={"voltage": 300})
+    axes = {"simulation.step": [1e-6, 1e-5, 2e-5], "F.at": np.linspace(0.001, 0.011, 21)}
+    swept = emt.sweep(
+        case(source, feeder, fault, duration=0.06), axes, ["F.i.final_rms", "hv.v.peak_pu"]
+    )
+    np.testing.assert_allclose(swept["F.i.final_rms"] / swept["F.i.final_rms"][0], 1, atol=1e-3)
+    assert swept["hv.v.peak_pu"].max() < 3
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_of_two_arcs_side_by_side_the_lower_takes_the_current(order):
+    faults = [
+        emt.Fault(f"F{volts}", bus="hv", phases="a", arc={"voltage": volts})
+        for volts in (100, 1000)
+    ]
+    run = emt.simulate(case(emt.Source("grid", bus="hv", voltage=20e3, x1=1), *faults[::order]))
+    assert run.measure("hv.v.a.final_rms") == pytest.approx(100, rel=1e-3)

@@ -99,3 +99,25 @@ def test_one_of_two_parallel_breakers_hands_over_its_current(arc_voltage):
     run = emt.simulate(clearing({}, {"arc_voltage": arc_voltage}, other))
     assert_close(run["F.i"], emt.simulate(clearing({}, {"open_at": []}))["F.i"], 1e-6)
     assert (run.measure("CB.i.arcing_time") < 1e-9) == bool(arc_voltage)
+
+
+@pytest.mark.parametrize(
+    "tiny",
+    [
+        emt.Impedance("Z", between=["hv", "b"], r=1e-6),
+        emt.Impedance("Z", between=["hv", "b"], x=1e-7),
+    ],
+)
+def test_a_tiny_impedance_elsewhere_does_not_make_a_pole_chop(tiny):
+    parts = [
+        emt.Source("grid", bus="hv", voltage=400e3, x1=10),
+        tiny,
+        emt.Breaker("CB", between=["b", "c"], open_at=0.022),
+    ]
+    parts += [
+        emt.Load("reactor", bus="c", voltage=400e3, p=1e5, q=1e7),
+        emt.Load("stray", bus="c", voltage=400e3, p=0, q=-5e4),
+    ]
+    assert emt.simulate(case(*parts, duration=0.05, step=2e-6)).measure(
+        "c.v.peak_pu"
+    ) == pytest.approx(1, abs=2e-3)

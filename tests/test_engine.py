@@ -244,3 +244,32 @@ def test_a_full_bank_of_factors_starts_again(monkeypatch):
     roomy = emt.simulate(emt.load("line_fault"))
     monkeypatch.setattr(bank, "_MOST_STATES", 2)
     np.testing.assert_array_equal(emt.simulate(emt.load("line_fault"))["F.i"], roomy["F.i"])
+
+
+@pytest.mark.parametrize("angle_a_step", [0.3, 1, 1.8, 4])
+@pytest.mark.parametrize("offset", [0.001, 0.2, 0.9])
+def test_a_burst_of_events_never_feeds_a_ringing(angle_a_step, offset):
+    henries = (1e-5 / angle_a_step) ** 2 / 1e-6
+    parts = [
+        capacitor("C", "t", "earth", 1e-6, initial_voltage=100),
+        inductor("L", "t", "earth", henries),
+        source(),
+    ]
+    for k in range(20):
+        parts += [
+            emt.Switch(f"S{k}", between=["n1", f"m{k}"], close_at=(10 + k + offset) * 1e-5),
+            resistor(f"R{k}", f"m{k}", "earth", 1),
+        ]
+    run = emt.simulate(case(*parts, duration=0.001))
+    energy = 1e-6 * run["t.v"] ** 2 + henries * run["L.i"] ** 2
+    assert energy[-1] <= energy[9]
+
+
+def test_extreme_resistances_side_by_side():
+    parts = (
+        source(1000),
+        resistor("R1", "n1", "n2", 1e9),
+        resistor("R2", "n2", "n3", 1e-6),
+        resistor("R3", "n3", "earth", 1e9),
+    )
+    assert emt.simulate(case(*parts)).measure("n3.v.peak") == pytest.approx(500)

@@ -141,3 +141,22 @@ def test_per_unit():
     )
     assert run["CB1.i.a"][:2000].max() == pytest.approx(abs(base.prefault["CB1.i.a"]), rel=1e-5)
     assert run["mv.v.a"][:2000].max() == pytest.approx(abs(base.prefault["mv.v.a"]), rel=1e-5)
+
+
+def test_a_current_that_just_touches_zero_has_a_zero():
+    run = emt.simulate(case(unit_source(1j), emt.Fault("F", bus="hv", angle=0), frequency=60))
+    assert run.measure("F.i.a.tz") == pytest.approx(1 / 60, abs=2e-5)
+
+
+def test_a_fault_that_never_strikes_has_no_ku():
+    assert math.isnan(
+        emt.simulate(case(unit_source(), emt.Fault("F", bus="hv", at=1))).measure("F.i.ku")
+    )
+
+
+@pytest.mark.parametrize("example", ["mv_isolated", "mv_coil_resistor"])
+def test_a_discharge_is_not_taken_for_a_dc_offset(example):
+    findings = " ".join(emt.simulate(emt.load(example)).summary().findings)
+    assert "surge from a capacitance" in findings
+    assert "Zeros go missing" not in findings
+    assert "falls short" not in findings

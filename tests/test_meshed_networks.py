@@ -7,7 +7,7 @@ import power_grid_model as pgm
 import pytest
 
 import emt
-from tests.helpers import assert_close, case
+from tests.helpers import case
 
 VOLTAGE_FACTOR = 1.1  # its "maximum" scaling above 1 kV
 # With exactly 0, its current is wrong for an unbalanced fault at a source's bus: it jumps by
@@ -168,8 +168,10 @@ def test_phasors_agree_with_power_grid_model(seed):
 
     def compare(names, table, field):
         found = [[ours[f"{name}.{phase}"] for phase in "abc"] for name in names]
-        assert_close(
-            found, theirs[table][field] * np.exp(1j * theirs[table][f"{field}_angle"]), 1e-3
+        expected = theirs[table][field] * np.exp(1j * theirs[table][f"{field}_angle"])
+        # The least that counts is what NEARLY_SOLID leaves where there should be nothing.
+        np.testing.assert_allclose(
+            found, expected, rtol=0, atol=max(1e-3 * abs(expected).max(), 1e-3)
         )
 
     compare(["F.i"], "fault", "i_f")

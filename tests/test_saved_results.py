@@ -1,5 +1,6 @@
 """NPZ, CSV, and the views of a result in a notebook."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -175,3 +176,30 @@ def test_tables_and_frames(run):
         swept.to_xarray()["F.i.ku"].sel({"grid.x0_x1": 1}).values.tolist()
         == swept["F.i.ku"][:, 1].tolist()
     )
+
+
+@pytest.mark.parametrize("suffix", ["csv", "cfg"])
+@pytest.mark.parametrize("example", ["simultaneous_fault", "three_stage_fault"])
+@pytest.mark.parametrize("clear_at", [0.025, 0.04, 0.05, 0.06, 0.08, None])
+def test_the_ku_of_a_record_is_right_or_missing(tmp_path, suffix, example, clear_at):
+    run = emt.simulate(
+        emt.load(example).replace({"F.at": 0.02, "F.clear_at": clear_at, "simulation.step": 1e-4})
+    )
+    run.save(tmp_path / f"run.{suffix}")
+    ku = emt.read(tmp_path / f"run.{suffix}").measure("F.i.ku")
+    too_short = clear_at is not None and clear_at < 0.06 and np.isnan(ku)
+    assert too_short or ku == pytest.approx(run.measure("F.i.ku"), rel=0.02)
+
+
+def test_a_csv_with_load_current_finds_its_fault(tmp_path):
+    run = emt.simulate(emt.load("rl_load_current"))
+    run.save(tmp_path / "run.csv")
+    with pytest.warns(emt.EmtWarning, match="tz counts from 22"):
+        assert emt.read(tmp_path / "run.csv").measure("L.i.tz") == pytest.approx(
+            run.measure("L.i.tz"), abs=2e-5
+        )
+
+
+def test_a_run_can_be_pickled(run):
+    run.measure("F.i.ku")
+    assert pickle.loads(pickle.dumps(run)).to_dict() == run.to_dict()

@@ -247,3 +247,33 @@ def test_a_zero_that_never_comes_passes_any_limit():
     )
     assert drawn.probability == 1
     assert drawn.to_dict()["mean"] is None
+
+
+def test_a_limit_past_the_end_of_the_run_is_refused():
+    with pytest.raises(emt.InputError, match=r"lengthen simulation\.duration"):
+        emt.sample(
+            STAGED.replace({"grid.r1_x1": 0}),
+            {"F.delay.b": "uniform(5ms,7ms)"},
+            "F.i.a.tz",
+            5,
+            above=0.1,
+        )
+
+
+def test_two_ways_to_say_the_same_cannot_both_be_varied():
+    with pytest.raises(emt.InputError, match="cannot be given beside"):
+        emt.sweep(STAGED, {"grid.x1": [1, 2], "grid.short_circuit_power": [1e9, 2e9]}, "F.i.peak")
+
+
+def test_restrikes_do_not_depend_on_the_order_of_the_points():
+    arcing = emt.load("arcing_earth_fault")
+    earthing = (
+        emt.Resistor("R", between=["T.lv.n", "x"], resistance=50),
+        emt.Switch("S", between=["x", "earth"]),
+    )
+    network = emt.Case([*arcing.components, *earthing], arcing.simulation)
+    forth, back = (
+        emt.sweep(network, {"S.close_at": times}, "F.i.i2t", workers=1)["F.i.i2t"]
+        for times in ([0, 0.2], [0.2, 0])
+    )
+    assert list(forth) == list(back[::-1])

@@ -130,3 +130,9 @@ class Case:
         from emt.formats.notebook import case_html
 
         return case_html(self)
+
+
+def require_case(case: object) -> Case:
+    if not isinstance(case, Case):
+        raise InputError(f"{quoted(case)} is not a case; emt.load(...) reads one")
+    return case

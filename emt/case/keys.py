@@ -94,31 +94,45 @@ def _parts(annotations: Sequence[Any]) -> Iterator[Any]:
 def changed(tables: Mapping[str, Table], changes: Mapping[str, Any]) -> dict[str, Table]:
     """Return the tables with the changes made and checked. Top-level keys are passed over."""
     drafts: dict[str, dict[str, Any]] = {}
-    for key, value in changes.items():
-        (name, *path), _ = resolve(tables, key)
+    paths = {key: resolve(tables, key)[0] for key in changes}
+    for key, (name, *path) in paths.items():
         if path:
-            _set(drafts.setdefault(name, tables[name].given()), tables[name], path, value)
+            fixed = [
+                other[1:]
+                for k, other in paths.items()
+                if other[0] == name and changes[k] is not None
+            ]
+            draft = drafts.setdefault(name, tables[name].given())
+            with placed(key):
+                _set(draft, type(tables[name]), path, changes[key], fixed)
     return {**tables, **{name: type(tables[name])(**draft) for name, draft in drafts.items()}}
 
 
-def _set(draft: dict[str, Any], table: Table | None, path: Sequence[str], value: Any) -> None:
+def _set(
+    draft: dict[str, Any], table: Any, path: Sequence[str], value: Any, fixed: list[list[str]]
+) -> None:
+    """Set one value. Its alternatives give way, unless they are `fixed` by the same change."""
     field, *rest = path
-    for group in table.alternatives if table and value is not None else ():
+    for group in table.alternatives if value is not None else ():
         if field in group:
-            for other in set(group) - {field}:
+            for other in set(group) - {field, *(other[0] for other in fixed if other)}:
                 draft.pop(other, None)
-    inner = draft.get(field, {})
     if not rest and value is None:
         draft.pop(field, None)
     elif not rest:
         draft[field] = value
     elif rest[0].isdecimal():
-        draft[field] = _with_item(tuple(as_list(inner)), int(rest[0]), value)
-    elif isinstance(inner, Table | Mapping):
-        draft[field] = inner.given() if isinstance(inner, Table) else dict(inner)
-        _set(draft[field], getattr(table, field, None), rest, value)
+        draft[field] = _with_item(tuple(as_list(draft[field])), int(rest[0]), value)
     else:
-        raise InputError("is set both whole and in part; give the whole table", field)
+        kind: Any = _contents(table, field)[0]
+        inner = draft.get(field, {})
+        inner = inner.given() if isinstance(inner, Table) else kind.expand(inner)
+        if not isinstance(inner, Mapping):
+            raise InputError(f"{field} is also set as a whole, to something that is no table")
+        draft[field] = dict(inner)
+        _set(
+            draft[field], kind, rest, value, [other[1:] for other in fixed if other[:1] == [field]]
+        )
 
 
 def _with_item(items: tuple[Any, ...], index: int, item: Any) -> tuple[Any, ...]:

@@ -12,7 +12,7 @@ import typer
 
 from emt import __version__
 from emt.cli import files, single, studies
-from emt.cli.output import complain, show_warning
+from emt.cli.output import complain, forget_warnings, show_warning
 from emt.errors import EmtError, EmtWarning, InputError
 
 app = typer.Typer(
@@ -60,6 +60,7 @@ def main() -> None:
     # them for garbage, again and again and once more at exit, takes a third of a short run.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
+    forget_warnings()
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     try:
         with warnings.catch_warnings():

@@ -1,5 +1,6 @@
 """The commands that work on files: plotting, importing, and the examples."""
 
+import itertools
 import logging
 import tomllib
 from pathlib import Path
@@ -27,9 +28,7 @@ def plot(
             "-o",
             "--output",
             metavar="FILE",
-            help=(
-                "A .png, .svg or .pdf; by default, the first file's name with .png, in this folder."
-            ),
+            help=("A .png, .svg or .pdf; by default, a new .png here, named after the first file."),
         ),
     ] = None,
     measures: options.Measures = None,
@@ -46,7 +45,8 @@ def plot(
 ) -> None:
     """Draw and measure saved results or recorder files, laid over one another."""
     if picture is None and not as_json:
-        picture = Path(files[0]).stem + ".png"
+        names = (f"{Path(files[0]).stem}{f'-{k}' * (k > 1)}.png" for k in itertools.count(1))
+        picture = next(name for name in names if not Path(name).exists())
     options.check_outputs(files, (picture, suffixes.PICTURES))
     span, measures = options.window(window), measures or []
 
@@ -63,6 +63,9 @@ def plot(
         raise InputError(
             "only waveforms, or only sweeps, can share a figure; plot these files one by one"
         )
+    for sweep in sweeps:
+        for name in [*(signals or ()), *measures]:
+            _ = sweep[name]
     if as_json:
         documents = [
             r.to_dict(measures) if isinstance(r, Waveforms) else r.to_dict() for r in results

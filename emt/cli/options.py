@@ -112,9 +112,7 @@ def window(text: str | None) -> tuple[float, float] | None:
         return None
     try:
         start, end = bounds("--window", text, "START:END")
-        return units.parse(start, "s") if start else -float("inf"), units.parse(
-            end, "s"
-        ) if end else float("inf")
+        return units.parse(start, "s") if start else -1e30, units.parse(end, "s") if end else 1e30
     except InputError as error:
         raise InputError(error.reason, "--window") from None
 

@@ -18,6 +18,10 @@ def complain(message: str) -> None:
     print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
 
 
+def forget_warnings() -> None:
+    _warned.clear()
+
+
 def warn(message: str) -> None:
     if message not in _warned:
         _warned.append(message)
@@ -101,6 +105,7 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
             # A log file gets a line now and then, in place of the bar.
             if not console.is_terminal and (state.elapsed or 0) > reported + 10 and done < total:
                 reported = state.elapsed or 0
-                complain(f"{done:,} of {total:,} points, {state.time_remaining or 0:.0f} s left")
+                left = f", {state.time_remaining:.0f} s left" if state.time_remaining else ""
+                complain(f"{done:,} of {total:,} points{left}")
 
         yield advance

@@ -24,6 +24,12 @@ def _vary(form: str, example: str) -> Any:
     return typer.Option("--vary", metavar=form, help=f"A key and its values, as in {example}.")
 
 
+def _only(measures: list[str]) -> str:
+    if len(set(measures)) > 1:
+        raise InputError("this command takes one measure; run it once for each", "--measure")
+    return measures[0]
+
+
 def sweep(
     case: options.CaseName,
     vary: Annotated[
@@ -80,8 +86,8 @@ def worst(
         options.Texts,
         _vary("KEY=LOW:HIGH", "F.delay.b=0:20ms; by default, the fault's angle and delays"),
     ] = None,
-    measure: Annotated[
-        str | None, typer.Option(metavar="M", help="By default, the fault's ku.")
+    measures: Annotated[
+        options.Texts, typer.Option("--measure", metavar="M", help="By default, the fault's ku.")
     ] = None,
     smallest: Annotated[
         bool, typer.Option("--smallest", help="Search for the smallest value.")
@@ -106,6 +112,8 @@ def worst(
     texts = options.assignments(vary, "--vary", "KEY=LOW:HIGH")
     bounds = {key: options.bounds(key, text, "LOW:HIGH") for key, text in texts.items()}
 
+    measure = _only(measures) if measures else None
+
     from emt.studies.worst import worst as study
 
     with _Session("worst", case, [vary, measure, settings, seed], None, restart) as session:
@@ -118,7 +126,9 @@ def worst(
 
 def sample(
     case: options.CaseName,
-    measure: Annotated[str, typer.Option(metavar="M", help="A measure, such as F.i.ku.")],
+    measures: Annotated[
+        list[str], typer.Option("--measure", metavar="M", help="A measure, such as F.i.ku.")
+    ],
     runs: Annotated[int, typer.Option(metavar="N", help="How many runs.")],
     vary: Annotated[
         options.Texts,
@@ -145,6 +155,8 @@ def sample(
     distributions = options.assignments(
         vary, "--vary", "KEY=uniform(LOW,HIGH) or KEY=normal(MEAN,SD)"
     )
+
+    measure = _only(measures)
 
     from emt.studies.sample import sample as study
 

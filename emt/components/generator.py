@@ -23,6 +23,7 @@ _DATA_SHEET = [f"x{axis}{speed}" for axis in "dq" for speed in ("", "_t", "_st")
 ]
 # The stator's behaviour does not depend on xl; only the field current does, a little.
 _USUAL_LEAKAGE_SHARE = 0.7
+_HIGHEST_VOLTAGE = 1.5  # per unit; iron saturates well before
 
 
 class RotorCircuit(Table):
@@ -124,6 +125,11 @@ class Generator(Component):
     def check(self) -> None:
         if self.ta is None:
             self.require("ra", reason="give it in per unit, or give the time constant ta")
+        if (self.terminal_voltage or 0) > _HIGHEST_VOLTAGE * self.voltage:
+            fail(
+                "terminal_voltage",
+                "is more than 1.5 times the voltage; no real machine reaches that",
+            )
         if self.q is not None:
             self.require("p", reason="give it with q, or give terminal_voltage instead of q")
         if self.circuit is None:

@@ -7,7 +7,7 @@ from pydantic import model_serializer
 from emt import units
 from emt.components.fields import Flag, Ohms, text
 from emt.components.table import Table
-from emt.errors import InputError, quoted, suggest
+from emt.errors import InputError, quoted
 
 
 class Neutral(Table):
@@ -26,8 +26,8 @@ class Neutral(Table):
         word = text(value).lower()
         if word not in ("solid", "isolated"):
             raise InputError(
-                f"{quoted(value)} is unknown; {suggest(word, ['solid', 'isolated'])} "
-                'An impedance is written { r = "20 ohm", x = "0 ohm" }'
+                f'{quoted(value)} is unknown; give "solid", "isolated", or an impedance such as '
+                '{ r = "20 ohm", x = "0 ohm" }'
             )
         return {"isolated": True} if word == "isolated" else {}
 

@@ -130,6 +130,12 @@ class Wiring:
     def unit(self, name: str) -> str:
         return self.units[name if name in self.units else name.rpartition(".")[0]]
 
+    def stored_unit(self, name: str) -> str | None:
+        """Return the unit of a single signal or of a phase, or None if it is neither."""
+        group, _, phase = name.rpartition(".")
+        known = name in self.singles or (group in self.groups and phase in tuple(PHASES))
+        return self.unit(name) if known else None
+
     def names(self, combinations: Iterable[str] = ()) -> list[str]:
         """List every single signal."""
         parts = [*PHASES, *combinations]

@@ -60,12 +60,12 @@ def _unit_of_signal(name: str) -> str:
     return "A" if {"i", "i_out", "i_mv"} & set(parts) else "V" if "v" in parts else ""
 
 
-def _first_current(time: Floats, currents: list[Floats]) -> float:
+def _first_current(time: Floats, currents: list[Floats]) -> float | None:
     """Return when a current that was exactly zero first flows, as a fault's does."""
     starts = [
         int((current != 0).argmax()) for current in currents if current.any() and not current[0]
     ]
-    return float(time[min(starts) - 1] if starts else time[0])
+    return float(time[min(starts) - 1]) if starts else None
 
 
 def _sweep(sheet: Sheet, path: Path, notes: list[str]) -> Sweep:

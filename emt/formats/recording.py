@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from emt import units
 from emt.errors import InputError
 from emt.results.events import Event
+from emt.results.parts import corners
 from emt.results.waveforms import Floats, Waveforms
 
 _USUAL_FREQUENCIES = (50.0, 60.0, 16.7, 25.0, 400.0)
@@ -34,7 +35,7 @@ def recording(
     signals: Mapping[str, Floats],
     unit_of: Mapping[str, str],
     frequency: float | None,
-    origin: float,
+    origin: float | None,
     states: Mapping[str, NDArray[np.bool_]],
     title: str,
     notes: list[str],
@@ -62,6 +63,16 @@ def recording(
             notes.append(
                 f"{path}: its frequency is not clear, and was taken as {frequency:g} Hz; "
                 "give --frequency"
+            )
+    if origin is None:
+        cycle = 1 / (frequency * (even[1] - even[0]))
+        currents = [samples for name, samples in signals.items() if unit_of[name] == "A"]
+        bends = [bend for samples in currents for bend in corners(samples, cycle)[:1]]
+        origin = float(even[min(bends) - 1] if bends else even[0])
+        if currents:
+            notes.append(
+                f"{path}: has no trigger, so tz counts from {units.show(origin, 's')}; "
+                "--trigger sets that"
             )
     first_states = {name: bool(state[0]) for name, state in states.items()}
     return Waveforms(

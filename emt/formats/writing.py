@@ -1,9 +1,22 @@
 """Saves a result in the format that a file's suffix names."""
 
+from typing import Any
+
 from emt.formats import suffixes
 from emt.formats.atomic import PathName
 from emt.results.result import Result
 from emt.results.waveforms import Waveforms
+
+
+def _headed(result: Any) -> dict[str, Any]:
+    """Return the columns. A header with no unit means SI, so per-unit waveforms say so."""
+    columns: dict[str, Any] = result.columns()
+    scaled = (
+        {name for name in result if result.unit(name).endswith(" pu")}
+        if isinstance(result, Waveforms)
+        else set()
+    )
+    return {f"{name} (pu)" if name in scaled else name: column for name, column in columns.items()}
 
 
 def save(result: Result, path: PathName, comtrade: str = "1999-ascii") -> None:
@@ -15,7 +28,7 @@ def save(result: Result, path: PathName, comtrade: str = "1999-ascii") -> None:
     if suffix == ".csv":
         from emt.formats.csv_out import write_csv
 
-        write_csv(path, result.columns())  # type: ignore[attr-defined]
+        write_csv(path, _headed(result))
     elif suffix == ".npz":
         from emt.formats.npz import write_npz
 

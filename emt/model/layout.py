@@ -7,8 +7,9 @@ from functools import cached_property
 
 from emt import units
 from emt.case.description import Case
-from emt.components import Component, Fault
+from emt.components import Component, Fault, Relay
 from emt.components.fields import PHASES
+from emt.components.switch import Switchgear
 
 _GALVANIC = ("line", "impedance", "breaker")
 # Rated voltages on one level differ by taps and by custom, but not by this factor.
@@ -89,7 +90,7 @@ class Layout:
         fields = (
             f"{c.name}.{field}: {why}" for c in self._case.components for field, why in c.doubts()
         )
-        return [*fields, *self._loose_parts(), *self._mixed_levels()]
+        return [*fields, *self._loose_parts(), *self._mixed_levels(), *self._idle_closings()]
 
     def _loose_parts(self) -> Iterator[str]:
         touched = {c.name: self.places(c) for c in self._case.components}
@@ -111,6 +112,16 @@ class Layout:
         for places in dead.values():
             names = list(dict.fromkeys(name for place in places for name in users[place]))
             yield f"{_some(names)}: no source reaches {_some(places)}, so this part is dead"
+
+    def _idle_closings(self) -> Iterator[str]:
+        tripped = {name for relay in self._case.all(Relay) for name in relay.opens}
+        for gear in self._case.all(Switchgear):
+            first = min(gear.close_at, default=math.inf) < min(gear.open_at, default=math.inf)
+            if first and gear.closed and gear.name not in tripped:
+                yield (
+                    f"{gear.name}.close_at: has no effect, as it is closed already; "
+                    "set closed = false"
+                )
 
     def _mixed_levels(self) -> Iterator[str]:
         for (first, _, usual), *others in self._ratings.values():

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt import limits, units
-from emt.case.description import Case
+from emt.case.description import Case, require_case
 from emt.circuit import Form
 from emt.components import Coil, Component, Fault
 from emt.components.wiring import COMBINATIONS, Wiring
@@ -27,7 +27,7 @@ from emt.solver.phasor import Phasors, PhasorSystem, evaluate
 from emt.solver.start import Start
 
 # Rounding noise stays below this share of the largest voltage, or of the current that this
-# voltage would drive through the lowest impedance.
+# voltage drives through a usual impedance, and well below it for the lowest one of a step.
 _NOISE = 1e-11
 _FEWEST_STEPS_A_CYCLE = 4
 _ADVISED_STEPS_A_CYCLE = 99.5  # samples then miss a crest by 0.05 % at most
@@ -52,7 +52,7 @@ class Model:
     """
 
     def __init__(self, case: Case, similar: "Model | None" = None) -> None:
-        self.case = case
+        self.case = require_case(case)
         self.layout = Layout(case)
         self.step, self.steps = case.simulation.step, case.simulation.steps
         with case.blamed(), _no_garbage_collection():
@@ -135,7 +135,7 @@ class Model:
     def phasor(self, signal: str, solution: Phasors) -> complex:
         """Return a signal's peak phasor, which is exactly zero if it is only noise."""
         value = complex(evaluate(self.equations, self.form(signal), solution))
-        return value if abs(value) > 10 * self.floor(signal) else 0j
+        return value if abs(value) > self.floor(signal) else 0j
 
     def group_amplitude(self, signal: str, solution: Phasors) -> float:
         """Return the largest amplitude among a signal and its fellow phases."""
@@ -171,9 +171,13 @@ class Model:
         initial = [abs(branch.initial) for branch in circuit.branches if branch.initial]
         voltage = max([circuit.largest_source, *initial])
         series = np.hypot(eq.resistance, circuit.omega * eq.inductance)[~eq.is_shunt]
+        usual = 1 / np.sort(series)[len(series) // 2] if len(series) else 0.0
+        per_step = eq.resistance + 2 / self.step * eq.inductance
         shunt = eq.conductance + 2 / self.step * eq.capacitance
-        admittance = max(1 / series.min(initial=np.inf), shunt.max(initial=0.0)) or 1.0
-        return {"V": _NOISE * voltage, "A": _NOISE * voltage * admittance}
+        stiffest = max(
+            1 / np.abs(per_step[~eq.is_shunt]).min(initial=np.inf), shunt.max(initial=0.0)
+        )
+        return {"V": _NOISE * voltage, "A": _NOISE * voltage * ((usual + stiffest / 100) or 1.0)}
 
     def floor(self, signal: str) -> float:
         """Return the size below which a signal is rounding noise."""

@@ -15,6 +15,7 @@ from emt.results.summary import show
 from emt.results.waveforms import Floats, Waveforms
 
 _VERBS = {"close": "closes", "open": "opens", "part": "parts", "trip": "trips", "trigger": ""}
+_HIGHEST_DRAWN_KU = 4  # above it, the peak is a surge with no DC part to show
 _MOST_INSTANTS, _MOST_STATES = 24, 10
 # Labels closer than this share of the axis would overlap, and become one.
 _LABEL_ROOM = 0.018
@@ -90,7 +91,11 @@ def mark_findings(
             va="center",
             bbox=style.LABEL_BOX,
         )
-    if unit[0] != "A" or not ratio > 0 or len(waves._cuts(waves[name])) > _MOST_INSTANTS:
+    if (
+        unit[0] != "A"
+        or not 0 < ratio < _HIGHEST_DRAWN_KU
+        or len(waves._cuts(signal)) > _MOST_INSTANTS
+    ):
         return
     if waves._yardstick.steps > waves._yardstick.cycle:
         shown = (waves.time >= window[0]) & (waves.time <= window[1])
@@ -105,7 +110,7 @@ def mark_findings(
                 label=f"DC part of {name}",
             )
     start, end = waves._stretch(signal)
-    if (end - start) * waves.frequency > 1.001:
+    if waves._misses_zeros(signal):
         more = "over " if end >= waves.time[-1] - waves._step / 2 else ""
         label = f"no zero for {more}{show(end - start, 's')}"
         axes.axvspan(

@@ -78,11 +78,13 @@ def _wire(axes: Axes, x: Any, y: Any, **look: Any) -> None:
 def _draw_drop(axes: Axes, case: Case, bus: Bus, drop: Drop) -> None:
     part, x, y = drop.component, _ACROSS * drop.x, _DOWN * bus.depth
     middle, to_earth = y + _DOWN / 2, "earth" in part.nodes or part.kind == "coil"
-    _wire(
-        axes,
-        [x, x],
-        [y, y + _DOWN if drop.children else middle + 0.3 * bool(to_earth or drop.leads_to)],
-    )
+    end = y + _DOWN if drop.children else middle + 0.3 * bool(to_earth or drop.leads_to)
+    if any(node.endswith(".n") for node in part.nodes):  # a star point's lead is not on the bus
+        _wire(axes, [x, x], [y + 0.2, end])
+        axes.plot(x, y + 0.2, "o", color=_INK, markerfacecolor="white", markersize=5)
+        axes.text(x - 0.08, y + 0.2, "star point", ha="right", va="center", fontsize=7)
+    else:
+        _wire(axes, [x, x], [y, end])
     for child in drop.children[1:]:
         _wire(
             axes,
@@ -179,7 +181,7 @@ def _label(case: Case, part: Component) -> list[str]:
         if not neutral.solid:
             size = units.show(math.hypot(neutral.r, neutral.x), "ohm")
             lines.append(f"{star.partition('.')[2]}: {'isolated' if neutral.isolated else size}")
-    lines.append(", ".join(node for node in part.nodes if "." in node))
+    lines += [f"at {node}" for node in part.nodes if "." in node]
     lines += [
         f"relay {relay.name}"
         for relay in case.all(Relay)

@@ -29,11 +29,10 @@ def draw_sweeps(sweeps: Sequence[Sweep], measures: Sequence[str] | None) -> Figu
     first = sweeps[0]
     keys = _long_axes(first)
     shown = [(sweep, name) for sweep in sweeps for name in measures or sweep.measures]
-    for sweep, name in shown:
-        sweep[name]
+    for sweep, _ in shown:
         if _long_axes(sweep) != keys:
             raise InputError("these sweeps vary different keys, so they cannot share a figure")
-    if len(keys) > 1 and min(len(first.axes[key]) for key in keys[:2]) > _FAMILY:
+    if len(keys) > 1 and min(len(np.unique(first.axes[key])) for key in keys[:2]) > _FAMILY:
         columns = min(len(shown), 3 if len(shown) != 4 else 2)
         rows = math.ceil(len(shown) / columns)
         size = 5.4 if len(shown) == 1 else 3.9

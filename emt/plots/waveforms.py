@@ -1,5 +1,6 @@
 """Waveforms over time, one panel for each group of signals."""
 
+import math
 import re
 from collections.abc import Sequence
 from itertools import cycle
@@ -111,11 +112,11 @@ def _draw_panel(
     lines = []
     for index, result in enumerate(results):
         inside = slice(max(result._index(window[0]), 0), max(result._index(window[1]) + 2, 0))
-        lines += [
-            (index, name, result.time[inside], result[name][inside])
-            for name in names
-            if result._catalogue.has(name)
-        ]
+        for name in filter(result._catalogue.has, names):
+            is_noise = isinstance(result, Run) and math.isnan(
+                result._reading(f"{name}.peak_time")[0]
+            )
+            lines.append((index, name, result.time[inside], result[name][inside] * (not is_noise)))
     unit = results[lines[0][0]].unit(lines[0][1])
     symbol, scale = style.scaled([np.abs(samples).max(initial=0) for *_, samples in lines], unit)
     colours = _colours(names)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from emt import units
-from emt.components.fields import PHASES, phase_name
+from emt.components.fields import PHASES, phase_name, text
 from emt.components.wiring import COMBINATIONS
 from emt.errors import InputError, suggest
 
@@ -97,7 +97,7 @@ class Catalogue:
 
     def signals(self, name: str, place: str = "") -> list[Signal]:
         """Return one signal, or the three of a group."""
-        found = self._find(name) or self._find(_tidy(name))
+        found = self._find(text(name)) or self._find(_tidy(name))
         if not found:
             stored = list(self._stored())
             groups = {other.rpartition(".")[0] for other in stored}
@@ -125,6 +125,7 @@ class Catalogue:
         return (self._unit_of(signal.stored[0]) or "") if own is None else own
 
     def measure(self, name: str) -> Measure:
+        name = text(name)
         timed = re.fullmatch(r"(.*\.dc_share)@(.*)", name)
         subject, _, kind = (timed[1] if timed else name).rpartition(".")
         try:

@@ -97,7 +97,9 @@ class _Fit:
         )
         overlaps = terms @ rest.T
         weights = np.linalg.solve(terms @ terms.mT, overlaps)
-        return weights.mT, (rest**2).sum(axis=1) - (weights * overlaps).sum(axis=1)
+        return np.asarray(weights.mT, float), (rest**2).sum(axis=1) - (weights * overlaps).sum(
+            axis=1
+        )
 
     def parts(self, window: Floats, decay: float, weights: Floats) -> Floats:
         dc = weights @ self.fading(np.array([decay]), 1)[0]

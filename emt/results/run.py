@@ -36,14 +36,8 @@ def simulate(case: Case, measures: Sequence[str] = (), signals: Sequence[str] = 
 
 
 def catalogue(model: Model) -> Catalogue:
-    wiring = model.wiring
-
-    def unit_of(name: str) -> str | None:
-        group, _, phase = name.rpartition(".")
-        known = name in wiring.singles or (group in wiring.groups and phase in ("a", "b", "c"))
-        return wiring.unit(name) if known else None
-
-    return Catalogue(unit_of, wiring.names, (relay.name for relay in model.case.all(Relay)))
+    relays = (relay.name for relay in model.case.all(Relay))
+    return Catalogue(model.wiring.stored_unit, model.wiring.names, relays)
 
 
 def run_model(
@@ -196,7 +190,7 @@ class Run(Waveforms):
             self._model.rated_amplitude(signal.name) if self.unit(signal.name) == "V" else math.nan
         )
 
-    def _cuts(self, samples: Floats) -> list[int]:
+    def _cuts(self, signal: Signal) -> list[int]:
         arcing = {breaker.name for breaker in self.case.all(Breaker) if breaker.arc_voltage}
         return [
             self._index(time) + 1

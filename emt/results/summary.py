@@ -19,6 +19,7 @@ _OF_OTHERS = ("peak", "peak_time")
 _MOST_ROWS = 24
 # A ringing with fewer samples a period than this has its crests cut by more than a per cent.
 _RINGING_SAMPLES = 20
+_HIGHEST_BY_OFFSET = 5.0
 _ABOVE_TWO = 2 + 5e-4  # what shows as more than 2.000
 
 
@@ -42,7 +43,7 @@ def headline(waves: Waveforms) -> list[str]:
 
 
 def _kinds(waves: Waveforms, name: str) -> Sequence[str]:
-    alternates = waves.unit(name) == "A" and waves._look_up([name])[0].is_linear
+    alternates = waves.unit(name) in ("A", "A pu") and waves._look_up([name])[0].is_linear
     return _OF_CURRENTS if alternates else _OF_OTHERS
 
 
@@ -84,6 +85,8 @@ def show(value: float, unit: str) -> str:
         )
     if unit == "V/s":
         return f"{value * 1e-9:.4g} kV/us"
+    if unit.endswith("pu"):
+        return f"{value:.4f} pu"
     return f"{value:.4f}" if not unit and abs(value) < 1000 else units.show(value, unit)
 
 
@@ -106,7 +109,7 @@ def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
     if not tables[0].rows:
         findings.append("No current flows, in a fault or elsewhere among the recorded signals.")
     if not isinstance(waves, Run) and any(waves.unit(name) == "A" for name in headline(waves)):
-        findings.append("In a record, Ik'' is estimated from the AC part one cycle after the peak.")
+        findings.append("In a record, Ik'' is estimated from the AC part near the peak.")
     return Summary(waves.title, [table for table in tables if table.rows], findings)
 
 
@@ -199,7 +202,7 @@ def _peak_findings(waves: Waveforms) -> Iterator[str]:
         if ku > by_owner.get(owner, (0, ""))[0]:
             by_owner[owner] = ku, name
     for owner, (ku, name) in by_owner.items():
-        if ku > _ABOVE_TWO and _is_surge(waves, name):
+        if ku > _HIGHEST_BY_OFFSET or (ku > _ABOVE_TWO and _is_surge(waves, name)):
             yield (
                 f"ku passes 2 in {name}, but as a short surge from a capacitance, "
                 "which κ does not cover."
@@ -217,15 +220,14 @@ def _peak_findings(waves: Waveforms) -> Iterator[str]:
 def _is_surge(waves: Waveforms, name: str) -> bool:
     """Does the current fall to half its peak much sooner than a power-frequency wave could?"""
     size = np.abs(waves[name])
-    after = size[size.argmax() :][: math.ceil(waves._yardstick.cycle / 16)]
+    after = size[size.argmax() :][: math.ceil(waves._yardstick.cycle / 7)]
     return bool(after.min() < after[0] / 2)
 
 
 def _zero_findings(waves: Waveforms) -> Iterator[str]:
     for name in _power_currents(waves):
         length, open_ended = waves._reading(f"{name}.zero_free")
-        alternates = waves._reading(f"{name}.ku")[0] > 0
-        if alternates and length * waves.frequency > 1.001:
+        if waves._misses_zeros(waves._look_up([name])[0]):
             end = (
                 "and still has none when the run ends"
                 if open_ended
@@ -307,7 +309,7 @@ def _rings_too_fast(waves: Waveforms, name: str) -> bool:
     sharp = (slopes[1:] * slopes[:-1] < 0) & (
         np.abs(np.diff(slopes)) > 0.04 * np.abs(samples).max()
     )
-    for cut in waves._cuts(samples):  # a switch may make a corner of its own
+    for cut in waves._cuts(waves._look_up([name])[0]):  # a switch may make a corner of its own
         sharp[max(cut - 3, 0) : cut + 1] = False
     crests = np.flatnonzero(sharp)
     return int((np.diff(crests) < _RINGING_SAMPLES / 2).sum()) >= 3

@@ -19,7 +19,7 @@ DETAILED = {
 }
 
 WHY_NOT = {
-    "ku": "there is no steady fault current to relate it to",
+    "ku": "nothing flows, or there is no steady fault current to relate it to",
     "peak_pu": "it is not a voltage, or there is no rated voltage to relate it to",
     "final_rms": "the run is shorter than one cycle; lengthen simulation.duration",
     "dc_share": (
@@ -59,7 +59,8 @@ def from_tallies(
         result = np.maximum(tallies["maximum"], -tallies["minimum"]) + 0.0
         if kind != "peak":
             amplitude = reference()
-            result = result / np.where(amplitude > 0, amplitude, np.nan)
+            known = (amplitude > 0) & ((result > tallies["floor"]) | (kind != "ku"))
+            result = result / np.where(known, amplitude, np.nan)
     elif kind in ("max", "min"):
         result = tallies["maximum" if kind == "max" else "minimum"]
     elif kind == "i2t":

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emt.case.keys import placed
+from emt.components.fields import Quantity, as_list
 from emt.components.wiring import COMBINATIONS
 from emt.errors import InputError
 from emt.model.impedances import sequence_part
-from emt.results import parts, sliding
+from emt.results import estimates, parts, sliding
 from emt.results.events import STATE_CHANGES, Event, openings, pole_of, recovery
 from emt.results.names import SEQUENCE_NAMES, Catalogue, Measure, Signal
 from emt.results.result import Result, Summary, document, plain, warn
@@ -24,9 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Floats = NDArray[np.float64]
-
-# A record whose first cycle stays below this share of its peak shows only noise there.
-_QUIET = 0.01
 
 
 class Waveforms(Result):
@@ -105,12 +104,18 @@ class Waveforms(Result):
         return value if math.isfinite(value) else math.nan
 
     def plot(
-        self, signals: Sequence[str] | None = None, window: tuple[float, float] | None = None
+        self, signals: Sequence[str] | None = None, window: Sequence[float | str] | None = None
     ) -> "Figure":
         """Return a Matplotlib figure of the main signals, or of these, within a window (s)."""
         from emt.plots.waveforms import draw_waveforms
 
-        return draw_waveforms([self], signals, window)
+        if window is None:
+            return draw_waveforms([self], signals, None)
+        with placed("window"):
+            if isinstance(window, str) or len(as_list(window)) != 2:
+                raise InputError('give a start and an end, as in (0, "50 ms")')
+            start, end = map(Quantity("s").convert, window)
+        return draw_waveforms([self], signals, (start, end))
 
     def save(self, path: str | PathLike[str], comtrade: str = "1999-ascii") -> None:
         """Write ``.csv``, ``.npz``, ``.cfg``, a picture or a report, whole or not at all.
@@ -160,7 +165,7 @@ class Waveforms(Result):
 
     @cached_property
     def _catalogue(self) -> Catalogue:
-        return Catalogue(self._units.get, lambda: self._units)
+        return Catalogue(self._units.get, partial(list, self._units))
 
     def _first_states(self) -> dict[str, bool]:
         return self._initially
@@ -173,28 +178,39 @@ class Waveforms(Result):
         return np.empty(0)
 
     def _floor(self, signal: Signal) -> float:
-        size = np.abs(self._samples(signal))
-        first_cycle = size[: math.ceil(self._yardstick.cycle)].max()
-        quiet = first_cycle < _QUIET * size.max()
-        return float(max(1e-9 * size.max(), 1.5 * first_cycle if quiet else 0.0))
+        if not signal.is_linear or self._catalogue.unit(signal) not in ("A", "V"):
+            return 0.0
+        return estimates.noise_floor(self._samples(signal), self._yardstick.cycle)
 
     def _amplitude(self, kind: str, signal: Signal) -> float:
         """Estimate what ku or a per-unit peak relates to, from the record itself."""
-        group = signal.source.rpartition(".")[0]
-        fellows = self._look_up([group]) if self._catalogue.is_group(group) else [signal]
+        fellows = self._fellows(signal) if not signal.part else [signal]
         if self._yardstick.cycle > self._yardstick.steps or not signal.is_linear:
             return math.nan
         if kind == "peak_pu":
             before = (abs(self._phasor(fellow)[0]) for fellow in fellows)
-            return math.sqrt(2) * max(before) if self._catalogue.unit(signal) == "V" else math.nan
-        # The cycle after next from the peak has every stage applied, and little decay as yet.
-        peak = max((np.abs(self._samples(fellow)) for fellow in fellows), key=np.max).argmax()
-        later = min(int(peak + self._yardstick.cycle), self._yardstick.steps)
-        return float(max(self._split(fellow).envelope[later] for fellow in fellows))
+            return (
+                math.sqrt(2) * max(before)
+                if self._catalogue.unit(signal).startswith("V")
+                else math.nan
+            )
+        phases = [self._samples(fellow) for fellow in fellows]
+        envelopes = [self._split(fellow).envelope for fellow in fellows]
+        return estimates.fault_amplitude(
+            phases, envelopes, self._cuts(signal), self._yardstick.cycle
+        )
 
-    def _cuts(self, samples: Floats) -> list[int]:
-        """List the first sample after each change of course."""
-        return [self._index(self.origin) + 1, *parts.corners(samples, self._yardstick.cycle)]
+    def _cuts(self, signal: Signal) -> list[int]:
+        """List the first sample after each change of course, in any phase of its group."""
+        cuts = {max(self._index(self.origin) + 1, 0)}
+        for fellow in self._fellows(signal):
+            cuts.update(parts.corners(self._samples(fellow), self._yardstick.cycle))
+        return sorted(cuts)
+
+    def _fellows(self, signal: Signal) -> list[Signal]:
+        """Return the stored phases of a signal's group, or else the signal alone."""
+        group = signal.stored[0].rpartition(".")[0]
+        return self._look_up([group if self._catalogue.is_group(group) else signal.source])
 
     # Signals
 
@@ -254,7 +270,7 @@ class Waveforms(Result):
     def _split(self, signal: Signal) -> parts.Parts:
         if signal.unfiltered not in self._parts:
             samples = self._combined(signal, self._stored)
-            found = parts.split(samples, self._yardstick.cycle, self._cuts(samples))
+            found = parts.split(samples, self._yardstick.cycle, self._cuts(signal))
             if found is None:
                 reason = "too little of it lies between switching instants to tell DC from AC"
                 raise InputError(reason, signal.name, self._file)
@@ -355,9 +371,22 @@ class Waveforms(Result):
         start = float(self.time[0] + tally["longest_since"] * self._step)
         return start, start + float(tally["longest"] * self._step)
 
+    def _misses_zeros(self, signal: Signal) -> bool:
+        """Does it go a cycle without a zero, and not just as the tail after an interruption?"""
+        start, end = self._stretch(signal)
+        if (end - start) * self.frequency <= 1.001:
+            return False
+        size = np.abs(self._samples(signal))
+        later = size[self._index(start + 0.5 / self.frequency) : self._index(end) + 1]
+        return bool(later.max() > 0.2 * size.max() and np.ptp(later) > 0.05 * later.max())
+
     def _dc_share(self, signal: Signal, at: float) -> float:
-        dc, envelope = (part[self._index(at)] for part in self._split(signal))
-        return float(abs(dc) / envelope) if envelope > 10 * self._floor(signal) else math.nan
+        dc, envelope = self._split(signal)
+        # At the very instant of a fault, the sample still shows what was before.
+        for index in range(self._index(at), min(self._index(at) + 2, len(dc))):
+            if envelope[index] > 10 * self._floor(signal):
+                return float(abs(dc[index]) / envelope[index])
+        return math.nan
 
     def _thermal_equivalent(self, signal: Signal) -> float:
         """Return the RMS from the first stage to the last sample at which something flows."""

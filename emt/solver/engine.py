@@ -45,7 +45,7 @@ class _Fittings:
         self.probes = terms(probes)
         self.dense_probes = cache(partial(probes.dense, (len(forms), eq.size)))
         self.block = fast.aligned(len(forms) * layout.BLOCK).reshape(-1, layout.BLOCK)
-        self.work = Work(*(np.zeros(size) for size in (eq.size, eq.size, eq.size, eq.currents)))
+        self.work = Work(*(np.zeros(size) for size in (*[eq.size] * 4, eq.currents)))
         self.control_arrays = (
             np.zeros(1, layout.CURSOR),
             np.empty(len(circuit.switches), layout.SWITCH),

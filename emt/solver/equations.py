@@ -112,7 +112,7 @@ class Equations:
         )
         self.is_shunt = np.logical_or(self.capacitance, self.conductance)
         self.link_resistance = np.array(
-            [s.resistance for s in circuit.switches] + [0.0] * len(circuit.links)
+            [s.resistance for s in circuit.switches] + [link.resistance for link in circuit.links]
         )
 
     def entries(self, forms: Sequence[Form], rows: Iterable[int] | None = None) -> Entries:

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from emt.circuit import Circuit, Form
-from emt.solver.kernels.layout import ARCING, CLOSED, OPEN
+from emt.solver.kernels.layout import ARCING, OPEN
 from emt.solver.problems import Cause, SolverError
 
 _CANCELLED = 1e-10
@@ -72,8 +72,8 @@ def _structure(circuit: Circuit) -> tuple[object, ...]:
         circuit.nodes,
         list(circuit.oscillators.values()),
         [(branch.drop, branch.current) for branch in circuit.branches],
-        [(link.drop, link.current) for link in circuit.links],
-        [(s.drop, s.current, s.arc_emf, s.resistance == 0) for s in circuit.switches],
+        [(link.drop, link.current, link.resistance == 0) for link in circuit.links],
+        [(s.drop, s.current, s.arc, s.resistance == 0) for s in circuit.switches],
         circuit.injections,
     )
 
@@ -171,8 +171,11 @@ class Topology:
 
     def _ideal_links(self, states: Sequence[int]) -> Iterable[tuple[Form, int, bool]]:
         for link in self._circuit.links:
-            yield link.drop, link.current, False
-        for wanted in (CLOSED, ARCING):
-            for switch, state in zip(self._circuit.switches, states, strict=True):
-                if state == wanted and not switch.resistance:
-                    yield switch.drop, switch.current, state == ARCING
+            if not link.resistance:
+                yield link.drop, link.current, False
+        pairs = zip(self._circuit.switches, states, strict=True)
+        ideal = [(s, state) for s, state in pairs if state != OPEN and not s.resistance]
+        # Of arcs side by side, the one with the lowest voltage takes the current.
+        ideal.sort(key=lambda pair: pair[0].arc.voltage if pair[0].arc and pair[1] == ARCING else 0)
+        for switch, state in ideal:
+            yield switch.drop, switch.current, state == ARCING

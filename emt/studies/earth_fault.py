@@ -152,7 +152,7 @@ def earth_fault(case: Case) -> EarthFault:
             if layout.levels[line.between[0]] == layout.levels[place]
         )
 
-    earthed = [fault for fault in case.all(Fault) if fault.earth]
+    earthed = [fault for fault in case.all(Fault) if fault.earth and len(fault.phases) < 3]
     faults = {
         f.name: _fault_current(model, solution, f, network_current(layout.places(f)[0]))
         for f in earthed
@@ -178,7 +178,7 @@ def earth_fault(case: Case) -> EarthFault:
     notes = layout.doubts()
     if not earthed:
         notes.append(
-            "the case has no fault to earth, so the residual currents are those without one"
+            "the case has no fault of one or two phases to earth, so the directions mean little"
         )
     relays = {}
     for relay in (relay for relay in case.all(Relay) if relay.function == "overcurrent"):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt import limits
-from emt.case.description import Case
+from emt.case.description import Case, require_case
 from emt.errors import EmtError, InputError
 from emt.model.messages import explain
 from emt.model.model import Model
@@ -39,7 +39,7 @@ class Evaluator:
     """Maps points, each a value for every axis, to measures. It can be sent to other processes."""
 
     def __init__(self, case: Case, keys: Sequence[str], measures: Sequence[str] | str) -> None:
-        self.case = case
+        self.case = require_case(case)
         self.axes = [axis(case, key) for key in keys]
         measures = [measures] if isinstance(measures, str) else list(dict.fromkeys(measures))
         if not self.axes:
@@ -81,6 +81,19 @@ class Evaluator:
         ):
             reason = "these measures need whole waveforms, which would be too long; shorten it"
             raise InputError(reason, "simulation.duration", self.case.file)
+
+    def check_some(self, points: Floats) -> None:
+        """Refuse at once if each of these points, spread over a study, has the same mistake."""
+        errors = []
+        for point in points:
+            try:
+                self.networks.timetable(self.networks.build([point])[0], point[None])
+                return
+            except InputError as error:
+                errors.append(error)
+        if len({str(error) for error in errors}) == 1:
+            errors[0].file = errors[0].file or self.case.file
+            raise errors[0]
 
     def seconds_a_point(self, rebuilds: bool) -> tuple[float, float]:
         """Guess how long a point takes in compiled code, and in Python."""

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from emt.case import keys as case_keys
 from emt.case.description import Case
-from emt.components import Component
+from emt.components import Component, Fault
 from emt.components.fields import Quantity
+from emt.components.switch import Switchgear
 from emt.errors import InputError
 from emt.model.model import Model
 from emt.model.timetable import Timetable
@@ -47,6 +48,9 @@ def axis(case: Case, key: str) -> Axis:
             raise InputError("is not a number, so it cannot be varied; use --set for it", key)
     table = case.tables().get(path[0])
     is_timing = isinstance(table, Component) and path[1] in table.timing_fields
+    # A restrike is timed by the steady fault current, which depends on what has switched by then.
+    if any(fault.restrike for fault in case.all(Fault)) and case.all(Switchgear):
+        is_timing = False
     return Axis(key, path, quantity, is_timing)
 
 

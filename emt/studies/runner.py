@@ -26,6 +26,7 @@ Progress = Callable[[int, int], None]
 
 _CHUNK_SECONDS = 0.15
 _FAILURES_NAMED = 5
+_POINTS_CHECKED = 24
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Runner:
         self, evaluator: Evaluator, count: int, points: Points, identity: bytes = b""
     ) -> Outcome:
         """Evaluate points 0 to `count`, which `points` makes on demand and `identity` defines."""
+        spread = np.unique(np.linspace(0, count - 1, _POINTS_CHECKED).astype(int)).tolist()
+        evaluator.check_some(np.concatenate([points(index, index + 1) for index in spread]))
         total = Outcome(np.full((count, len(evaluator.measures)), np.nan), {}, [])
         done, finished = np.zeros(count, bool), 0
         notes: dict[str, tuple[int, int]] = {}

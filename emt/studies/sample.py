@@ -15,6 +15,7 @@ from emt.case.description import Case
 from emt.case.keys import placed
 from emt.components.fields import Quantity
 from emt.errors import InputError, quoted
+from emt.model.model import Model
 from emt.results.result import Result, Summary, Table, document, plain, warn
 from emt.results.summary import show
 from emt.studies.evaluation import Evaluator
@@ -116,7 +117,11 @@ class Sample(Result):
                 f"{100 * self.probability:.3g} % (95 % confidence interval: "
                 f"{100 * self.interval[0]:.3g} to {100 * self.interval[1]:.3g} %)."
             )
-        table = Table("", [f"{self.runs:,} runs, seed {self.seed}", self.measure], rows)
+        table = Table(
+            "",
+            [(f"{len(self._counted):,} of {self.runs:,} runs, seed {self.seed}"), self.measure],
+            rows,
+        )
         return Summary(self.case.title or self.case.file, [table], findings)
 
     def to_dict(self) -> dict[str, Any]:
@@ -130,6 +135,7 @@ class Sample(Result):
         return document(
             self.warnings,
             runs=self.runs,
+            counted=len(self._counted),
             mean=plain(self.mean),
             max=plain(self.max),
             quantiles=quantiles,
@@ -216,6 +222,13 @@ def sample(
     if np.isnan(values).all():
         raise InputError(notes[-1], file=case.file)
     if limit is not None and np.isinf(values).any():
+        left = case.simulation.duration - float(Model(case).timetable().origins[0])
+        if limit >= left:
+            reason = (
+                f"some runs end before {measure} has a value, and before this limit too; "
+                "lengthen simulation.duration"
+            )
+            raise InputError(reason, "--above", case.file)
         notes.append(f"{measure}: the runs in which it never came count as above the limit")
     result = Sample(
         case,

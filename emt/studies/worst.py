@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from emt import units
-from emt.case.description import Case
+from emt.case.description import Case, require_case
 from emt.case.keys import placed
 from emt.components import Fault
 from emt.errors import InputError
@@ -99,7 +99,7 @@ class Worst(Result):
                     f"{100 * (1 - self.kappa / self.value):.1f} %."
                 )
         place = [[key, units.show(value, self._units[key], 5)] for key, value in self.at.items()]
-        tables = [Table("", ["", self.measure], rows), Table("", ["key", "worst value"], place)]
+        tables = [Table("", ["", self.measure], rows), Table("", ["key", "there"], place)]
         return Summary(self.case.title or self.case.file, tables, findings)
 
     def to_dict(self) -> dict[str, Any]:
@@ -147,7 +147,7 @@ def worst(
     workers, client, checkpoint, progress
         As for `sweep`. The cluster and the checkpoint serve the space-filling points.
     """
-    faults = case.all(Fault)
+    faults = require_case(case).all(Fault)
     if not faults and not (bounds and measure):
         raise InputError(
             "the case has no fault, so name the keys and the measure", "--vary", case.file
@@ -167,6 +167,13 @@ def worst(
 def _search_fault(
     case: Case, fault: Fault, measure: str, smallest: bool, runner: Runner, seed: int
 ) -> Worst:
+    model = Model(case)
+    if not model.phasor(f"{fault.name}.v.a", model.prefault):
+        reason = (
+            f"{fault.name} has no voltage before it strikes, so its own timing changes nothing; "
+            "name what energises it, as in --vary CB.delay.b=0:10ms"
+        )
+        raise InputError(reason, "--vary", case.file)
     angle = {f"{fault.name}.angle": (0.0, 360.0)}
     delays = (
         [f"{fault.name}.delay.{phase}" for phase in fault.phases] if len(fault.phases) > 1 else []
@@ -178,7 +185,9 @@ def _search_fault(
     def from_first_pole(point: Floats) -> Floats:
         """Say the same sequence with no delay on its first pole."""
         wait = point[1:].min() if delays else 0.0
-        return np.array([(point[0] + 360 * case.frequency * wait) % 360, *(point[1:] - wait)])
+        return np.array(
+            [round(point[0] + 360 * case.frequency * wait, 2) % 360, *(point[1:] - wait)]
+        )
 
     result = staged.run(runner, seed, from_first_pole)
     at_once = case.replace({f"{fault.name}.delay": None})

@@ -59,11 +59,15 @@ def damped_step(
     Four backward-Euler half steps need only the stored energy, and use the trapezoidal rule's
     matrix. The first takes up any impulse and is left out. A blend of the other three is of
     second order for any span, and all but removes what is too fast for the step.
+
+    Over a short span that blend would amplify a fast ringing, so it is then fit only to be
+    read. To go on from, `work.carried` has a blend of the start and the first two half steps,
+    which is as accurate and amplifies nothing, but damps nothing either.
     """
     values, cursor = work.values, control.cursor[0]
-    copy(work.saved, values)
+    weight = _blend_weight(0.0, 0.0, span)
     for k in range(len(values)):
-        work.blend[k] = 0.0
+        values[k], work.blend[k], work.carried[k] = work.saved[k], 0.0, weight * work.saved[k]
     for half in range(1, 5):
         remember(network, EULER_CURRENT, values)
         _set_euler_oscillators(network, cursor.time, span, half, values)
@@ -74,24 +78,22 @@ def damped_step(
         if ports is not None:
             solve_ports(network, ports, tables, control, time, 0.0, values)
             solve(network, factors, values, work.right, NO)
-        weight = _blend_weight(half, span)
+        weight, carry = _blend_weight(float(half), 2.0, span), _blend_weight(float(half), 0.0, span)
         for k in range(len(values)):
             work.blend[k] += weight * values[k]
+            work.carried[k] += carry * values[k]
     copy(work.blend, values)
     remember(network, TRAPEZOID_CURRENT, values)
 
 
 @kernel
-def _blend_weight(half: int, span: float) -> float:
-    """Weights of half steps 2, 3 and 4 that match exp(span z) up to z squared."""
+def _blend_weight(half: float, first: float, span: float) -> float:
+    """Weigh the three half steps from `first` on, to match exp(span z) up to z squared."""
+    if not first <= half <= first + 2:
+        return 0.0
+    one, other = first + (half - first + 1) % 3, first + (half - first + 2) % 3
     mean, mean_square = 2 * span, 4 * span * span - 2 * span
-    if half == 2:
-        return (mean_square - 7 * mean + 12) / 2
-    if half == 3:
-        return -(mean_square - 6 * mean + 8)
-    if half == 4:
-        return (mean_square - 5 * mean + 6) / 2
-    return 0.0
+    return (mean_square - (one + other) * mean + one * other) / ((half - one) * (half - other))
 
 
 @kernel
@@ -111,7 +113,7 @@ def _set_euler_oscillators(
         power, wanted, blended = turn, turn, 0j
         for later in range(2, 5):
             power *= turn
-            blended += _blend_weight(later, span) * power
+            blended += _blend_weight(float(later), 2.0, span) * power
             if later == half:
                 wanted = power
         angle = omega * (start + span * network.step)

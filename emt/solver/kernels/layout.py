@@ -84,8 +84,10 @@ SWITCH = _record(
     released="?",  # it was told to open, and strikes no more
     level="f8",  # the voltage at which it is about to close, or infinity
     polarity="f8",  # the sign of its current, while that matters
+    spent="f8",  # the sign of an arc's last half wave
     settled="f8",  # from when its current can be trusted to have a sign
     timer="f8",  # when it next parts or strikes of its own accord
+    heading="f8",  # during a search for an instant: the sign that its current is going to
 )
 
 #: With a detector, the command's time counts from that detector's trip.
@@ -99,6 +101,7 @@ CURSOR = _record(
     sample="i8",  # the last one taken
     time="f8",  # of the values: that sample's, or an event's after it
     damping="i8",  # damped steps still to take
+    carrying="?",  # the next step starts from the saved values, not from the present ones
     shelf="i8",  # -1 after a switch has moved
     buffered="i8",  # samples in the block
     logged="i8",
@@ -203,6 +206,7 @@ class Work(NamedTuple):
     values: Floats
     saved: Floats
     blend: Floats
+    carried: Floats
     right: Floats
 
 

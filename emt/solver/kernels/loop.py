@@ -40,6 +40,7 @@ from emt.solver.kernels.switching import (
     move_ready,
     obey,
     state_of,
+    take_aim,
 )
 from emt.solver.kernels.waves import send
 
@@ -136,7 +137,7 @@ def _begin(
     cursor = control.cursor[0]
     cursor.begun, cursor.sample, cursor.time, cursor.buffered = True, -1, 0.0, 0
     cursor.shelf, cursor.culprit, cursor.pause = -1, -1, batch.stride
-    cursor.damping = 0 if batch.consistent else DAMPED_STEPS
+    cursor.damping, cursor.carrying = 0 if batch.consistent else DAMPED_STEPS, False
     copy(batch.values, work.values)
     for k in range(len(control.switches)):
         control.switches[k] = batch.switches[k]
@@ -213,6 +214,8 @@ def _find_start(
         # A step of no length should leave those as they are. Aim off by what it moved them.
         for k in range(network.currents, network.histories):
             work.saved[k] += batch.values[k] - work.values[k]
+    copy(batch.values, work.saved)
+    control.cursor[0].carrying = True
 
 
 @part
@@ -231,28 +234,32 @@ def _creep(
     cursor, step, block = control.cursor[0], network.step, output.block
     start, goal = cursor.time, (cursor.sample + 1) * step
     end = due if due < goal - SAME_INSTANT * step else goal
-    copy(work.values, work.saved)
+    if not cursor.carrying:
+        copy(work.values, work.saved)
 
     # The first trial is the whole way. If a switch is ready by then, bisect for the instant.
-    early, late, trial = start, end, end
+    early, late, trial, ready = start, end, end, False
     for bisection in range(_BISECTIONS + 2):
         damped_step(network, factors, tables, work, control, waves, ports, (trial - start) / step)
         read(output.probes, work.values, block, cursor.buffered)
         if bisection > _BISECTIONS:
             break
         if any_ready(control, block, cursor.buffered, trial):
-            late = trial
-        elif bisection == 0:
-            cursor.time = end
-            cursor.damping = max(cursor.damping, 1)
-            return bool(end == goal)
-        else:
+            if not ready:
+                take_aim(control, block, cursor.buffered)
+            late, ready = trial, True
+        elif ready:
             early = trial
+        else:
+            break
         trial = (early + late) / 2 if bisection < _BISECTIONS else late
 
-    if early == start:  # it was ready all along
-        copy(work.saved, work.values)
-    else:
+    if not ready or early > start:  # else it was ready all along, and no time passes
         cursor.time = late
-    move_ready(control, block, cursor.buffered, late)
-    return False
+        copy(work.carried, work.saved)
+    cursor.carrying = ready or late - start < (1 - 2 * SAME_INSTANT) * step
+    if cursor.carrying:  # only a whole damped step leads back to the trapezoidal rule
+        cursor.damping = max(cursor.damping, 2)
+    if ready:
+        move_ready(control, block, cursor.buffered, late)
+    return bool(not ready and end == goal)

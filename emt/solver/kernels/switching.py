@@ -89,9 +89,14 @@ def _is_ready(switch: Record, floor: float, block: Floats, column: int, time: fl
     if switch.always_arcs:
         current = block[switch.current_row, column]
         if switch.polarity == 0:
-            return bool(switch.parting or abs(current) > ARC_THRESHOLD)
+            flow = switch.heading * current if switch.heading != 0 else abs(current)
+            # A capacitance holds it at its old voltage, where it must not light again at once.
+            too_soon = time < switch.settled and switch.spent * current > 0
+            return bool(switch.parting or (flow > ARC_THRESHOLD and not too_soon))
         return bool(time >= switch.settled and switch.polarity * current < ARC_THRESHOLD)
-    return bool(switch.parting and switch.polarity * block[switch.current_row, column] <= floor)
+    # A current that is going to reverse is followed to its true zero; any other, into the noise.
+    least = 0.0 if switch.heading * switch.polarity < 0 else floor
+    return bool(switch.parting and switch.polarity * block[switch.current_row, column] <= least)
 
 
 @inlined
@@ -103,10 +108,23 @@ def any_ready(control: Control, block: Floats, column: int, time: float) -> bool
 
 
 @kernel
+def take_aim(control: Control, block: Floats, column: int) -> None:
+    """Note where the currents are going, from the end of a step that has an event in it."""
+    for index in range(len(control.switches)):
+        switch = control.switches[index]
+        if switch.closed and (switch.parting or switch.always_arcs):
+            current = block[switch.current_row, column]
+            clear = switch.always_arcs or abs(current) > control.floor
+            switch.heading = math.copysign(1.0, current) if clear else 0.0
+
+
+@kernel
 def move_ready(control: Control, block: Floats, column: int, time: float) -> None:
     for index in range(len(control.switches)):
         switch = control.switches[index]
-        if not _is_ready(switch, control.floor, block, column, time):
+        ready = _is_ready(switch, control.floor, block, column, time)
+        switch.heading = 0.0
+        if not ready:
             continue
         if not switch.closed:
             _close(control, index)
@@ -116,7 +134,8 @@ def move_ready(control: Control, block: Floats, column: int, time: float) -> Non
             switch.polarity = math.copysign(1.0, block[switch.current_row, column])
             switch.settled = control.cursor[0].time + control.step
         else:
-            switch.polarity = 0.0
+            switch.spent, switch.polarity = switch.polarity, 0.0
+            switch.settled = control.cursor[0].time + control.step
         control.cursor[0].damping = DAMPED_STEPS
 
 
@@ -125,7 +144,9 @@ def _close(control: Control, index: int) -> None:
     switch, time = control.switches[index], control.cursor[0].time
     switch.parting, switch.level = False, math.inf
     if not switch.closed:
-        switch.closed, switch.polarity, switch.settled = True, 0.0, time + control.step
+        switch.closed, switch.polarity, switch.spent = True, 0.0, 0.0
+        # By then a whole damped step has taken up any charge that the switch has shorted.
+        switch.settled = (math.ceil(time / control.step - SAME_INSTANT) + 1) * control.step
         note(control, index, DID_CLOSE)
     if switch.restrikes and math.isnan(switch.out_phase):
         switch.timer = switch.settled

@@ -55,7 +55,8 @@ def _side(value: float, floor: float) -> float:
 def _follow(tally: Record, samples: Floats, first: int, origin: float, cycle: float) -> None:
     """Find the zeros and the crests, sample by sample."""
     # Equal crests differ by this much for where the samples fall; the first of them counts.
-    margin = 1 + 1e-9 + min(5 / cycle**2, 1e-3)
+    missed = min(5 / cycle**2, 1e-3)
+    margin = 1 + 1e-9 + missed
     previous = tally.previous
     for k in range(len(samples)):
         value, at = samples[k], float(first + k)
@@ -71,6 +72,8 @@ def _follow(tally: Record, samples: Floats, first: int, origin: float, cycle: fl
         size = abs(value)
         if size > tally.peak * (1.0 if at - tally.peak_at < cycle / 4 else margin):
             tally.peak, tally.peak_at = size, at
+            # A trough that comes this near to zero may touch it between two samples.
+            tally.floor = max(tally.floor, missed * size)
         needed = tally.crest * (1.0 if at - tally.crest_at < cycle / 4 else margin)
         if size > needed and side != 0 and at >= origin:
             tally.crest, tally.crest_at, tally.zero_at = size, at, math.inf
