@@ -16,6 +16,7 @@ from benchmarks.workloads import Row
 
 PEERS = ("pulsim", "dpsim", "ngspice")
 _MAP_SIDE, _NETWORKS = 41, 200
+_LONG = 2.0  # s; a job that takes longer evens out by itself, and runs once
 # A peer's answer is off by its switching half a step late: by 0.09 % in the fault's peaks.
 _EMT_ERROR, _PEER_ERROR, _PEER_MACHINE_ERROR = 1e-5, 2e-3, 1e-2
 
@@ -34,14 +35,16 @@ def find_peers() -> dict[str, ModuleType]:
 def _quiet() -> Iterator[None]:
     """Silence what a peer's compiled code prints."""
     sys.stdout.flush()
-    kept = os.dup(1)
+    kept = {stream: os.dup(stream) for stream in (1, 2)}
     with open(os.devnull, "w") as nowhere:
-        os.dup2(nowhere.fileno(), 1)
+        for stream in kept:
+            os.dup2(nowhere.fileno(), stream)
     try:
         yield
     finally:
-        os.dup2(kept, 1)
-        os.close(kept)
+        for stream, copy in kept.items():
+            os.dup2(copy, stream)
+            os.close(copy)
 
 
 def _race(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, float]:
@@ -50,7 +53,8 @@ def _race(jobs: Mapping[str, Callable[[], object]], rounds: int) -> dict[str, fl
     with _quiet():
         for _ in range(rounds):
             for name, job in jobs.items():
-                best[name] = min(best[name], w.best_of(1, job)[0])
+                if not _LONG < best[name] < float("inf"):
+                    best[name] = min(best[name], w.best_of(1, job)[0])
     return best
 
 
@@ -90,7 +94,7 @@ def ladders(peers: Mapping[str, ModuleType]) -> Iterator[Row]:
             for name, module in {"emt": with_emt, **racing}.items()
             for length in (1, 3)
         }
-        times = _race(jobs, 5 if sections < 100 else 3 if sections < 1000 else 2)
+        times = _race(jobs, 7 if sections < 1000 else 3)
         steps = {
             name: (times[f"{name} 3"] - times[f"{name} 1"]) / 2 / w.LADDER_STEPS
             for name in ("emt", *racing)

@@ -39,9 +39,17 @@ def decode(data: bytes, encoding: str | None = None) -> tuple[str, str | None]:
         raise InputError(
             f'"{encoding}" is not an encoding; try cp1250 or cp1251', "--encoding"
         ) from None
-    except UnicodeError:
+    except UnicodeDecodeError as error:
         if marked or encoding:
             raise InputError(f"is not {marked or encoding} text; save it as UTF-8") from None
+        lenient = data.decode(errors="ignore")
+        if sum(not letter.isascii() for letter in lenient[:100_000]) > len(data) - len(
+            lenient.encode()
+        ):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                "has a byte that is not UTF-8 as the rest is; retype it", f"line {line}"
+            ) from None
         guess = _code_page(data)
         text = data.decode(guess, errors="replace")
         # The micro and degree signs and the no-break space are the same in all the likely pages.

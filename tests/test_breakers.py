@@ -121,3 +121,19 @@ def test_a_tiny_impedance_elsewhere_does_not_make_a_pole_chop(tiny):
     assert emt.simulate(case(*parts, duration=0.05, step=2e-6)).measure(
         "c.v.peak_pu"
     ) == pytest.approx(1, abs=2e-3)
+
+
+def test_a_current_that_jumps_to_the_other_sign_has_no_zero():
+    parts = [
+        emt.VoltageSource("E", between=["n1", "earth"], amplitude=1),
+        emt.Resistor("R", between=["n1", "n2"], resistance=1),
+    ]
+    parts += [
+        emt.Switch("S", between=["n2", "earth"], closed=True, open_at=0.002),
+        emt.Switch("J", between=["n2", "n3"], close_at=0.004),
+    ]
+    parts += [
+        emt.Resistor("R2", between=["n3", "n4"], resistance=1),
+        emt.VoltageSource("E2", between=["n4", "earth"], amplitude=-3),
+    ]
+    assert instants(emt.simulate(case(*parts)), "open") == pytest.approx([0.01])

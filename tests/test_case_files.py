@@ -1,8 +1,9 @@
 import re
 from pathlib import Path
+from random import Random
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import emt
@@ -274,9 +275,15 @@ VALUES = [
 ]
 
 
-@settings(max_examples=600, suppress_health_check=list(HealthCheck))
-@given(st.sampled_from(examples.names()), st.randoms(use_true_random=True))
-def test_mangled_files_give_only_clear_errors(name, random):
+@pytest.mark.parametrize("name", examples.names())
+def test_mangled_files_give_only_clear_errors(name):
+    for seed in range(25):
+        message = complaint_about_mangled(name, Random(f"{name} {seed}"))
+        assert message is None or message.startswith("mangled.toml: ")
+        assert "Input should" not in (message or "")  # pydantic's own words
+
+
+def complaint_about_mangled(name, random):
     lines = examples.path(name).read_text().split("\n")
     for _ in range(random.randint(1, 2)):
         k = random.randrange(len(lines))
@@ -290,8 +297,5 @@ def test_mangled_files_give_only_clear_errors(name, random):
         assert model.timetable().origins.shape == (1,)
         assert model.start.values().shape == (model.equations.size,)
     except emt.InputError as error:
-        message = str(error)
-    else:
-        return
-    assert message.startswith("mangled.toml: ")
-    assert "Input should" not in message  # pydantic's own words
+        return str(error)
+    return None

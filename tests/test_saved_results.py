@@ -128,8 +128,9 @@ def test_csv_that_cannot_be_trusted(tmp_path, text, cause):
         emt.read(tmp_path / "bad.csv")
 
 
-def test_units_in_a_header(tmp_path):
-    (tmp_path / "log.csv").write_text("Time (ms),Ia [kA]\n0,1\n1,-2\n2,1.5\n")
+@pytest.mark.parametrize("header", ["Time (ms),Ia [kA],Remark", "Time,Ia,Remark\nms,kA,-"])
+def test_units_in_a_header(tmp_path, header):
+    (tmp_path / "log.csv").write_text(f"{header}\n0,1,checked\n1,-2,\n2,1.5,\n")
     waves = emt.read(tmp_path / "log.csv", frequency=60)
     assert (waves.time[-1], waves.unit("Ia"), waves.measure("Ia.peak")) == (0.002, "A", 2000)
 

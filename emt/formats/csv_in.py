@@ -24,6 +24,9 @@ def read_csv(
 ) -> Waveforms | Sweep:
     text, doubt = decode(read_bytes(path), encoding)
     sheet, notes = read_sheet(text), [f"{path}: {doubt}"] if doubt else []
+    notes += (
+        (f"{path}: left out the column {name}, which holds no numbers") for name in sheet.remarks
+    )
     headings = [_heading(name) for name in sheet.names]
     clock = next((k for k, (name, _) in enumerate(headings) if name.lower() in ("time", "t")), None)
     if clock is None:
@@ -69,26 +72,21 @@ def _first_current(time: Floats, currents: list[Floats]) -> float | None:
 
 
 def _sweep(sheet: Sheet, path: Path, notes: list[str]) -> Sweep:
-    kinds = [name.partition("@")[0].rpartition(".")[2] for name in sheet.names]
-    count = next((k for k, kind in enumerate(kinds) if kind in MEASURE_UNITS), 0)
-    if not count or not set(kinds[count:]) <= set(MEASURE_UNITS):
+    columns = dict(zip(sheet.names, sheet.values, strict=True))
+    kinds = {name: name.partition("@")[0].rpartition(".")[2].lower() for name in columns}
+    keys = [name for name, kind in kinds.items() if kind not in MEASURE_UNITS]
+    if not 0 < len(keys) < len(columns):
         raise InputError('has no column "time", and is not a sweep\'s keys and measures either')
-    axes = [np.unique(column, return_inverse=True) for column in sheet.values[:count]]
-    shape = [len(values) for values, _ in axes]
-    places = tuple(place for _, place in axes)
-    complete = (
-        math.prod(shape) == len(sheet.lines) == len(np.unique(np.ravel_multi_index(places, shape)))
-    )
-    if not complete or np.isnan(sheet.values[:count]).any():
+    axes, places = zip(*(np.unique(columns[key], return_inverse=True) for key in keys), strict=True)
+    shape = [len(values) for values in axes]
+    complete = math.prod(shape) == len(sheet.lines) == len(set(zip(*places, strict=True)))
+    if not complete or any(np.isnan(values).any() for values in axes):
         raise InputError(
             "its rows do not fill a grid of the keys; for a sample, plot the .npz file"
         )
-    grids, unit_of = {}, {key: unit_by_name(key) for key in sheet.names[:count]}
-    for name, kind, column in zip(
-        sheet.names[count:], kinds[count:], sheet.values[count:], strict=True
-    ):
+    grids, unit_of = {}, {key: unit_by_name(key) for key in keys}
+    for name in (name for name in columns if name not in keys):
         grids[name] = np.empty(shape)
-        grids[name][places] = column
-        unit_of[name] = MEASURE_UNITS[kind].format(_unit_of_signal(name))
-    keys = {key: values for key, (values, _) in zip(sheet.names, axes, strict=False)}
-    return Sweep(None, keys, unit_of, grids, {}, notes, path.name)
+        grids[name][places] = columns[name]
+        unit_of[name] = MEASURE_UNITS[kinds[name]].format(_unit_of_signal(name))
+    return Sweep(None, dict(zip(keys, axes, strict=True)), unit_of, grids, {}, notes, path.name)

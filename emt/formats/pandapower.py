@@ -57,7 +57,8 @@ def from_pandapower(
 
 def load_network(path: Path) -> Any:
     pandapower = extra("pandapower", "pandapower")
-    text = decode(read_bytes(path))[0]
+    text, doubt = decode(read_bytes(path))
+    warn([f"{path}: {doubt}"] if doubt else [])
     try:
         net = pandapower.from_json_string(text, convert=True)
     except Exception as error:  # it raises whatever its parsing runs into
@@ -78,6 +79,19 @@ def convert(
             if short_circuit_power is None
             else Quantity("VA", nonzero=True).check(short_circuit_power)
         )
+    try:
+        return _convert(net, power, fault)
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, ZeroDivisionError) as error:
+        reason = (
+            f"the network has a missing or malformed value ({error}); "
+            "see if pandapower.runpp takes it"
+        )
+        raise InputError(reason) from None
+
+
+def _convert(net: Any, power: float | None, fault: str | int | None) -> tuple[Case, list[str]]:
     parts = Parts(net)
     for table, words in _LEFT_OUT.items():
         for row in parts.rows(table) if table in net else ():

@@ -26,6 +26,7 @@ class Sheet(NamedTuple):
     names: list[str]
     values: NDArray[np.float64]  # by column; NaN in an empty cell
     lines: list[int]
+    remarks: list[str]  # the names of columns of words, which are left out
 
 
 def read_sheet(text: str) -> Sheet:
@@ -40,6 +41,8 @@ def read_sheet(text: str) -> Sheet:
             raise InputError(
                 f"has {len(cells)} cells under {len(kept)} names{hint}", f"line {line}"
             )
+    remarks = [index for index in kept if _holds_words([cells[index] for _, cells in rows])]
+    kept = [index for index in kept if index not in remarks]
     names = [_unescaped(header[index]) for index in kept]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two columns are named {quoted(twice[0])}; rename one")
@@ -54,7 +57,15 @@ def read_sheet(text: str) -> Sheet:
     if np.isinf(values).any():
         row, column = np.argwhere(np.isinf(values))[0]
         raise InputError(f"{names[column]} is not a finite number", f"line {lines[row]}")
-    return Sheet(names, np.ascontiguousarray(values.T), lines)
+    return Sheet(names, np.ascontiguousarray(values.T), lines, [header[index] for index in remarks])
+
+
+def _holds_words(column: list[str]) -> bool:
+    if any(_NUMBER.fullmatch(_clean(cell)) for cell in column):
+        return False
+    return any(
+        re.search(r"[^\W\d]{2}", cell) and _clean(cell).lower() not in _EMPTY for cell in column
+    )
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -77,12 +88,24 @@ def _layout(text: str) -> tuple[str, list[str], int]:
     for delimiter in ";\t|,":
         header: list[str] = []
         for line, cells in _rows(start, delimiter):
+            words = [unicodedata.normalize("NFC", cell).strip() for cell in cells]
             filled = [cell for cell in map(_clean, cells) if cell]
-            if len(cells) < 2 or not filled or not _NUMBER.fullmatch(filled[0]):
-                header = [unicodedata.normalize("NFC", cell).strip() for cell in cells]
-            elif len(list(filter(None, header))) > 1:
+            numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
+            if (
+                len(cells) > 1
+                and numbers
+                and 2 * numbers >= len(filled)
+                and sum(map(bool, header)) > 1
+            ):
                 return delimiter, header, line
-    raise InputError("has no row of names with numbers under it; the first column must be time")
+            if len(words) == len(header) and "time" in map(str.lower, header):  # a row of units
+                bare = (word.strip("()[]-") for word in words)
+                words = [
+                    f"{name} ({unit})" if unit else name
+                    for name, unit in zip(header, bare, strict=True)
+                ]
+            header = words if numbers < len(filled) else []
+    raise InputError("has no row of names with numbers under it")
 
 
 def _unescaped(name: str) -> str:

@@ -69,7 +69,8 @@ class _LoadFlow:
         from scipy.optimize import least_squares
 
         start = self._no_load_emfs().view(float)
-        found = least_squares(self._conditions, start, xtol=1e-14, ftol=1e-14, gtol=None)
+        with np.errstate(all="ignore"):  # a point that cannot be reached is refused below
+            found = least_squares(self._conditions, start, xtol=1e-14, ftol=1e-14, gtol=None)
         emfs = np.ascontiguousarray(found.x).view(complex)
         mismatch = np.abs(self._mismatch(*self._terminals(emfs))).max(axis=0)
         if not mismatch.max() < 1e-9:

@@ -87,7 +87,7 @@ SWITCH = _record(
     spent="f8",  # the sign of an arc's last half wave
     settled="f8",  # from when its current can be trusted to have a sign
     timer="f8",  # when it next parts or strikes of its own accord
-    heading="f8",  # during a search for an instant: the sign that its current is going to
+    heading="f8",  # during a search for an instant: its current at the step's end
 )
 
 #: With a detector, the command's time counts from that detector's trip.

@@ -261,5 +261,5 @@ def _creep(
     if cursor.carrying:  # only a whole damped step leads back to the trapezoidal rule
         cursor.damping = max(cursor.damping, 2)
     if ready:
-        move_ready(control, block, cursor.buffered, late)
+        move_ready(control, block, cursor.buffered, late, early == start)
     return bool(not ready and end == goal)

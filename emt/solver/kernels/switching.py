@@ -89,7 +89,7 @@ def _is_ready(switch: Record, floor: float, block: Floats, column: int, time: fl
     if switch.always_arcs:
         current = block[switch.current_row, column]
         if switch.polarity == 0:
-            flow = switch.heading * current if switch.heading != 0 else abs(current)
+            flow = abs(current) if switch.heading * current >= 0 else 0.0
             # A capacitance holds it at its old voltage, where it must not light again at once.
             too_soon = time < switch.settled and switch.spent * current > 0
             return bool(switch.parting or (flow > ARC_THRESHOLD and not too_soon))
@@ -115,23 +115,29 @@ def take_aim(control: Control, block: Floats, column: int) -> None:
         if switch.closed and (switch.parting or switch.always_arcs):
             current = block[switch.current_row, column]
             clear = switch.always_arcs or abs(current) > control.floor
-            switch.heading = math.copysign(1.0, current) if clear else 0.0
+            switch.heading = current if clear else 0.0
 
 
 @kernel
-def move_ready(control: Control, block: Floats, column: int, time: float) -> None:
+def move_ready(control: Control, block: Floats, column: int, time: float, at_once: bool) -> None:
+    """Act on each switch that is ready; `at_once` if it was so from the start of the step."""
     for index in range(len(control.switches)):
         switch = control.switches[index]
         ready = _is_ready(switch, control.floor, block, column, time)
-        switch.heading = 0.0
+        heading, switch.heading = switch.heading, 0.0
         if not ready:
             continue
+        current = block[switch.current_row, column]
+        # Another switch can make a current jump to the other sign. That is no zero to open at.
+        jumped = at_once and heading * switch.polarity < 0 and current / heading > 0.5
         if not switch.closed:
             _close(control, index)
+        elif switch.parting and jumped and not switch.always_arcs:
+            switch.polarity = -switch.polarity
         elif switch.parting:
             _open(control, index)
         elif switch.polarity == 0:
-            switch.polarity = math.copysign(1.0, block[switch.current_row, column])
+            switch.polarity = math.copysign(1.0, current)
             switch.settled = control.cursor[0].time + control.step
         else:
             switch.spent, switch.polarity = switch.polarity, 0.0
