@@ -14,15 +14,16 @@ def _emt(arguments: list[str]) -> None:
     subprocess.run([sys.executable, "-m", "emt", *arguments], check=True, stdout=subprocess.DEVNULL)
 
 
+def _shrink(picture: Image.Image) -> Image.Image:
+    """Give it a palette, which makes it a third of the size."""
+    return picture.convert("RGB").quantize(
+        255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+    )
+
+
 if __name__ == "__main__":
     for page in (page for page in PAGES if page.name in sys.argv[1:] or not sys.argv[1:]):
         with tempfile.TemporaryDirectory() as folder, chdir(folder):
             run_page(page, _emt)
             for name in pictures(page):
-                # A palette makes them a third of the size.
-                small = (
-                    Image.open(name)
-                    .convert("RGB")
-                    .quantize(255, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-                )
-                small.save(ROOT / "docs" / "images" / name, optimize=True)
+                _shrink(Image.open(name)).save(ROOT / "docs" / "images" / name, optimize=True)

@@ -11,6 +11,7 @@ from emt import limits, units
 from emt.case import examples
 from emt.case.description import Case
 from emt.components import KINDS, Component
+from emt.components.table import Table
 from emt.errors import EmtWarning, InputError, quoted, suggest
 from emt.text import decode, read_bytes
 
@@ -152,6 +153,13 @@ def _components(kind: str, tables: object) -> list[Component]:
     return [KINDS[kind](name, **fields) for name, fields in tables.items()]
 
 
+def written_fields(table: Table) -> dict[str, Any]:
+    """Return the fields that were given, as a file has them: what it connects comes first."""
+    fields = table.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude={"name"})
+    places = table.bus_fields + table.node_fields if isinstance(table, Component) else ()
+    return dict(sorted(fields.items(), key=lambda item: item[0] not in places))
+
+
 def dumps(case: Case) -> str:
     """Return the text of a case's file."""
     import tomli_w
@@ -173,6 +181,5 @@ def dumps(case: Case) -> str:
             {table.kind: {name: {}}} if isinstance(table, Component) else {name: {}}
         )
         lines += ["", tomli_w.dumps(header).strip()]
-        fields = table.model_dump(mode="json", exclude_unset=True, exclude_none=True)
-        lines += [line(*item) for item in fields.items() if item[0] != "name"]
+        lines += [line(*item) for item in written_fields(table).items()]
     return "\n".join(lines) + "\n"

@@ -46,8 +46,8 @@ def run(
         measures or [],
     )
 
+    from emt.results.cautions import cautions
     from emt.results.run import simulate
-    from emt.results.summary import cautions
 
     result = simulate(loaded, measures, signals or ())
     shown = result if per_unit is None else result.per_unit(per_unit)

@@ -10,7 +10,8 @@ import numpy as np
 from emt.errors import InputError
 from emt.formats.extras import extra
 from emt.formats.recording import recording, si_unit
-from emt.results.waveforms import Floats, Waveforms
+from emt.results.signals import Floats
+from emt.results.waveforms import Waveforms
 from emt.text import decode, read_bytes
 
 _SECTION = re.compile(rb"^--- *file type: *(\w+)[^\n]*\n", re.M | re.I)

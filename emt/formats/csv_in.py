@@ -12,7 +12,8 @@ from emt.errors import InputError
 from emt.formats.recording import recording, si_unit
 from emt.formats.spreadsheet import Sheet, read_sheet
 from emt.results.names import MEASURE_UNITS
-from emt.results.waveforms import Floats, Waveforms
+from emt.results.signals import Floats
+from emt.results.waveforms import Waveforms
 from emt.studies.sweep import Sweep
 from emt.text import decode, read_bytes
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from emt import units
 from emt.case.description import Case
+from emt.case.file import written_fields
 from emt.results.result import Summary, Table
 
 _MOST_ROWS = 400
@@ -40,10 +41,9 @@ def summary_html(summary: Summary, warnings: Iterable[str]) -> str:
 def case_table(case: Case) -> Table:
     rows = [["", "frequency", units.show(case.frequency, "Hz", 9)]]
     for name, table in case.tables().items():
-        fields = table.model_dump(
-            mode="json", exclude_unset=name != "simulation", exclude_none=True
-        )
-        fields.pop("name", None)
+        fields = written_fields(table)
+        if name == "simulation":  # a report must state the step, even the usual one
+            fields.setdefault("step", units.exact(case.simulation.step, "s"))
         rows.append([getattr(table, "kind", ""), name, _words(fields)])
     return Table("", ["kind", "name", "fields"], rows)
 

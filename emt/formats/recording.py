@@ -10,7 +10,8 @@ from emt import units
 from emt.errors import InputError
 from emt.results.events import Event
 from emt.results.parts import corners
-from emt.results.waveforms import Floats, Waveforms
+from emt.results.signals import Floats
+from emt.results.waveforms import Waveforms
 
 _USUAL_FREQUENCIES = (50.0, 60.0, 16.7, 25.0, 400.0)
 # Times that stray by less than this share of a step are only rounded.

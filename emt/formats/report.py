@@ -12,8 +12,9 @@ from emt.formats.atomic import PathName, write_text
 from emt.formats.notebook import case_table, list_html, table_html
 from emt.plots import one_line
 from emt.plots.style import picture
-from emt.results.result import Result, Table
-from emt.results.summary import cautions, show
+from emt.results.cautions import cautions
+from emt.results.findings import highest_current
+from emt.results.result import Result, Table, show
 from emt.results.waveforms import Waveforms
 from emt.studies.sweep import Sweep
 from emt.studies.worst import Worst
@@ -57,6 +58,7 @@ def write_report(path: PathName, result: Result, measures: Sequence[str] = ()) -
         )
     events = ""
     if waves is not None:
+        findings[:0] = highest_current(waves)
         warnings += cautions(waves, measures)
         rows = [[show(time, "s"), name, action] for time, name, action in waves.events]
         events = table_html(Table("", ["time", "what", "does"], rows)) if rows else ""

@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from emt import units
 from emt.plots import style
 from emt.results.events import Event
+from emt.results.result import show
 from emt.results.run import Run
-from emt.results.summary import show
-from emt.results.waveforms import Floats, Waveforms
+from emt.results.signals import Floats
+from emt.results.waveforms import Waveforms
 
 _VERBS = {"close": "closes", "open": "opens", "part": "parts", "trip": "trips", "trigger": ""}
 _HIGHEST_DRAWN_KU = 4  # above it, the peak is a surge with no DC part to show
@@ -100,8 +101,9 @@ def mark_findings(
     if waves._yardstick.steps > waves._yardstick.cycle:
         shown = (waves.time >= window[0]) & (waves.time <= window[1])
         stride = max(int(shown.sum()) // 4000, 1)
-        dc = waves[f"{name}.dc"][shown][::stride]
-        if np.abs(dc).max(initial=0) < 1.1 * abs(value):  # else ringing has spoilt the split
+        split = waves._split(signal)
+        dc = np.where(split.fitted, split.dc, np.nan)[shown][::stride]
+        if np.nanmax(np.abs(dc), initial=0) < 1.1 * abs(value):  # else ringing has spoilt the split
             axes.plot(
                 waves.time[shown][::stride] / second,
                 dc / scale,

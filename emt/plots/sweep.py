@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from emt import units
 from emt.errors import InputError
 from emt.plots import style
-from emt.results.summary import show
+from emt.results.result import show
 from emt.studies.networks import Floats
 from emt.studies.sweep import Sweep
 

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 
 from emt.errors import InputError
 from emt.plots import marks, style
+from emt.results.headline import headline
 from emt.results.run import Run
-from emt.results.summary import headline
-from emt.results.waveforms import Floats, Waveforms
+from emt.results.signals import Floats
+from emt.results.waveforms import Waveforms
 
 Window = tuple[float, float] | None
 

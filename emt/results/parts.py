@@ -26,6 +26,7 @@ _SHORT_MISFIT = 0.01
 class Parts(NamedTuple):
     dc: Floats
     envelope: Floats
+    fitted: NDArray[np.bool_]  # elsewhere, the values are the neighbours'
 
 
 def split(samples: Floats, cycle: float, cuts: Iterable[int]) -> Parts | None:
@@ -42,10 +43,12 @@ def split(samples: Floats, cycle: float, cuts: Iterable[int]) -> Parts | None:
             parts[:, start:end] = 0
         elif len(stretch) >= max(_SHORTEST * cycle, 8):
             parts[:, start:end] = _split_stretch(stretch, cycle)
-    known = np.flatnonzero(~np.isnan(parts[0]))
+    fitted = ~np.isnan(parts[0])
+    known = np.flatnonzero(fitted)
     if not len(known):
         return None
-    return Parts(*(np.interp(np.arange(len(samples)), known, part[known]) for part in parts))
+    dc, envelope = (np.interp(np.arange(len(samples)), known, part[known]) for part in parts)
+    return Parts(dc, envelope, fitted)
 
 
 def corners(samples: Floats, cycle: float) -> list[int]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from emt import units
 from emt.errors import EmtWarning
 
 if TYPE_CHECKING:
@@ -63,6 +64,21 @@ class Result:
         from emt.formats.notebook import summary_html
 
         return summary_html(self.summary(), self.warnings)
+
+
+def show(value: float, unit: str) -> str:
+    """Put a measure into a table's cell."""
+    if not math.isfinite(value):
+        return "never" if math.isinf(value) else "-"
+    if unit == "s":
+        return (
+            f"{value * 1e3:.2f} ms" if abs(value) >= 1e-3 or not value else units.show(value, unit)
+        )
+    if unit == "V/s":
+        return f"{value * 1e-9:.4g} kV/us"
+    if unit.endswith("pu"):
+        return f"{value:.4f} pu"
+    return f"{value:.4f}" if not unit and abs(value) < 1000 else units.show(value, unit)
 
 
 def plain(value: float | None) -> float | None:

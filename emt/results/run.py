@@ -17,7 +17,8 @@ from emt.model.timetable import Timetable
 from emt.results.events import Event, name_events
 from emt.results.names import Catalogue, Signal
 from emt.results.result import warn
-from emt.results.waveforms import Floats, Waveforms
+from emt.results.signals import Floats
+from emt.results.waveforms import Waveforms
 
 
 def simulate(case: Case, measures: Sequence[str] = (), signals: Sequence[str] = ()) -> "Run":

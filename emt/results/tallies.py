@@ -23,7 +23,8 @@ WHY_NOT = {
     "peak_pu": "it is not a voltage, or there is no rated voltage to relate it to",
     "final_rms": "the run is shorter than one cycle; lengthen simulation.duration",
     "dc_share": (
-        "no AC current flows then, or the contacts never part; name an instant, as in dc_share@40ms"
+        "no AC part can be told then, or the contacts never part; name an instant, "
+        "as in dc_share@40ms"
     ),
     "arcing_time": "its contacts never part",
     "trv_peak": "it never opens",

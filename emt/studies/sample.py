@@ -16,8 +16,7 @@ from emt.case.keys import placed
 from emt.components.fields import Quantity
 from emt.errors import InputError, quoted
 from emt.model.model import Model
-from emt.results.result import Result, Summary, Table, document, plain, warn
-from emt.results.summary import show
+from emt.results.result import Result, Summary, Table, document, plain, show, warn
 from emt.studies.evaluation import Evaluator
 from emt.studies.networks import Axis, Floats
 from emt.studies.runner import Progress, Runner, review

@@ -13,9 +13,9 @@ from emt.case.description import Case
 from emt.case.keys import placed
 from emt.errors import InputError, suggest
 from emt.model.model import Model
-from emt.results.result import Result, Summary, Table, document, plain, warn
+from emt.results.findings import ABOVE_TWO
+from emt.results.result import Result, Summary, Table, document, plain, show, warn
 from emt.results.run import Run, run_model
-from emt.results.summary import show
 from emt.studies.evaluation import Evaluator
 from emt.studies.networks import Axis, Floats
 from emt.studies.runner import Progress, Runner, review
@@ -90,7 +90,7 @@ class Sweep(Result):
             tables.insert(0, Table("", [*self.axes, *self._values], rows))
         findings = []
         for name, values in self._values.items():
-            if name.endswith(".ku") and (above := int((values > 2.0005).sum())):
+            if name.endswith(".ku") and (above := int((values > ABOVE_TWO).sum())):
                 findings.append(f"{name} passes 2 at {above:,} of {count:,} points.")
             if (
                 name.endswith(".zero_free")

@@ -14,9 +14,9 @@ from emt.case.keys import placed
 from emt.components import Fault
 from emt.errors import InputError
 from emt.model.model import Model
-from emt.results.result import Result, Summary, Table, document, plain, warn
+from emt.results.findings import ABOVE_TWO
+from emt.results.result import Result, Summary, Table, document, plain, show, warn
 from emt.results.run import Run, run_model
-from emt.results.summary import show
 from emt.results.tallies import why_missing
 from emt.studies import search
 from emt.studies.evaluation import Evaluator
@@ -86,7 +86,7 @@ class Worst(Result):
         if self.simultaneous is not None:
             rows.append(["with no delays, at the worst angle", shown(self.simultaneous)])
         findings, is_ku = [], self.measure.endswith(".ku")
-        if is_ku and self.value > 2.0005:
+        if is_ku and self.value > ABOVE_TWO:
             findings.append(
                 "ku passes 2, the ceiling that design practice assumes: "
                 f"it reaches {self.value:.3f}."
