@@ -42,6 +42,7 @@ def main(arguments: list[str]) -> int:
     if not install("test" if task == ["test"] else ""):
         return 1
     if task == ["test"]:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests have a process a core
         return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "auto", *rest], cwd=ROOT)
     if task == ["benchmarks"]:
         install("benchmarks")  # a peer that is missing is skipped, and the output says so

@@ -1,3 +1,4 @@
+import gc
 import io
 import json
 import sys
@@ -9,6 +10,7 @@ from hypothesis import settings
 
 from emt.cli import main
 
+gc.set_threshold(200_000)  # as the command does; compiling is quicker for it
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
