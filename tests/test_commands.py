@@ -75,6 +75,10 @@ def test_json_of_a_run(cli):
             ["ringing_fault", "--set", "simulation.step=100us"],
             "too coarse for the ringing in hv.v.a",
         ),
+        (
+            ["recovery_voltage", "--set", "busbar.q=-10var", "--set", "busbar.p=0"],
+            "too coarse for the recovery voltage",
+        ),
     ],
 )
 def test_a_run_that_is_too_short_or_coarse_says_so(cli, arguments, warning):

@@ -55,8 +55,8 @@ def sweep(
 
     from emt.studies.sweep import sweep as study
 
-    with _Session("sweep", case, [vary, measures, settings], files, restart) as session:
-        with session.computing(workers, scheduler) as resources:
+    with _Keeper("sweep", case, [vary, measures, settings], files, restart) as keeper:
+        with keeper.computing(workers, scheduler) as resources:
             result = study(loaded, axes, measures or [], **resources)
         deliver(result, as_json, *(files or ()), plot, report)
 
@@ -116,8 +116,8 @@ def worst(
 
     from emt.studies.worst import worst as study
 
-    with _Session("worst", case, [vary, measure, settings, seed], None, restart) as session:
-        with session.computing(workers, scheduler) as resources:
+    with _Keeper("worst", case, [vary, measure, settings, seed], None, restart) as keeper:
+        with keeper.computing(workers, scheduler) as resources:
             result = study(loaded, bounds, measure, smallest=smallest, seed=seed, **resources)
         if save:
             result.case.save(save)
@@ -160,15 +160,15 @@ def sample(
 
     from emt.studies.sample import sample as study
 
-    with _Session("sample", case, [vary, measure, settings, runs, seed], files, restart) as session:
-        with session.computing(workers, scheduler) as resources:
+    with _Keeper("sample", case, [vary, measure, settings, runs, seed], files, restart) as keeper:
+        with keeper.computing(workers, scheduler) as resources:
             result = study(
                 loaded, distributions, measure, runs, seed=seed, above=above, **resources
             )
         deliver(result, as_json, *(files or ()), plot, report)
 
 
-class _Session:
+class _Keeper:
     """Keeps a study's checkpoint until its results are safe: beside the output, or in a cache."""
 
     def __init__(
@@ -197,7 +197,7 @@ class _Session:
         if restart:
             self._discard()
 
-    def __enter__(self) -> "_Session":
+    def __enter__(self) -> "_Keeper":
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:

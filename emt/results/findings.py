@@ -7,9 +7,7 @@ import numpy as np
 
 from emt.components import Fault
 from emt.results.events import openings
-from emt.results.headline import (
-    power_currents,
-)
+from emt.results.headline import power_currents
 from emt.results.result import show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
@@ -75,7 +73,7 @@ def zero_findings(waves: Waveforms) -> Iterator[str]:
             )
 
 
-def pole_findings(waves: Waveforms) -> Iterator[str]:
+def stuck_poles(waves: Waveforms) -> Iterator[str]:
     for pole in dict.fromkeys(event.name for event in waves.events if event.action == "part"):
         last = openings(waves.events, pole)[-1]
         if last.opened == math.inf:
@@ -83,6 +81,9 @@ def pole_findings(waves: Waveforms) -> Iterator[str]:
                 f"{pole} never finds a current zero after {show(last.parted, 's')}, "
                 "and does not open in this run."
             )
+
+
+def restrike_findings(waves: Waveforms) -> Iterator[str]:
     for fault in waves.case.all(Fault) if isinstance(waves, Run) else ():
         strikes = sum(
             e.action == "close" and e.name.startswith(f"{fault.name}.") for e in waves.events

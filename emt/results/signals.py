@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,6 @@ from emt.results import parts, sliding
 from emt.results.events import STATE_CHANGES, Event
 from emt.results.names import SEQUENCE_NAMES, Catalogue, Signal
 from emt.solver.kernels.layout import Yardstick
-
-if TYPE_CHECKING:
-    pass
 
 Floats = NDArray[np.float64]
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from emt.results.events import openings, recovery
-from emt.results.findings import peak_findings, pole_findings, zero_findings
+from emt.results.findings import peak_findings, restrike_findings, stuck_poles, zero_findings
 from emt.results.headline import (
     MOST_ROWS,
     OF_CURRENTS,
@@ -35,7 +35,12 @@ def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
     ]
     rows = [[name, _cell(waves, name), waves._reading(name)[1]] for name in measures]
     tables.append(Table("Measures", ["measure", "value", ""], rows))
-    findings = [*peak_findings(waves), *zero_findings(waves), *pole_findings(waves)]
+    findings = [
+        *peak_findings(waves),
+        *zero_findings(waves),
+        *stuck_poles(waves),
+        *restrike_findings(waves),
+    ]
     if not tables[0].rows:
         findings.append("No current flows, in a fault or elsewhere among the recorded signals.")
     if not isinstance(waves, Run) and any(waves.unit(name) == "A" for name in headline(waves)):
