@@ -11,7 +11,7 @@ from tests.helpers import case
 
 VOLTAGE_FACTOR = 1.1  # its "maximum" scaling above 1 kV
 # With exactly 0, its current is wrong for an unbalanced fault at a source's bus: it jumps by
-# 5 to 15 % from its own value for the least resistance, which is that of the sequence formula.
+# 3 to 14 % from its own value for the least resistance, which is that of the sequence formula.
 NEARLY_SOLID = 1e-8
 WINDINGS = {"Y": 0, "YN": 1, "D": 2}
 GROUPS = [
