@@ -1,7 +1,7 @@
 """What can go wrong, in words that name the place and the fix."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class EmtError(Exception):
@@ -49,6 +49,12 @@ def suggest(word: str, choices: Iterable[str], listed: int = 12) -> str:
         return "there is none to choose from"
     names = list(by_folded.values())
     return "choose from " + ", ".join(names[:listed]) + (", ..." if len(names) > listed else "")
+
+
+def some_of(names: Sequence[str], most: int = 6) -> str:
+    """List the first few names in a message, and count the rest."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 def quoted(value: object) -> str:

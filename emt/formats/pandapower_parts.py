@@ -15,7 +15,7 @@ from emt.components import (
     ThreeWindingTransformer,
     Transformer,
 )
-from emt.errors import InputError
+from emt.errors import InputError, some_of
 
 Row = dict[str, Any]
 
@@ -85,13 +85,7 @@ class Parts:
 
     def notes(self) -> list[str]:
         return [
-            f"{what}: {', '.join(labels[:_NAMES_IN_A_NOTE])}"
-            + (
-                f" and {len(labels) - _NAMES_IN_A_NOTE} more"
-                if len(labels) > _NAMES_IN_A_NOTE
-                else ""
-            )
-            for what, labels in self._notes.items()
+            f"{what}: {some_of(labels, _NAMES_IN_A_NOTE)}" for what, labels in self._notes.items()
         ]
 
     def assumed(self, row: Row, column: str, default: float, what: str) -> float:

@@ -10,6 +10,7 @@ from emt.case.description import Case
 from emt.components import Component, Fault, Relay
 from emt.components.fields import PHASES
 from emt.components.switch import Switchgear
+from emt.errors import some_of
 
 _GALVANIC = ("line", "impedance", "breaker")
 # Rated voltages on one level differ by taps and by custom, but not by this factor.
@@ -111,7 +112,7 @@ class Layout:
                 )
         for places in dead.values():
             names = list(dict.fromkeys(name for place in places for name in users[place]))
-            yield f"{_some(names)}: no source reaches {_some(places)}, so this part is dead"
+            yield f"{some_of(names)}: no source reaches {some_of(places)}, so this part is dead"
 
     def _idle_closings(self) -> Iterator[str]:
         tripped = {name for relay in self._case.all(Relay) for name in relay.opens}
@@ -131,10 +132,6 @@ class Layout:
                         f'{name}: is rated {units.show(voltage, "V")} at "{bus}", where {first} is '
                         f"rated {units.show(usual, 'V')}; are its buses or voltages swapped?"
                     )
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
 
 def phases_of(group: str) -> list[str]:

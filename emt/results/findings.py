@@ -28,7 +28,7 @@ def highest_current(waves: Waveforms) -> Iterator[str]:
 
 
 def peak_findings(waves: Waveforms) -> Iterator[str]:
-    kappas = waves._kappas() if isinstance(waves, Run) else {}
+    kappas = waves._kappas if isinstance(waves, Run) else {}
     by_owner: dict[str, tuple[float, str]] = {}
     for name in power_currents(waves):
         ku, owner = waves._reading(f"{name}.ku")[0], name.partition(".")[0]

@@ -154,6 +154,7 @@ class Run(Waveforms):
     def _faulted_states(self) -> np.typing.NDArray[np.uint8]:
         return np.asarray(self._model.faulted_states(self._timetable)[0])
 
+    @cached_property
     def _kappas(self) -> dict[str, float | None]:
         states = impedances.without_faults(self._model, self._faulted_states)
         return {f.name: impedances.kappa(self._model, states, f.name) for f in self.case.all(Fault)}

@@ -49,7 +49,7 @@ def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
 
 
 def _signal_table(waves: Waveforms) -> Table:
-    kappas = waves._kappas() if isinstance(waves, Run) else {}
+    kappas = waves._kappas if isinstance(waves, Run) else {}
     rows = []
     for name in headline(waves):
         cells = [

@@ -195,7 +195,7 @@ def _search_fault(
         replace(runner, checkpoint=None, progress=None), seed
     )
     result.simultaneous, result.runs = together.value, result.runs + together.runs
-    result.kappa = result.simulate()._kappas()[fault.name]
+    result.kappa = result.simulate()._kappas[fault.name]
     return result
 
 
