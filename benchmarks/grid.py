@@ -54,7 +54,10 @@ def timings(buses: int, machines: bool) -> tuple[float, float, float]:
     set_up = time.perf_counter() - start
     runs = [w.best_of(1, lambda: engine.record(timetable.times[0])) for _ in range(3)]
     seconds, (currents, _) = np.array([run[0] for run in runs]), runs[0][1]
-    # The peak of a fault's current lies between its AC amplitude and about twice that.
+    # A sine beside a DC part that bends, over the first cycle, has about the amplitude of Ik''.
+    angles = w.OMEGA * STEP * np.arange(10, 400)
+    basis = np.column_stack([np.sin(angles), np.cos(angles), np.vander(angles, 3)])
+    fitted = np.hypot(*np.linalg.lstsq(basis, currents[0, 10:400], rcond=None)[0][:2])
     amplitude = abs(model.phasor("F.i.a", model.faulted(model.faulted_states(timetable)[0])))
-    w.check("the grid's fault", np.abs(currents).max(), 1.5 * amplitude, 0.4)
+    w.check("the grid's fault", fitted, amplitude, 0.1)
     return set_up, seconds.min() / steps, np.median(seconds) / seconds.min() - 1

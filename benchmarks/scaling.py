@@ -9,7 +9,8 @@ from functools import partial
 from benchmarks import studies, with_emt
 from benchmarks.speed import race
 
-_SIDE = 121
+# So that each study takes a few seconds
+_SIDE, _REPEATS = 301, {"DC share": 15, "breaker": 10, "relays": 40, "position": 3}
 _PROLOGUE = """
 import json, warnings
 warnings.simplefilter('ignore')
@@ -32,10 +33,10 @@ def _measure(code: str) -> list[float]:
 
 def cores() -> Iterator[str]:
     jobs: dict[str, Callable[[int], object]] = {"map": partial(with_emt.delay_map, _SIDE)}
-    jobs |= {name: partial(studies.sweep, name) for name in studies.STUDIES}
+    jobs |= {name: partial(studies.sweep, name, repeats=n) for name, n in _REPEATS.items()}
     for name, job in jobs.items():
         times = race({str(workers): partial(job, workers) for workers in (1, 2)}, 4)
-        yield f"{name} on two threads: {times['1'].min() / times['2'].min():.2f} times one thread"
+        yield f"{name} on two cores: {times['1'].min() / times['2'].min():.2f} times one"
 
 
 def grids() -> Iterator[str]:

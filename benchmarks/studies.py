@@ -26,7 +26,8 @@ STUDIES = {
 }
 
 
-def sweep(name: str, workers: int = 1, folder: str = "") -> w.Floats:
+def sweep(name: str, workers: int = 1, folder: str = "", repeats: int = 1) -> w.Floats:
     example, key, values, measure = STUDIES[name]
     case = emt.load(Path(folder, f"{example}.toml") if folder else example)
+    values = np.linspace(values[0], values[-1], repeats * len(values))
     return emt.sweep(case, {key: values}, [measure], workers=workers)[measure]

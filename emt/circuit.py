@@ -21,6 +21,7 @@ EARTH: Form = {}
 _LINK_RESISTANCE = 1e-3
 # A smaller impedance stands for none, as that of a grid of 1e30 MVA does.
 _NO_IMPEDANCE = 1e-9
+_CANCELLED = 1e-14  # of the largest weight in a sum
 _VANISHING = 5e-12  # F; less than an insulator has
 
 # Orthonormal, so the transpose leads back from the modes (alpha, beta, zero) to the phases.
@@ -68,7 +69,9 @@ def triple(forms: Sequence[Form]) -> Triple:
 
 
 def to_modes(phases: Sequence[Form]) -> Triple:
-    return triple([weighted(row, phases) for row in CLARKE])
+    least = _CANCELLED * max((abs(w) for form in phases for w in form.values()), default=0.0)
+    modes = (weighted(row, phases).items() for row in CLARKE)
+    return triple([{v: weight for v, weight in mode if abs(weight) > least} for mode in modes])
 
 
 def to_phases(modes: Sequence[Form]) -> Triple:
@@ -250,10 +253,14 @@ class Detector:
 
 
 class Circuit:
-    """A network of primitives, at one base frequency."""
+    """A network of primitives, at one base frequency.
 
-    def __init__(self, frequency: float) -> None:
-        self.frequency = frequency
+    With `in_modes`, the unknowns of a bus are its modes. Balanced parts then fall into three
+    separate networks, whose factors are a third of the size.
+    """
+
+    def __init__(self, frequency: float, in_modes: bool = False) -> None:
+        self.frequency, self.in_modes = frequency, in_modes
         self.variables = 0
         self.nodes: dict[int, bool] = {}  # is it exposed?
         self.oscillators: dict[float, tuple[int, int]] = {}  # frequency: sine, cosine
@@ -286,6 +293,11 @@ class Circuit:
         variable = self._variable()
         self.nodes[variable] = exposed
         return {variable: 1.0}
+
+    def bus(self, exposed: bool = True) -> Triple:
+        """Add the nodes of three phases."""
+        nodes = self.node(exposed), self.node(exposed), self.node(exposed)
+        return to_phases(nodes) if self.in_modes else nodes
 
     def sinusoid(self, amplitude: float, angle: float, frequency: float) -> Form:
         """Return `amplitude * sin(2 pi frequency t + angle)`; at 0 Hz, the amplitude."""
@@ -330,7 +342,7 @@ class Circuit:
     ) -> Triple:
         """Add three equally coupled branches, from each mode's (R, L) or, as a shunt, (C, G)."""
         add = self.shunt if shunt else self.series
-        if differential == common:
+        if differential == common and not self.in_modes:
             return triple([add(drop, *common) for drop in drops])
         alpha, beta, zero = to_modes(drops)
         return to_phases([add(alpha, *differential), add(beta, *differential), add(zero, *common)])

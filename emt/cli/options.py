@@ -50,7 +50,7 @@ PerUnit = Annotated[
 ]
 Workers = Annotated[
     int | None,
-    typer.Option("--workers", metavar="N", help="How many threads; by default, one a core."),
+    typer.Option("--workers", metavar="N", help="How many cores to use; by default, all."),
 ]
 Scheduler = Annotated[
     str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Compute on this Dask cluster.")

@@ -95,7 +95,7 @@ class Line(Component):
         faults = wiring.faults_on.get(self.name, {})
         cuts = self._cuts(faults.values())
         first, last = map(wiring.bus, self.between)
-        places = [first, *(wiring.new_nodes() for _ in cuts[2:]), last]
+        places = [first, *(wiring.circuit.bus() for _ in cuts[2:]), last]
         tapped = set()
         for fault, position in faults.items():
             index = min(max(bisect_left(cuts, position - _SAME_PLACE), 1), len(cuts) - 2)

@@ -1,9 +1,9 @@
 """A load of constant impedance."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
-from emt.circuit import Form, across
+from emt.circuit import Form, Triple, across, triple
 from emt.components.base import Component
 from emt.components.fields import Name, Quantity, RatedVolts, Vars, fail, one_of
 from emt.components.neutral import SOLID, Neutral
@@ -48,18 +48,18 @@ class Load(Component):
         admittance = complex(self.p, -self.q) / self.voltage**2
         if self.connection == "star":
             star = wiring.star(f"{self.name}.n")
-            currents = [_leg(wiring, across(terminal, star), admittance) for terminal in terminals]
+            currents = _legs(wiring, [across(terminal, star) for terminal in terminals], admittance)
         else:
-            legs = [
-                _leg(wiring, across(terminals[phase], terminals[(phase + 1) % 3]), admittance / 3)
-                for phase in range(3)
-            ]
-            currents = [across(legs[phase], legs[phase - 1]) for phase in range(3)]
+            drops = [across(terminals[phase], terminals[(phase + 1) % 3]) for phase in range(3)]
+            legs = _legs(wiring, drops, admittance / 3)
+            currents = triple([across(legs[phase], legs[phase - 1]) for phase in range(3)])
         wiring.add_group(f"{self.name}.i", currents, "A")
 
 
-def _leg(wiring: Wiring, drop: Form, admittance: complex) -> Form:
-    if admittance.imag >= 0:
-        return wiring.circuit.shunt(drop, admittance.imag / wiring.omega, admittance.real)
-    impedance = 1 / admittance
-    return wiring.circuit.series(drop, impedance.real, impedance.imag / wiring.omega)
+def _legs(wiring: Wiring, drops: Sequence[Form], admittance: complex) -> Triple:
+    is_shunt = admittance.imag >= 0
+    if is_shunt:
+        values = admittance.imag / wiring.omega, admittance.real
+    else:
+        values = (1 / admittance).real, (1 / admittance).imag / wiring.omega
+    return wiring.circuit.coupled(drops, values, values, shunt=is_shunt)

@@ -93,7 +93,7 @@ def _delayed(wiring: Wiring, limbs: Triple, degrees: float) -> Triple:
     cos, sin = (round(part(math.radians(degrees)), 14) for part in (math.cos, math.sin))
     # Each mode gets a node, tied to the limbs by a link. Mixed into the winding's own weights,
     # rounding would leave a trace of a zero-sequence path where there is none.
-    modes, turned = wiring.new_nodes(exposed=False), wiring.new_nodes(exposed=False)
+    modes, turned = wiring.circuit.bus(exposed=False), wiring.circuit.bus(exposed=False)
     for node, form in zip(modes, to_modes(limbs), strict=True):
         wiring.circuit.series(across(node, form), 0.0, 0.0)
     for form, row in zip(to_modes(turned), ((cos, sin, 0), (-sin, cos, 0), (0, 0, 1)), strict=True):
@@ -173,7 +173,7 @@ class Wound(Component):
         self, wiring: Wiring, rating: float, impedances: Sequence[tuple[complex, complex]]
     ) -> list[Triple]:
         """Add the windings, from their per-unit leakage. Return the currents into each."""
-        limbs, windings = wiring.new_nodes(exposed=False), self.windings()
+        limbs, windings = wiring.circuit.bus(exposed=False), self.windings()
         voltages = list(self.rated_voltages().values())
         own_lag = _OWN_LAG[windings[self.bus_fields[0]].shape]
         if (core := self.magnetising()) is not None:

@@ -12,6 +12,8 @@ from emt.errors import InputError, suggest
 
 #: Signals that a group offers beside its phases, as weights of those.
 COMBINATIONS = {"res": (1, 1, 1), "ab": (1, -1, 0), "bc": (0, 1, -1), "ca": (-1, 0, 1)}
+# With fewer, phases are as quick to solve for as modes, and an earthed one is exactly zero.
+_MANY_COMPONENTS = 100
 
 
 class Tuning(NamedTuple):
@@ -36,7 +38,7 @@ class Wiring:
         rated_voltage: Callable[[str], float | None],
         tunings: Mapping[str, Tuning] | None = None,
     ) -> None:
-        self.circuit = Circuit(frequency)
+        self.circuit = Circuit(frequency, in_modes=len(components) >= _MANY_COMPONENTS)
         self.omega = self.circuit.omega
         self.step = step
         self.rated_voltage = rated_voltage
@@ -67,11 +69,8 @@ class Wiring:
 
     def bus(self, name: str) -> Triple:
         if f"{name}.v" not in self.groups:
-            self.add_group(f"{name}.v", self.new_nodes(), "V")
+            self.add_group(f"{name}.v", self.circuit.bus(), "V")
         return self.groups[f"{name}.v"]
-
-    def new_nodes(self, exposed: bool = True) -> Triple:
-        return self.circuit.node(exposed), self.circuit.node(exposed), self.circuit.node(exposed)
 
     def node(self, name: str) -> Form:
         if name == "earth":

@@ -135,9 +135,12 @@ def _signal_table(waves: Waveforms, readings: Readings) -> Table:
     kinds = [
         k for k in (*OF_CURRENTS[:3], "kappa", *OF_CURRENTS[3:]) if any(k in r for _, r in rows)
     ]
+    headings = dict(_HEADINGS)
+    if isinstance(waves, Run) and waves.origin > 0:  # the peak's instant is on the run's clock
+        headings["tz"] += f", from {show(waves.origin, 's')}"
     return Table(
         "",
-        ["signal", *(_HEADINGS[kind] for kind in kinds)],
+        ["signal", *(headings[kind] for kind in kinds)],
         [[name, *(row.get(kind, "") for kind in kinds)] for name, row in rows],
     )
 

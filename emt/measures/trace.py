@@ -47,7 +47,7 @@ class Trace:
 
     @cached_property
     def switchings(self) -> Floats:
-        return np.unique([time for time, _, action in self.events if action in SWITCHINGS])
+        return np.array(sorted({time for time, _, action in self.events if action in SWITCHINGS}))
 
     @cached_property
     def openings(self) -> list[Opening]:
@@ -128,19 +128,12 @@ class Trace:
 
     @cached_property
     def tallies(self) -> Tallies:
-        """What the compiled loop gathers of a signal in a study."""
+        """What the compiled loop gathers of a signal in a study, but for its squares."""
         start, samples = float(self.time[0]), np.require(self.samples, float, ["C", "W"])
-        tally, squares = np.zeros(1, TALLY), samples**2
-        tally["floor"], tally["maximum"], tally["minimum"] = (
-            self.floor,
-            samples.max(),
-            samples.min(),
-        )
+        tally = np.zeros(1, TALLY)
+        tally["floor"] = self.floor
         instants, origin = (self.time - start) / self.step, (self.origin - start) / self.step
         follow_waveform(tally, samples, instants, origin, self.cycle)
-        tally["squares"] = self.integral(squares) / self.step
-        last_cycle = self.time[-1] - 1 / self.frequency
-        tally["final_squares"] = self.integral(squares, last_cycle) / self.step
         return Tallies(
             tally,
             start,

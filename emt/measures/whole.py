@@ -104,11 +104,14 @@ def misses_zeros(trace: Trace) -> bool:
 
 
 def i2t(trace: Trace) -> Reading:
-    return Reading(float(tallied.i2t(trace.tallies)[0]), grain=trace.floor**2)
+    return Reading(trace.integral(trace.samples**2), grain=trace.floor**2)
 
 
 def final_rms(trace: Trace) -> Reading:
-    return _signed(trace, tallied.final_rms(trace.tallies)[0], trace.time[-1])
+    if trace.time[-1] - trace.time[0] < (trace.cycle - 1e-6) * trace.step:
+        return Reading()
+    squares = trace.integral(trace.samples**2, trace.time[-1] - 1 / trace.frequency)
+    return _signed(trace, math.sqrt(squares * trace.frequency), trace.time[-1])
 
 
 def integral(trace: Trace) -> Reading:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ from emt.model.tuning import measure_for_coils
 from emt.solver.engine import Engine
 from emt.solver.equations import Equations
 from emt.solver.fittings import Command
-from emt.solver.loadflow import behind_subtransient, steady_state
+from emt.solver.loadflow import LoadFlow, behind_subtransient
 from emt.solver.phasor import Phasors, PhasorSystem, evaluate
 from emt.solver.start import Start
 
@@ -68,6 +69,10 @@ class Model:
         self.circuit = self.wiring.circuit
         self.first_states = [int(switch.closed) for switch in self.circuit.switches]
         self._faulted: dict[bytes, Phasors] = {}
+        self._flow: LoadFlow | None = None  # with its factors, until the start has used them
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_flow": None}
 
     def retimed(self, case: Case) -> "Model":
         """Return the model of a case that differs from this one only in when things happen."""
@@ -132,9 +137,11 @@ class Model:
     @cached_property
     def prefault(self) -> Phasors:
         with self.explained():
-            return steady_state(
-                PhasorSystem(self.equations, self.first_states, self.case.frequency)
-            )
+            system = PhasorSystem(self.equations, self.first_states, self.case.frequency)
+            if not self.circuit.machines:
+                return system.driven()
+            self._flow = LoadFlow(system)
+            return self._flow.solve()
 
     def faulted(self, states: NDArray[np.uint8]) -> Phasors:
         """Solve with these switch states, and the machines behind their subtransient reactance."""
@@ -152,7 +159,8 @@ class Model:
         """By point: the switch states that define Ik''."""
         states, closed = timetable.faulted_states(), timetable.faulted_states(all_closings=True)
         # Faults on a dead network begin only when a breaker closes onto them.
-        for distinct in np.unique(states[(states != closed).any(axis=1)], axis=0):
+        for key in set(map(bytes, states[(states != closed).any(axis=1)])):
+            distinct = np.frombuffer(key, np.uint8)
             currents = (f"{fault.name}.i.a" for fault in self.case.faults)
             if not any(self.group_amplitude(name, self.faulted(distinct)) for name in currents):
                 same = (states == distinct).all(axis=1)
@@ -233,8 +241,9 @@ class Model:
         if self.case.simulation.start == "zero":
             return Start(self.equations, self.step, {})
         with self.explained():
-            near = self.prefault if self.circuit.machines else None
-            return Start.steady(self.equations, self.first_states, self.step, near)
+            _ = self.prefault if self.circuit.machines else None
+            flow, self._flow = self._flow, None
+            return Start.steady(self.equations, self.first_states, self.step, flow)
 
     def engine(
         self,

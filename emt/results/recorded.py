@@ -54,7 +54,8 @@ class Recorded(Signals):
         stored = {**stored, **{alias: stored[name] for name, alias in self.aliases.items()}}
         unit_of = {**unit_of, **{alias: unit_of[name] for name, alias in self.aliases.items()}}
         names = Catalogue(unit_of.get, partial(list, unit_of))
-        super().__init__(time, stored, names, frequency, origin, events, first_states, file)
+        super().__init__(time, stored, names, frequency, events, first_states, file)
+        self.origin = origin
         self._channels: dict[str, Channel] = {}
         self._amplitudes: dict[tuple[str, ...], float] = {}
 

@@ -27,6 +27,7 @@ Lens = Callable[[Signal], Trace]
 class Signals(ABC):
     """Evenly spaced samples with their events, simulated or recorded."""
 
+    origin: float
     band = 0.0
     highest_ku = math.inf
 
@@ -36,13 +37,12 @@ class Signals(ABC):
         stored: Mapping[str, Floats],
         catalogue: Catalogue,
         frequency: float,
-        origin: float,
         events: Iterable[Event],
         first_states: Mapping[str, bool],
         file: str,
     ) -> None:
         self.time, self.stored, self.catalogue = time, dict(stored), catalogue
-        self.frequency, self.origin, self.events = frequency, origin, list(events)
+        self.frequency, self.events = frequency, list(events)
         self.first_states, self.file = dict(first_states), file
         self.step = float(time[-1] - time[0]) / (len(time) - 1)
         self._parts: dict[str, parts.Parts] = {}
@@ -120,7 +120,7 @@ class Signals(ABC):
             self._traces[signal.name] = self._new_trace(signal)
         return self._traces[signal.name]
 
-    def _bare_trace(self, signal: Signal, samples: Floats) -> Trace:
+    def _bare_trace(self, signal: Signal, samples: Floats, floor: float = 0.0) -> Trace:
         return Trace(
             self.time,
             samples,
@@ -129,7 +129,7 @@ class Signals(ABC):
             self.origin,
             self.events,
             pole_of(signal.name),
-            0.0,
+            floor,
             self.band,
             partial(self.amplitude, signal),
             self.highest_ku,

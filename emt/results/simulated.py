@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -52,12 +51,13 @@ class Simulated(Signals):
             stored,
             catalogue(model),
             self.case.frequency,
-            self._first_current(events, origin),
             events,
             first_states,
             self.case.file,
         )
         self.step = model.step
+        if origin is not None and not any(fault.withstand for fault in self.case.faults):
+            self.origin = origin
         self._continuations: dict[tuple[tuple[Given, ...], int], Simulated] = {}
 
     @classmethod
@@ -103,11 +103,13 @@ class Simulated(Signals):
             stored, events = zip(signals, waveforms, strict=True), name_events(log, model.wiring)
             yield cls(model, timetable.with_times(times[None]), dict(stored), events, origin)
 
-    def _first_current(self, events: Sequence[Event], origin: float | None) -> float:
+    @cached_property
+    def origin(self) -> float:  # type: ignore[override]
         if not any(fault.withstand for fault in self.case.faults):
-            return float(self._stages.origins[0]) if origin is None else origin
+            return float(self._stages.origins[0])
         # Such a pole strikes later than it is due.
-        times, strikes = self.timetable.times.copy(), {e.name: e.time for e in reversed(events)}
+        times = self.timetable.times.copy()
+        strikes = {event.name: event.time for event in reversed(self.events)}
         for column in self.timetable.stages:
             if not (pole := self.timetable.subjects[column]).endswith(".earth"):
                 times[0, column] = strikes.get(pole, math.inf)
@@ -151,7 +153,7 @@ class Simulated(Signals):
         return self.model.floor(signal.stored[0])
 
     def _new_trace(self, signal: Signal) -> Trace:
-        return replace(self._bare_trace(signal, self.samples(signal)), floor=self.floor(signal))
+        return self._bare_trace(signal, self.samples(signal), self.floor(signal))
 
     def misses_zeros(self, signal: Signal) -> bool:
         return whole.misses_zeros(self.trace(signal))

@@ -27,10 +27,10 @@ class BankKeeper:
     """
 
     def __init__(
-        self, companion: Companion, fast_probes: Floats | None, ports: Ports | None
+        self, companion: Companion, fast_probes: Floats | None, ports: Ports | None, is_dense: bool
     ) -> None:
         self._companion, self._fast_probes, self._ports = companion, fast_probes, ports
-        self._bounded = 0, 0
+        self._is_dense, self._bounded = is_dense, (0, 0)
         self._used_terms = self._used_numbers = 0
         self.bank = Bank(
             used=0,
@@ -60,12 +60,12 @@ class BankKeeper:
             count = self._used_terms = self._used_numbers = 0
         places, first = self._store(factors), self._used_numbers
         if self._fast_probes is not None and not (states == ARCING).any():
-            tables = True, *self._store_fast_tables(factors, self._fast_probes)
+            tables = True, -1, *self._store_fast_tables(factors, self._fast_probes)
         else:
             if self._ports is not None:
                 admittances = self._admittances(factors, states, self._ports)
                 self._room(len(admittances))[:] = admittances
-            tables = False, 0, 0, 0
+            tables = False, self._store_dense_table(factors, states), 0, 0, 0
         self.bank.states[count], self.bank.shelves[count] = states, (*places, first, *tables)
         self.bank = self.bank._replace(used=count + 1)
 
@@ -103,6 +103,16 @@ class BankKeeper:
         first, (rows, signed) = self._used_numbers, bound
         self._room(rows.size)[:] = rows.ravel()
         return first, rows.shape[1] // 2, signed
+
+    def _store_dense_table(self, factors: Factors, states: NDArray[np.uint8]) -> int:
+        """Return where it lies, or -1 if this state is to be solved."""
+        eq, first = self._companion.equations, self._used_numbers
+        if not self._is_dense or (states == ARCING).any():
+            return -1
+        slots = np.append(self.bank.fast_slots, [eq.emfs, eq.emfs + 1])
+        table = self._room((len(slots) + 2) * eq.histories).reshape(-1, eq.histories)
+        table[:-2], table[-2:] = self._responses(factors, slots[:, None])[:, : eq.histories], 0
+        return first
 
     def _admittances(self, factors: Factors, states: NDArray[np.uint8], ports: Ports) -> Floats:
         """Return each lone machine's own and the joint ports' matrix; of a few, responses too."""

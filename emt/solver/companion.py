@@ -75,12 +75,14 @@ class Companion:
         before = np.arange(eq.currents, eq.right_size), eq.chargeable, np.ones(len(eq.chargeable))
         inject = _striped(stack((known.rows, known.columns, -known.weights), before))
         gather = _striped(eq.stamps.drops)
+        omegas = [2 * math.pi * frequency for frequency in eq.circuit.oscillators]
         self.network = Network(
             step,
             *inject,
             *gather,
             coefficients=coefficients,
-            omegas=2 * math.pi * np.array(list(eq.circuit.oscillators), float),
+            omegas=np.array(omegas),
+            half_turns=np.array([1 / complex(1, -math.tan(omega * step / 2)) for omega in omegas]),
             currents=eq.currents,
             drops=eq.drops,
             histories=eq.histories,

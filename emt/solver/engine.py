@@ -89,11 +89,12 @@ class Engine:
         cursor[["damping", "steady"]] = DAMPED_STEPS * (not start.consistent), len(self._steady) > 0
         self._outset = Outset(cursor, values, values, self.fittings.first_switches)
 
+        is_dense = fast_path is not False and fast.suits_dense_step(companion)
         if fast_path is None:
             fast_path = fast.pays(companion, len(self.fittings.block), steps)
         self.is_fast = fast_path and fast.is_possible(eq)
         probes = self.fittings.dense_probes() if self.is_fast else None
-        self._keeper = BankKeeper(companion, probes, ports)
+        self._keeper = BankKeeper(companion, probes, ports, is_dense)
 
     def _remember(self, values: Floats) -> None:
         """Set the history terms for a trapezoidal step, in one vector of values or in several."""

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Circuit, Form, across
-from emt.solver.kernels.layout import MACHINE_SLOTS, READING_SLOTS
-from emt.solver.sparse import Entries, stack, terms
+from emt.solver.kernels.layout import MACHINE_SLOTS, READING_SLOTS, TERM
+from emt.solver.sparse import Entries, stack
 from emt.solver.topology import Topology
 
 # Scales the equation that sets a floating part's level. It can be as long as the part is large,
@@ -83,6 +83,7 @@ class Equations:
 
         self.chargeable = np.array([self.slot[node] for node in self.topology.chargeable], np.intp)
         self.right_size = self.currents + len(self.chargeable)
+        self._charges = {node: k for k, node in enumerate(self.topology.chargeable, self.currents)}
         drops = [
             s.drop if s.arc_emf is None else across(s.drop, {s.arc_emf: 1.0})
             for s in circuit.switches
@@ -155,10 +156,13 @@ class Equations:
         ] = False
         entries = self.entries(forms, rows)
         spare = np.array(rows, np.intp)
-        charges = entries.select(np.isin(entries.columns, self.chargeable))
-        before = self.currents + self.chargeable.searchsorted(charges.columns)
-        right = stack((spare, spare, -np.ones(len(spare))), charges._replace(columns=before))
-        return Switching(spare, entries, keep_row, keep_column, terms(right))
+        right = [(row, row, -1.0) for row in rows] + [
+            (row, self._charges[node], weight)
+            for row, form in zip(rows, forms, strict=True)
+            for node, weight in form.items()
+            if node in self._charges
+        ]
+        return Switching(spare, entries, keep_row, keep_column, np.array(right, TERM))
 
     def _stamps(self) -> Stamps:
         """Put `conductance * drop + history` for each branch current in the balances."""

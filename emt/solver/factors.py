@@ -14,6 +14,9 @@ from emt.solver.sparse import Entries, stack, terms
 
 # Below this size, building a sparse matrix takes longer than factoring a dense one.
 _DENSE_UP_TO = 48
+# Within a step, a node hardly feels one that is far away. Leaving out what is far below the
+# rounding of its own equation keeps the factors of a mesh in proportion to its size.
+_NEGLIGIBLE = 1e-18
 
 
 def factorise(matrix: Entries, size: int, switching: Switching) -> Factors:
@@ -54,10 +57,13 @@ def _sparse(matrix: Entries, size: int) -> Factors:
         for part in (lu.L, lu.U)
     )
     diagonal = lu.U.diagonal()
+    least = _NEGLIGIBLE * np.abs(diagonal)
+    in_lower = np.abs(lower.weights * diagonal[lower.columns]) > least[lower.rows]
+    in_upper = np.abs(upper.weights) > least[upper.rows]
     upper = upper._replace(weights=upper.weights / diagonal[upper.columns])
     rows, columns, weights = stack(
-        lower.select((lower.rows > lower.columns) & (lower.weights != 0)),
-        upper.select(np.flatnonzero((upper.rows < upper.columns) & (upper.weights != 0))[::-1]),
+        lower.select((lower.rows > lower.columns) & in_lower),
+        upper.select(np.flatnonzero((upper.rows < upper.columns) & in_upper)[::-1]),
     )
     equation = np.argsort(lu.perm_r)
     elimination = terms((equation[rows], equation[columns], -weights))

@@ -16,7 +16,7 @@ from emt.solver.equations import Equations
 from emt.solver.kernels.factoring import double_up
 from emt.solver.kernels.layout import BLOCK, DOUBLINGS, Floats
 
-_MOST_STATES = 200
+_MOST_STATES, _MOST_DENSE_STATES = 200, 36
 # Up to here, calling NumPy for each product takes longer than the products do.
 _FEW_STATES = 12
 
@@ -31,6 +31,12 @@ def aligned(size: int) -> NDArray[np.float64]:
 def is_possible(equations: Equations) -> bool:
     """An arc is no obstacle, but for the switch states in which it burns."""
     return not (equations.circuit.machines or equations.circuit.waves)
+
+
+def suits_dense_step(companion: Companion) -> bool:
+    circuit = companion.equations.circuit
+    is_small = len(companion.state_slots) <= _MOST_DENSE_STATES
+    return is_small and len(circuit.machines) == 1 and not circuit.waves
 
 
 def rough_seconds(equations: Equations, steps: int) -> float:

@@ -4,8 +4,10 @@ Each iteration solves the network's own sparse equations, bordered by two condit
 machine, so the work follows the size of the network.
 """
 
+import copy
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +21,11 @@ from emt.solver.sparse import Entries, factored, stack
 _CONNECTED = 1e-9  # per unit, as are the next three
 _ISLAND_POWER_TOLERANCE = 1e-3
 _MET, _EXACT = 1e-9, 1e-13
-_MOST_ITERATIONS = 60
+_MOST_ITERATIONS = 100
 _STRIDES = 0.5 ** np.arange(8)
-_QUICK = 0.05  # while the mismatch falls to this share, the slopes need no renewing
+# While the mismatch falls to this share, the slopes need no renewing. In a large network, that
+# costs as much as dozens of iterations.
+_QUICK, _QUICK_IF_LARGE, _LARGE = 0.05, 0.5, 5000
 
 
 class Terminals:
@@ -56,17 +60,6 @@ class Terminals:
         return values
 
 
-def steady_state(system: PhasorSystem, near: Phasors | None = None) -> Phasors:
-    """Solve a circuit at its base frequency, with every machine at its set point.
-
-    `near` is the solution of nearly the same system, to start from.
-    """
-    if not system.equations.circuit.machines:
-        return np.asarray(system.solve(system.sources()[None])[0])
-    with np.errstate(all="ignore"):  # a point that cannot be reached is refused by name
-        return _LoadFlow(system).solve(near)
-
-
 def behind_subtransient(equations: Equations, before: Phasors) -> Phasors:
     """Move the machines' EMFs from behind their mean reactance to behind the d-axis one."""
     terminals = Terminals(equations)
@@ -85,7 +78,7 @@ class _Point(NamedTuple):
         return self.voltage * self.current.conj()
 
 
-class _LoadFlow:
+class LoadFlow:
     """Each machine holds its angle or its power, and its voltage or its reactive power.
 
     Arrays of conditions have those two rows. Where set points leave something open, machines
@@ -93,8 +86,11 @@ class _LoadFlow:
     ideal source holds already.
     """
 
+    @np.errstate(all="ignore")
     def __init__(self, system: PhasorSystem) -> None:
         self.system, self.terminals = system, Terminals(system.equations)
+        self._emfs: Phasors | None = None
+        self._last_inverse: Callable[[NDArray[np.float64]], Phasors] | None = None
         self.machines = system.equations.circuit.machines
         points, ratings = [m.rotor.setpoint for m in self.machines], self.terminals.ratings
         self.level = np.array([point.voltage for point in points]) / self.terminals.bases
@@ -105,7 +101,7 @@ class _LoadFlow:
         self.own = np.arange(len(points))
         # EMFs with nothing in common show which terminals are one, and which cannot move.
         self.probe = (1 + np.sqrt(self.own + 2) % 1) * np.exp(1j * self.own**2)
-        unexcited, probed = self._at(0 * self.probe), self._at(self.probe)
+        unexcited, probed = self._probed
         self.holds = np.array([self._references(unexcited), np.isnan(self.asked[1])])
         self.pinned = self.holds & (np.abs(probed.voltage - unexcited.voltage) < _CONNECTED)
         volts = probed.voltage * self.terminals.bases
@@ -114,19 +110,33 @@ class _LoadFlow:
         self.follows = self.holds & (self.leaders != self.own) & ~self.pinned
         self.leads = self.holds & ~self.follows & ~self.pinned
 
-    def solve(self, near: Phasors | None) -> Phasors:
-        point = self._settle(self._idle() if near is None else self._at(self.terminals.emfs(near)))
-        mismatch = np.nan_to_num(np.abs(self._mismatch(point)).max(axis=0), nan=np.inf)
-        if mismatch.max() >= _MET:
+    def again(self, system: PhasorSystem) -> "LoadFlow":
+        """Return the load flow of nearly the same system, which goes on from this solved one."""
+        other = copy.copy(self)
+        other.system = system
+        del other._probed  # noqa: SLF001
+        return other
+
+    @np.errstate(all="ignore")  # a point that cannot be reached is refused by name
+    def solve(self) -> Phasors:
+        if len(self.own) == 1 and self.leads.all():
+            point = self._holding_voltage()
+        else:
+            point = self._settle(self._flat() if self._emfs is None else self._at(self._emfs))
+        self._emfs = point.emfs
+        mismatch = np.abs(self._mismatch(point)).max(axis=0)
+        if not mismatch.max() < _MET:
             raise SolverError(Cause.UNREACHABLE, self.machines[int(mismatch.argmax())].emfs)
         for machine, asked, got in zip(self.machines, self.asked[0], point.power.real, strict=True):
             if abs(asked - got) > _ISLAND_POWER_TOLERANCE:
                 raise SolverError(Cause.ISLAND_POWER, machine.emfs, got * machine.rotor.rating)
         return point.values
 
-    def _at(self, emfs: Phasors, sources: float = 1.0) -> _Point:
+    def _at(
+        self, emfs: Phasors, sources: float = 1.0, system: PhasorSystem | None = None
+    ) -> _Point:
         known = self.terminals.with_emfs(sources * self.system.sources(), emfs)
-        values = self.system.solve(known[None])[0]
+        values = (system or self.system).solve(known[None])[0]
         return _Point(emfs, values, *self.terminals.read(values))
 
     def _references(self, unexcited: _Point) -> NDArray[np.bool_]:
@@ -140,26 +150,46 @@ class _LoadFlow:
             tied |= felt
         return np.asarray(holds_angle)
 
-    def _idle(self) -> _Point:
-        """Start where the other machines idle, which takes in every phase shift on the way."""
-        point, leads, count = self._at(self.target), self.leads[0], len(self.own)
-        wrong = np.where(leads, point.voltage - self.target, point.current)
-        held = np.tile(np.where(leads, self.own, count + self.own), 2)
-        parts = Entries(np.arange(2 * count), held, np.repeat([1, -1j], count))
-        with suppress(SolverError):
-            emfs = point.emfs - self._inverse(parts)(np.array([wrong.real, wrong.imag]))
-            return self._at(np.where(leads, emfs, self.level * np.exp(1j * np.angle(emfs))))
-        return point
+    def _holding_voltage(self) -> _Point:
+        """A single machine's voltage is linear in its EMF."""
+        unexcited, probed = self._probed
+        share = (self.target - unexcited.voltage) / (probed.voltage - unexcited.voltage)
+        return _Point(*(a + share * (b - a) for a, b in zip(unexcited, probed, strict=True)))
+
+    @cached_property
+    def _probed(self) -> tuple[_Point, _Point]:
+        return self._at(0 * self.probe), self._at(self.probe)
+
+    def _flat(self) -> _Point:
+        """Start with the angles that the sources and the transformers' phase shifts alone give.
+
+        Those are the angles of idle machines in a network of resistances. In the true one, they
+        would wind round with the load, and lead to an operating point that is not stable.
+        """
+        leads, count, angles = self.leads[0], len(self.own), np.angle(self.target)
+        if not leads.all():
+            system = self.system.resistive()
+            with suppress(SolverError):
+                point = self._at(self.target * leads, system=system)
+                wrong = np.where(leads, point.voltage - self.target, point.current)
+                held = np.tile(np.where(leads, self.own, count + self.own), 2)
+                parts = Entries(np.arange(2 * count), held, np.repeat([1, -1j], count))
+                change = self._inverse(parts, system)(np.array([wrong.real, wrong.imag]))
+                angles = np.where(leads, angles, np.angle(point.emfs - change))
+        return self._at(self.level * np.exp(1j * angles))
 
     def _settle(self, point: _Point) -> _Point:
         """Iterate until nothing is gained. Steps in angle and size reach further than straight."""
-        inverse, wrong = None, self._conditions(point)
+        inverse, wrong = self._last_inverse, self._conditions(point)
+        quick = _QUICK_IF_LARGE if self.system.equations.drops > _LARGE else _QUICK
         for _ in range(_MOST_ITERATIONS):
             size, is_fresh = np.linalg.norm(wrong), inverse is None
             if not np.abs(wrong).max() > _EXACT:
                 break
             try:
-                inverse = inverse or self._inverse(self._slopes(point))
+                if inverse is None:
+                    self._last_inverse = None  # there may be no room for both
+                    self._last_inverse = inverse = self._inverse(self._slopes(point), self.system)
             except SolverError:
                 break
             change = -inverse(wrong) / point.emfs
@@ -168,7 +198,7 @@ class _LoadFlow:
                 if np.linalg.norm(left := self._conditions(trial)) < size:
                     point, wrong = trial, left
                     break
-            if not np.linalg.norm(wrong) < _QUICK * size:
+            if not np.linalg.norm(wrong) < quick * size:
                 if size < _MET or (is_fresh and point is not trial):
                     break
                 inverse = None
@@ -200,11 +230,13 @@ class _LoadFlow:
             (follower, count + leader, -by_current[follower // count, leader]),
         )
 
-    def _inverse(self, slopes: Entries) -> Callable[[NDArray[np.float64]], Phasors]:
+    def _inverse(
+        self, slopes: Entries, system: PhasorSystem
+    ) -> Callable[[NDArray[np.float64]], Phasors]:
         """Return what finds the changes of the EMFs that change the conditions by so much."""
         unknowns, count = self.system.equations.drops, len(self.own)
         network, conditions = map(
-            self._on_unknowns, (self.system.switched(), slopes.after(self.terminals.matrix))
+            self._on_unknowns, (system.switched(), slopes.after(self.terminals.matrix))
         )
         # Real and imaginary parts alternate.
         rows = [2 * network.rows, 2 * network.rows + 1, 2 * unknowns + conditions.rows]

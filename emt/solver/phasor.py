@@ -47,8 +47,13 @@ class PhasorSystem:
         self._frequency = frequency
         self._step = step
         self._exponent = 2j * math.pi * frequency if frequency else complex(growth)
+        self._states = states
         self._switching = equations.switching(bytes(states))
         self._entries = self._matrix(subtransient)
+
+    def resistive(self) -> "PhasorSystem":
+        """Return the same network with a resistance of the same size for each reactance."""
+        return PhasorSystem(self.equations, self._states, 0.0, growth=abs(self._exponent))
 
     def sources(self) -> Phasors:
         """Return a vector of values that holds this frequency's sine and cosine."""
@@ -56,6 +61,10 @@ class PhasorSystem:
         sine = self.equations.slot[self.equations.circuit.oscillators[self._frequency][0]]
         values[sine : sine + 2] = 1, 1j
         return values
+
+    def driven(self) -> Phasors:
+        """Solve with the sources alone."""
+        return np.asarray(self.solve(self.sources()[None])[0])
 
     def solve(self, known: Phasors) -> Phasors:
         """Complete each row of `known`, a stack of vectors that hold sources and EMFs."""
@@ -171,9 +180,9 @@ def evaluate(equations: Equations, form: Form, values: NDArray[Any]) -> Any:
 def direct_current(equations: Equations, states: Sequence[int]) -> Phasors:
     """Solve for the DC sources, and refuse if a current or voltage would grow for ever."""
     systems = [PhasorSystem(equations, states, 0.0, growth=k * _SLOW_GROWTH) for k in (1, 2)]
-    slow, faster = (system.solve(system.sources()[None])[0] for system in systems)
+    slow, faster = (system.driven() for system in systems)
     growing = np.abs(slow - faster) > 1e-3 * np.abs(slow).max()
     if growing.any():
         variables = [variable for variable, slot in equations.slot.items() if growing[slot]]
         raise SolverError(Cause.NO_STEADY_STATE, variables)
-    return slow  # type: ignore[no-any-return]
+    return slow

@@ -56,15 +56,14 @@ def factored(matrix: Entries, size: int) -> Callable[[NDArray[Any]], NDArray[Any
     from scipy.sparse.linalg import splu
 
     try:
-        return splu(matrix.for_superlu(size)).solve  # type: ignore[no-any-return]
+        return splu(matrix.for_superlu(size), relax=1, panel_size=4).solve  # type: ignore[no-any-return]
     except RuntimeError:
         raise SolverError(Cause.SINGULAR) from None
 
 
 def _sums(places: NDArray[np.intp], values: NDArray[Any], size: int) -> NDArray[Any]:
-    sums = np.bincount(places, values.real, size).astype(values.dtype, copy=False)
-    if values.dtype.kind == "c":
-        sums.imag = np.bincount(places, values.imag, size)
+    sums = np.zeros(size, values.dtype)
+    np.add.at(sums, places, values)
     return sums
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from emt.circuit import Form
 from emt.solver.equations import Equations
-from emt.solver.loadflow import Terminals, steady_state
+from emt.solver.loadflow import LoadFlow, Terminals
 from emt.solver.phasor import Phasors, PhasorSystem, direct_current, evaluate
 
 _BALANCED = 1e-11  # per unit
@@ -25,19 +25,19 @@ class Start:
 
     @classmethod
     def steady(
-        cls, equations: Equations, states: Sequence[int], step: float, near: Phasors | None = None
+        cls, equations: Equations, states: Sequence[int], step: float, flow: LoadFlow | None = None
     ) -> "Start":
-        """`near` is the true steady state, which differs by the rule's error."""
+        """With machines, `flow` is their solved load flow, which differs by the rule's error."""
         phasors = {}
         for frequency in equations.circuit.oscillators:
             if frequency == 0:
                 phasors[frequency] = direct_current(equations, states)
                 continue
             system = PhasorSystem(equations, states, frequency, step=step)
-            if frequency == equations.circuit.frequency:
-                phasors[frequency] = steady_state(system, near)
+            if frequency == equations.circuit.frequency and equations.circuit.machines:
+                phasors[frequency] = (flow.again(system) if flow else LoadFlow(system)).solve()
             else:
-                phasors[frequency] = system.solve(system.sources()[None])[0]
+                phasors[frequency] = system.driven()
         return cls(equations, step, phasors)
 
     @cached_property

@@ -69,7 +69,7 @@ class Evaluator:
                 self.measures.append(
                     OfRun(one).as_measure(taken) if callable(one) else catalogue(model).measure(one)
                 )
-        self._has_functions = any(measure.function for measure in self.measures)
+        self.has_functions = any(measure.function for measure in self.measures)
         # A pole that waits for its withstand voltage strikes at a time that no timetable has.
         is_timed = not any(fault.withstand for fault in case.faults) and not any(
             axis.path[1:] == ["withstand"] for axis in self.axes
@@ -169,7 +169,7 @@ class Evaluator:
         if self._in_kernel:
             return self._reduce(model, engine, timetable, values)
         runs = Simulated.of_points(model, self._signals, timetable, engine, self._reads_relays)
-        if self._has_functions:  # they may look at the case, which must then be the point's
+        if self.has_functions:  # they may look at the case, which must then be the point's
             models = (Model(self.networks.case_at(point), model) for point in points)
             runs = (Simulated.record(own, self._signals) for own in models)
         for run, row in zip(runs, values, strict=True):

@@ -1,4 +1,4 @@
-"""Spreads a study's points over threads or a Dask cluster, in chunks."""
+"""Spreads a study's points over threads, processes or a Dask cluster, in chunks."""
 
 import hashlib
 import math
@@ -14,6 +14,7 @@ import numpy as np
 
 from emt.case.file import dumps
 from emt.errors import Argument, InputError, SimulationError
+from emt.studies import processes
 from emt.studies.evaluation import Evaluator, Outcome, Points
 from emt.studies.functions import OfRun
 from emt.studies.journal import Journal
@@ -21,6 +22,10 @@ from emt.studies.review import Checked, review, settled, telling_points
 from emt.version import __version__
 
 Progress = Callable[[int, int], None]
+
+_Compute = Callable[
+    [Evaluator, Iterator[tuple[int, int]], Points, int], Generator[tuple[int, Outcome], None, None]
+]
 
 _CHUNK_SECONDS = 0.15
 _POINTS_CHECKED = 24
@@ -91,8 +96,8 @@ class Runner:
                 finished = sum(take(*chunk) for chunk in journal.resume())
             if self.progress:
                 self.progress(finished, count)
-            workers, size = self._plan(evaluator, count, points)
-            computed = self._compute(evaluator, _chunks(done.copy(), size), points, workers)
+            compute, workers, size = self._plan(evaluator, count, points)
+            computed = compute(evaluator, _chunks(done.copy(), size), points, workers)
             for start, outcome in stack.enter_context(closing(computed)):
                 if journal:
                     journal.add(start, outcome)
@@ -102,15 +107,19 @@ class Runner:
         total.notes.extend(sorted(notes, key=notes.__getitem__))
         return total
 
-    def _plan(self, evaluator: Evaluator, count: int, points: Points) -> tuple[int, int]:
-        """Choose how many workers, and how many points a chunk. Neither changes any result."""
+    def _plan(self, evaluator: Evaluator, count: int, points: Points) -> tuple[_Compute, int, int]:
+        """Choose where, on how many workers, and in how large chunks. None changes any result."""
         first = points(0, min(count, 16))[:, [not axis.is_timing for axis in evaluator.axes]]
         compiled, python = evaluator.seconds_a_point(rebuilds=bool((first != first[0]).any()))
-        # Threads that mostly run Python only wait for one another.
-        in_vain = python > 4 * compiled and self.workers is None and self.client is None
-        workers = 1 if in_vain else self.worker_count()
-        size = min(int(_CHUNK_SECONDS / (compiled + python)), math.ceil(count / workers / 4))
-        return workers, max(size, 1)
+        compute: _Compute = self._compute
+        workers = self.worker_count()
+        # Threads that run Python wait for one another. A user's function may not leave home.
+        if self.client is None and not evaluator.has_functions and 4 * python > compiled:
+            compute = processes.compute
+        elif self.client is None and self.workers is None and python > 4 * compiled:
+            workers = 1
+        size = min(int(_CHUNK_SECONDS / (compiled + python)), math.ceil(count / workers / 8))
+        return compute, workers, max(size, 1)
 
     def _compute(
         self, evaluator: Evaluator, chunks: Iterator[tuple[int, int]], points: Points, workers: int

@@ -166,7 +166,7 @@ def sweep(
     measures
         Such as ``["F.i.ku"]``. A function of a `Run` that returns a number is a measure too.
     workers
-        How many threads; by default, one for each core.
+        How many cores to use; by default, all.
     client
         A ``dask.distributed.Client`` to use in place of threads.
     checkpoint

@@ -63,3 +63,25 @@ def test_a_grids_machines_meet_their_set_points(buses):
         )
         assert (volts @ amperes.conj()).real / 2 == pytest.approx(study[f"G{k}"].p, rel=1e-9)
         assert np.abs(volts) == pytest.approx([20e3 * np.sqrt(2 / 3)] * 3, rel=1e-9)
+
+
+def test_a_long_chain_of_machines_starts_on_the_stable_side():
+    """If its machines idled, the angles would wind right round along it."""
+    sheet = {"xd": 1.2, "xd_t": 0.3, "xd_st": 0.2, "td0_t": 6, "td0_st": 0.04, "ra": 0.004}
+    sheet |= {"xq": 0.8, "xq_st": 0.22, "tq0_st": 0.08, "rating": 1e8, "voltage": 2e4}
+    parts = []
+    for k in range(30):
+        parts.append(emt.Generator(f"G{k}", bus=f"b{k}", p=8e7 if k else None, **sheet))
+        parts.append(emt.Load(f"load{k}", bus=f"b{k}", voltage=2e4, p=8e7))
+        parts.append(emt.Impedance(f"Z{k}", between=[f"b{k}", f"b{k + 1}"], x=1.5))
+    model = Model(case(*parts))
+    # Each machine feeds its own load, so nothing flows between them.
+    angles = [np.angle(model.phasor(f"b{k}.v.a", model.prefault)) for k in range(30)]
+    assert angles == pytest.approx([0] * 30, abs=1e-8)
+
+
+def test_what_the_factors_leave_out_is_below_rounding(monkeypatch):
+    study = grid.case(200, 400)
+    trimmed = run_model(Model(study))
+    monkeypatch.setattr("emt.solver.factors._NEGLIGIBLE", 0)
+    assert_close(trimmed["F.i"], run_model(Model(study))["F.i"], 1e-11)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import emt
+from emt.case import examples
 from emt.model.model import Model
 from emt.results.run import run_model
 from emt.solver.start import Start
@@ -104,8 +105,8 @@ def test_so_does_a_study_with_relays_machines_arcs_or_waves(
     example, key, values, names, monkeypatch
 ):
     study = emt.load(example)
-    monkeypatch.setattr("emt.studies.runner.Runner._plan", lambda *_: (1, len(values)))
-    result = emt.sweep(study, {key: values}, names)
+    monkeypatch.setattr("emt.studies.runner._chunks", lambda *_: iter([(0, len(values))]))
+    result = emt.sweep(study, {key: values}, names, workers=1)
     for index, value in enumerate(values):
         run = plain_run(study.replace({key: value}), monkeypatch, names).data
         expected = [reading.value for reading in run.read(run.measures(names))]
@@ -150,3 +151,30 @@ def test_a_machine_on_an_unbalanced_load_is_not_taken_for_steady():
     lopsided = emt.Resistor("R", between=["gen.a", "gen.b"], resistance=20)
     parts = [*study.components, lopsided]
     assert not Model(case(*parts, frequency=study.frequency)).start.is_steady
+
+
+@pytest.mark.parametrize("example", ["generator_breaker", "generator_breaker_arc", "exciters"])
+def test_the_dense_step_of_one_machine_gives_what_solving_does(example, monkeypatch):
+    study = emt.load(example)
+    first, *others = study.all(emt.Generator)
+    if others:
+        parts = [part for part in study.components if part.buses == first.buses]
+        study = case(*parts, frequency=study.frequency, record=[f"{first.name}.field_voltage"])
+    dense, plain = run_model(Model(study)), plain_run(study, monkeypatch)
+    assert [event[1:] for event in dense.events] == [event[1:] for event in plain.events]
+    for name in plain:
+        assert_close(dense[name], plain[name], 1e-9)
+    assert any(not np.array_equal(dense[name], plain[name]) for name in plain)
+
+
+@pytest.mark.parametrize("example", examples.names())
+def test_buses_in_modes_give_what_buses_in_phases_do(example, monkeypatch):
+    study = emt.load(example)
+    study = study.replace({"simulation.duration": min(study.simulation.duration, 0.15)})
+    phases = run_model(Model(study))
+    monkeypatch.setattr("emt.components.wiring._MANY_COMPONENTS", 0)
+    modes = run_model(Model(study))
+    assert [event[1:] for event in modes.events] == [event[1:] for event in phases.events]
+    for unit in ("A", "V"):
+        if names := [name for name in phases if phases.unit(name) == unit]:
+            assert_close(*(np.array([run[n] for n in names]) for run in (modes, phases)), 1e-6)

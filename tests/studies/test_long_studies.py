@@ -5,13 +5,17 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
 import emt
+from emt.studies import processes
+from emt.studies.evaluation import Evaluator
 
 STAGED = emt.load("three_stage_fault")
 SWEEP = [
@@ -110,3 +114,39 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(cli):
         assert not victims
         remote = cli(*SWEEP, "--json", "--scheduler", cluster.scheduler_address).json
     assert remote["measures"] == undisturbed.to_dict()["measures"]
+
+
+SHARES = {"F.delay.b": np.linspace(0, 0.015, 60)}, "F.i.a.dc_share@40ms"
+
+
+def test_helper_processes_give_the_same_result(monkeypatch):
+    alone = emt.sweep(STAGED, *SHARES, workers=1).to_dict()
+    monkeypatch.setattr("emt.studies.processes._START_SECONDS", 1e-9)
+    monkeypatch.setattr("emt.studies.processes._helpers", processes._Helpers())  # noqa: SLF001
+    here, evaluate = [], Evaluator.__call__
+    monkeypatch.setattr(
+        Evaluator, "__call__", lambda self, points: here.extend(points) or evaluate(self, points)
+    )
+    for _ in range(300):  # until a helper is up, and has done a share
+        here.clear()
+        assert emt.sweep(STAGED, *SHARES, workers=2).to_dict() == alone
+        if len(here) < 60:
+            break
+        time.sleep(0.2)
+    assert len(here) < 60
+
+
+@pytest.mark.parametrize("trouble", ["none starts", "all fail", "none answers"])
+def test_a_study_does_without_helpers_that_do_not_deliver(trouble, monkeypatch):
+    def submit(*_):
+        if trouble == "none starts":
+            raise OSError
+        future = Future()
+        if trouble == "all fail":
+            future.set_exception(RuntimeError())
+        return future
+
+    helpers = SimpleNamespace(count=1, hire=lambda *_: SimpleNamespace(submit=submit))
+    alone = emt.sweep(STAGED, *SHARES, workers=1).to_dict()
+    monkeypatch.setattr("emt.studies.processes._helpers", helpers)
+    assert emt.sweep(STAGED, *SHARES, workers=2).to_dict() == alone

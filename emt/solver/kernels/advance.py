@@ -69,9 +69,10 @@ def damped_step(
     weight = _blend_weight(0.0, 0.0, span)
     for k in range(len(values)):
         values[k], work.blend[k], work.carried[k] = work.saved[k], 0.0, weight * work.saved[k]
+    _aim_oscillators(network, cursor.time, span, values)
     for half in range(1, 5):
         remember(network, EULER_CURRENT, values)
-        _set_euler_oscillators(network, cursor.time, span, half, values)
+        _turn_oscillators(network, values)
         time = cursor.time + half * network.step / 2
         if waves is not None:
             receive(network, waves, cursor.sample, time / network.step - cursor.sample, values)
@@ -87,7 +88,7 @@ def damped_step(
     remember(network, TRAPEZOID_CURRENT, values)
 
 
-@kernel
+@inlined
 def _blend_weight(half: float, first: float, span: float) -> float:
     """Weigh the three half steps from `first` on, to match exp(span z) up to z squared."""
     if not first <= half <= first + 2:
@@ -98,27 +99,27 @@ def _blend_weight(half: float, first: float, span: float) -> float:
 
 
 @kernel
-def _set_euler_oscillators(
-    network: Network, start: float, span: float, half: int, values: Floats
-) -> None:
-    """Turn the sources as backward Euler would, but so that their blend is exact.
+def _aim_oscillators(network: Network, start: float, span: float, values: Floats) -> None:
+    """Set the sources so that their blend is exact when they turn as backward Euler has them.
 
     With true sines instead, a capacitor across an ideal source would come out of the blend
     with a current that does not fit its voltage, and would ring for ever.
     """
     first = network.oscillators
     for k in range(len(network.omegas)):
-        omega = network.omegas[k]
-        tangent = math.tan(omega * network.step / 2)
-        turn = complex(1.0, tangent) * (1 / (1 + tangent * tangent))
-        power, wanted, blended = turn, turn, 0j
-        for later in range(2, 5):
-            power *= turn
-            blended += _blend_weight(float(later), 2.0, span) * power
-            if later == half:
-                wanted = power
-        angle = omega * (start + span * network.step)
-        phasor = complex(math.cos(angle), math.sin(angle)) * wanted * blended.conjugate()
+        turn, blended = network.half_turns[k], 0j
+        for half in range(4, 1, -1):
+            blended = blended * turn + _blend_weight(float(half), 2.0, span)
+        blended *= turn * turn
+        angle = network.omegas[k] * (start + span * network.step)
+        phasor = complex(math.cos(angle), math.sin(angle)) * blended.conjugate()
         scale = 1 / (blended.real * blended.real + blended.imag * blended.imag)
-        values[first + 2 * k] = phasor.imag * scale
-        values[first + 2 * k + 1] = phasor.real * scale
+        values[first + 2 * k], values[first + 2 * k + 1] = phasor.imag * scale, phasor.real * scale
+
+
+@inlined
+def _turn_oscillators(network: Network, values: Floats) -> None:
+    for k in range(len(network.omegas)):
+        sine = network.oscillators + 2 * k
+        phasor = complex(values[sine + 1], values[sine]) * network.half_turns[k]
+        values[sine], values[sine + 1] = phasor.imag, phasor.real

@@ -102,7 +102,8 @@ def skip_ahead(
         blocks += 1
         count = min(BLOCK, last - 1 - cursor.sample)
         for row in range(rows):
-            fill_row(tables[row * size * BLOCK :], state, output.block[row])
+            if row >= output.tallies.shape[1] or not output.tallies[cursor.point, row].is_past:
+                fill_row(tables[row * size * BLOCK :], state, output.block[row])
         if watching:
             quiet = BLOCK
             for column in range(BLOCK):
@@ -130,8 +131,10 @@ def skip_ahead(
 def _peaks_are_past(
     output: Output, cursor: Record, tables: Floats, shelf: Record, state: Floats
 ) -> bool:
+    all_past = True
     for row in range(output.tallies.shape[1]):
+        tally = output.tallies[cursor.point, row]
         bound = tables[shelf.bounds + row * (1 + 2 * shelf.groups) * len(state) :]
-        if not stays_below_peak(output.tallies[cursor.point, row], bound, shelf, state):
-            return False
-    return True
+        tally.is_past = tally.is_past or stays_below_peak(tally, bound, shelf, state)
+        all_past &= tally.is_past
+    return all_past

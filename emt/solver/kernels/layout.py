@@ -77,6 +77,7 @@ SHELF = _record(
     end="i8",
     tables="i8",
     is_fast="?",
+    dense="i8",  # where the table of `dense_step` lies, or -1
     bounds="i8",
     groups="i8",  # of modes in a bound; none if there is no bound
     signed="i8",  # how many of them only decay
@@ -129,6 +130,7 @@ CURSOR = _record(
 
 TALLY = _record(
     floor="f8",  # smaller values are rounding noise
+    is_past="?",  # only its peak is wanted, and no later sample can change that
     maximum="f8",
     minimum="f8",
     squares="f8",  # the integral of the square, in steps
@@ -209,6 +211,7 @@ class Network(NamedTuple):
     gather: Records
     coefficients: Floats
     omegas: Floats  # of the oscillators; the first is the base frequency's
+    half_turns: NDArray[np.complex128]  # what a backward-Euler half step multiplies each by
     # The first slot of each part of the values
     currents: int
     drops: int

@@ -9,6 +9,7 @@ import math
 
 from emt.solver.kernels.advance import damped_step, trapezoidal_step
 from emt.solver.kernels.blocks import skip_ahead
+from emt.solver.kernels.dense import dense_step
 from emt.solver.kernels.detectors import reset_detectors, sense
 from emt.solver.kernels.jit import entry, inlined, kernel, part
 from emt.solver.kernels.layout import (
@@ -130,6 +131,16 @@ def run_batch(
                     copy(work.values, work.saved)
                 if cursor.steady and not shelf.is_fast:
                     set_steady(network, batch.steady, cursor.time + step, work.values)
+                elif ports is not None and shelf.dense >= 0:
+                    dense_step(
+                        network,
+                        bank.fast_slots,
+                        bank.tables[shelf.dense :],
+                        ports.machines[0],
+                        (cursor.sample + 1) * step,
+                        work.values,
+                        work.blend,
+                    )
                 else:
                     trapezoidal_step(network, factors, tables, work, control, waves, ports)
                 read(output.probes, work.values, block, cursor.buffered)

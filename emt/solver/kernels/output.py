@@ -27,5 +27,6 @@ def flush(output: Output, cursor: Record) -> None:
         copy(output.block[row][:count], output.waveforms[row][first - output.first :])
     for row in range(output.tallies.shape[1]):
         tally, origin = output.tallies[cursor.point, row], output.origins[cursor.point]
-        add_samples(tally, output.block[row][:count], first, origin, output.yardstick)
+        if not tally.is_past:
+            add_samples(tally, output.block[row][:count], first, origin, output.yardstick)
     cursor.buffered = 0

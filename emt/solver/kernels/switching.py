@@ -79,7 +79,7 @@ def is_watching(switches: Records) -> bool:
     return False
 
 
-@kernel
+@inlined
 def _is_ready(switch: Record, floor: float, block: Floats, column: int, time: float) -> bool:
     """Has the current or voltage that this switch waits for been reached?"""
     if not switch.closed:

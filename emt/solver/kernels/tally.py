@@ -3,7 +3,7 @@
 import math
 
 from emt.solver.kernels.jit import entry, inlined, kernel, larger, smaller, vectorised
-from emt.solver.kernels.layout import SAME_INSTANT, Floats, Record, Records, Yardstick
+from emt.solver.kernels.layout import BLOCK, SAME_INSTANT, Floats, Record, Records, Yardstick
 
 _ROUNDING = 1 + 1e-11  # a constant does not rise by more
 
@@ -37,9 +37,7 @@ def add_samples(
     if not yardstick.detailed:
         return
 
-    side = _side(low, tally.floor)
-    one_sided = side == tally.side and side == _side(high, tally.floor)
-    if not one_sided or max(high, -low) > (tally.crest if last >= origin else tally.peak):
+    if _holds_news(tally, low, high, last >= origin):
         for k in range(len(samples)):
             at = float(first + k)
             _follow(tally, samples[k], max(at - 1, 0.0), at, origin, yardstick.cycle)
@@ -48,6 +46,14 @@ def add_samples(
         _add_final_squares(tally, samples, first, yardstick)
     if last == yardstick.steps:
         _end_stretch(tally, float(last), origin)
+
+
+@inlined
+def _holds_news(tally: Record, low: float, high: float, has_begun: bool) -> bool:
+    """May samples between these extremes hold a zero or a new crest?"""
+    side = _side(low, tally.floor)
+    one_sided = side == tally.side and side == _side(high, tally.floor)
+    return bool(not one_sided or max(high, -low) > (tally.crest if has_begun else tally.peak))
 
 
 @kernel
@@ -114,7 +120,13 @@ def follow_waveform(
 ) -> None:
     """Find the zeros and crests of samples that need not be evenly spaced."""
     tally = tallies[0]
-    tally.zero_at = math.inf
-    for k in range(len(samples)):
-        _follow(tally, samples[k], instants[max(k - 1, 0)], instants[k], origin, cycle)
+    tally.zero_at, tally.minimum, tally.maximum = math.inf, samples[0], samples[0]
+    for first in range(0, len(samples), BLOCK):
+        last = min(first + BLOCK, len(samples)) - 1
+        low, high, _ = extremes(samples[first : last + 1])
+        tally.minimum, tally.maximum = min(tally.minimum, low), max(tally.maximum, high)
+        if _holds_news(tally, low, high, instants[last] >= origin):
+            for k in range(first, last + 1):
+                _follow(tally, samples[k], instants[max(k - 1, 0)], instants[k], origin, cycle)
+        tally.previous = samples[last]
     _end_stretch(tally, instants[-1], origin)
