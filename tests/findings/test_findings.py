@@ -78,9 +78,4 @@ def test_the_table_gives_the_instants_of_the_fault_and_says_what_tz_is():
     assert table(run, "Faults").rows == [
         ["F", "a at 25.00 ms; b, c at 27.00 ms; its current begins at 27.00 ms"]
     ]
-    assert "zero after peak" in table(run, "").header
-
-
-def test_the_table_says_from_when_the_zero_counts():
-    late = emt.simulate(emt.load("three_stage_fault").replace({"F.at": "20 ms"}))
-    assert "zero after peak, from 20.00 ms" in table(late, "").header
+    assert "zero after peak, from 27.00 ms" in table(run, "").header
