@@ -11,6 +11,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum
+from typing import Any, NamedTuple
 
 Form = dict[int, float]
 Triple = tuple[Form, Form, Form]
@@ -140,12 +141,47 @@ class Restrike:
 class Switch:
     drop: Form
     current: int
-    resistance: float
-    closed: bool
-    withstand: float  # told to close, it waits until its voltage reaches this
-    arc: Arc | None
     arc_emf: int | None
-    restrike: Restrike | None
+    arc: Arc | None = None
+    resistance: float = 0.0
+    closed: bool = False
+    withstand: float = 0.0  # told to close, it waits until its voltage reaches this
+    restrike: Restrike | None = None
+    rdds: float = 0.0  # it strikes when its voltage reaches this times the time until it closes
+    chop: float = 0.0  # it goes out at this current
+    #: A closed switch that opens when this one closes, and for how long.
+    insertion: tuple[int, float] | None = None
+    #: It closes by itself when this value reaches this level.
+    trigger: tuple[Form, float] | None = None
+
+
+class Point(NamedTuple):
+    """On a varistor's curve, which goes on from here as a power of the voltage."""
+
+    voltage: float
+    current: float
+    exponent: float
+
+
+@dataclass(frozen=True, slots=True)
+class Varistor:
+    """A conductance, which draws more than that above its curve's first point: its level."""
+
+    branch: Branch
+    curve: tuple[Point, ...]
+    energy: int  # that it has taken above its level
+
+    @property
+    def level(self) -> float:
+        return self.curve[0].voltage
+
+    def current(self, voltage: float) -> float:
+        """Return what it draws at a positive voltage, up to about 1e100 A."""
+        below = [point for point in self.curve if point.voltage < voltage]
+        if not below:
+            return self.branch.conductance * voltage
+        start, current, exponent = below[-1]
+        return current * math.exp(min(exponent * math.log(voltage / start), 230))
 
 
 @dataclass(frozen=True, slots=True)
@@ -270,6 +306,7 @@ class Circuit:
         self.injections: list[tuple[int, Form, Form]] = []  # its variable, path, current
         self.waves: list[Wave] = []
         self.machines: list[Machine] = []
+        self.varistors: list[Varistor] = []
         self.detectors: list[Detector] = []
         self.largest_source = 0.0
         self.sinusoid(0.0, 0.0, frequency)
@@ -351,23 +388,18 @@ class Circuit:
         """Force a current along a path, as if it flowed in a branch with that voltage."""
         self.injections.append((self._variable(), path, current))
 
-    def switch(
-        self,
-        drop: Form,
-        *,
-        closed: bool = False,
-        resistance: float = 0.0,
-        withstand: float = 0.0,
-        arc: Arc | None = None,
-        restrike: Restrike | None = None,
-    ) -> int:
-        """Add an ideal switch, and return its index."""
+    def switch(self, drop: Form, arc: Arc | None = None, **settings: Any) -> int:
+        """Add an ideal switch with these fields of `Switch`, and return its index."""
         current = self._variable()
         emf = self._variable() if arc else None
-        self.switches.append(
-            Switch(drop, current, resistance, closed, withstand, arc, emf, restrike)
-        )
+        self.switches.append(Switch(drop, current, emf, arc, **settings))
         return len(self.switches) - 1
+
+    def varistor(self, drop: Form, curve: Sequence[Point]) -> tuple[Form, Form]:
+        """Add a varistor, and return its current and its energy."""
+        current = self.shunt(drop, 0.0, curve[0].current / curve[0].voltage)
+        self.varistors.append(Varistor(self.branches[-1], tuple(curve), self._variable()))
+        return current, {self.varistors[-1].energy: 1.0}
 
     def wave(
         self, first: Form, second: Form, impedance: float, delay: float, resistance: float

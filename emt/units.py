@@ -25,8 +25,11 @@ _UNITS = {
     "m": ("a length", "mk"),
     "W": ("an active power", "kMG"),
     "var": ("a reactive power", "kMG"),
+    "J": ("an energy", "kMG"),
     "VA": ("an apparent power", "kMG"),
 }
+# What a unit can be divided by: its name, and its usual prefix
+_PER = {"m": ("length", "k"), "s": ("time", "m")}
 _OTHER_SPELLINGS = {"sec": "s", "ω": "ohm", "ohms": "ohm", "volt": "V", "volts": "V"}
 _PLAIN: dict[str, dict[str, Decimal | int]] = {
     RATIO: {"": 1, "pu": 1, "p.u.": 1, "%": Decimal("0.01")},
@@ -42,16 +45,22 @@ def describe(unit: str) -> str:
     """Say what kind of value has this unit."""
     if unit in _PLAIN:
         return "an angle" if unit == ANGLE else "a ratio"
-    base, per, _ = unit.partition("/")
-    return _UNITS[base][0] + (" per length" if per else "")
+    base, _, per = unit.partition("/")
+    return _UNITS[base][0] + (f" per {_PER[per][0]}" if per else "")
+
+
+def _usual_divisor(unit: str) -> tuple[str, int]:
+    """Return "/km" and 3 for a unit per metre, and so on."""
+    per = unit.partition("/")[2]
+    return (f"/{_PER[per][1]}{per}", _POWERS[_PER[per][1]]) if per else ("", 0)
 
 
 def _needs_unit(number: object, unit: str) -> InputError:
     """Return the error for a bare number where a unit belongs."""
-    base, per, _ = unit.partition("/")
+    base, per = unit.partition("/")[0], _usual_divisor(unit)[0]
     usual = {"s": ["", "m"], "F": ["n", "u"], "H": ["", "m"], "S": ["u"], "Hz": [""], "ohm": [""]}
-    prefixes = usual.get(base, ["k", "M"] if base in ("W", "var", "VA") else ["", "k"])
-    options = (f'"{number} {prefix}{base}{"/km" if per else ""}"' for prefix in prefixes)
+    prefixes = usual.get(base, ["k", "M"] if base in ("W", "var", "VA", "J") else ["", "k"])
+    options = (f'"{number} {prefix}{base}{per}"' for prefix in prefixes)
     return InputError(f"{number} needs a unit: write {' or '.join(options)}")
 
 
@@ -83,9 +92,9 @@ def parse(text: str, unit: str) -> float:
 def _example(unit: str) -> str:
     if unit in _PLAIN:
         return ', such as 30 or "30 deg"' if unit == ANGLE else ', such as 0.12 or "12 %"'
-    base, per, _ = unit.partition("/")
+    base, per = unit.partition("/")[0], _usual_divisor(unit)[0]
     symbols = [prefix + base for prefix in _POWERS if prefix in _UNITS[base][1]]
-    return " in " + ", ".join(symbol + ("/km" if per else "") for symbol in symbols)
+    return " in " + ", ".join(symbol + per for symbol in symbols)
 
 
 def _number(digits: str, text: str) -> Decimal:
@@ -101,11 +110,11 @@ def _number(digits: str, text: str) -> Decimal:
 
 
 def _scale(symbol: str, unit: str) -> Decimal | None:
-    base, per, _ = unit.partition("/")
+    base, per, divisor = unit.partition("/")
     above, slash, below = symbol.partition("/")
     if per != slash:
         return None
-    power, length = _power(above, base), _power(below, "m") if per else 0
+    power, length = _power(above, base), _power(below, divisor) if per else 0
     return None if power is None or length is None else Decimal(1).scaleb(power - length)
 
 
@@ -137,16 +146,17 @@ def _power(symbol: str, base: str) -> int | None:
 
 def prefix_for(size: float, unit: str) -> tuple[str, float]:
     """Return the prefixed unit that suits values of this size, and its worth in the SI unit."""
-    base, per, _ = unit.partition("/")
-    if base not in _UNITS:
+    base, _, divisor = unit.partition("/")
+    if base not in _UNITS or divisor not in ("", *_PER):
         return unit, 1.0
-    size = abs(size) * (1000 if per else 1)
+    per, power = _usual_divisor(unit)
+    size = abs(size) * 10.0**power
     prefixes = [prefix for prefix in _POWERS if prefix in _UNITS[base][1]]
     if base in ("ohm", "V", "A"):  # 0.4 ohm and 1200 kV read better than 400 mohm and 1.2 MV
         prefixes = [p for p in prefixes if p in ("", "k") or (p == "m" and size < 0.01)]
     fitting = [prefix for prefix in prefixes if 10.0 ** _POWERS[prefix] <= size * (1 + 1e-12)]
     prefix = fitting[-1] if fitting else prefixes[0] if size else ""
-    return prefix + base + ("/km" if per else ""), 10.0 ** (_POWERS[prefix] - (3 if per else 0))
+    return prefix + base + per, 10.0 ** (_POWERS[prefix] - power)
 
 
 def show(value: float, unit: str, digits: int = 4) -> str:

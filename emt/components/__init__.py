@@ -1,7 +1,9 @@
 """The kinds of component: each has its fields and checks, and adds itself to a circuit."""
 
+from emt.components.arrester import Arrester
 from emt.components.base import Component
 from emt.components.breaker import Breaker
+from emt.components.capacitor_bank import CapacitorBank
 from emt.components.coil import Coil
 from emt.components.earthing_transformer import EarthingTransformer
 from emt.components.fault import Fault
@@ -12,6 +14,7 @@ from emt.components.line import Line
 from emt.components.load import Load
 from emt.components.meter import Meter
 from emt.components.passive import Capacitor, Inductor, Resistor
+from emt.components.reactor import Reactor
 from emt.components.relay import Relay
 from emt.components.series_capacitor import SeriesCapacitor
 from emt.components.source import Source
@@ -31,6 +34,9 @@ _REGISTRY: tuple[type[Component], ...] = (
     SeriesCapacitor,
     Breaker,
     Load,
+    Reactor,
+    CapacitorBank,
+    Arrester,
     VoltageSource,
     CurrentSource,
     Resistor,

@@ -1,7 +1,7 @@
 """What every kind of component can say about itself."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from emt import units
@@ -27,14 +27,21 @@ class Order(NamedTuple):
 class Clock(Protocol):
     """What a component may need to know of the others to give its orders."""
 
-    def poles(self, switchgear: str) -> dict[str, Any]:
+    #: The angular frequency of a steady start, or 0 for a start from rest.
+    steady_omega: float
+    #: A signal's peak phasor in the undisturbed network.
+    prefault: Callable[[str], complex]
+    #: Does this pole of a fault carry a current with no other, but for the link to earth?
+    draws_alone: Callable[[str], bool]
+
+    def poles(self, switchgear: str, action: Action) -> dict[str, Any]:
         """Map each operating pole of a breaker or switch to its delay."""
 
     def first_stage(self, fault: str) -> Any:
-        """Return when a fault's first pole is due."""
+        """Return when a fault's current is due to begin."""
 
-    def next_at_angle(self, fault: str, time: Any, angle: Any) -> Any:
-        """Return the first instant from `time` on at which phase a at a fault has this angle."""
+    def next_at_angle(self, phasor: complex, time: Any, angle: Any) -> Any:
+        """Return the first instant from `time` on at which a phasor's sine has this angle."""
 
 
 class Component(Table):

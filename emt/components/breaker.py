@@ -1,15 +1,71 @@
 """A three-phase circuit breaker."""
 
+import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Annotated, Any
 
-from emt.circuit import Arc
-from emt.components.base import Component
-from emt.components.fields import PHASES, Buses, Flag, Phases, Volts
+import numpy as np
+
+from emt import units
+from emt.circuit import Action, Arc, Form, across
+from emt.components.base import Clock, Component
+from emt.components.fields import (
+    PHASES,
+    Amperes,
+    Angle,
+    Buses,
+    Duration,
+    Flag,
+    Phases,
+    Quantity,
+    RatedVolts,
+    Volts,
+    fail,
+)
 from emt.components.roles import Reports
 from emt.components.switch import Switchgear
-from emt.components.table import Delays
+from emt.components.table import Delays, Table
 from emt.components.wiring import Wiring
+
+Scatter = Annotated[float, Quantity("s", -math.inf)]
+
+_ROUNDING = 1e-12  # s
+
+
+class CloseDelays(Delays):
+    a: Scatter = 0.0
+    b: Scatter = 0.0
+    c: Scatter = 0.0
+
+
+class ClosingResistor(Table):
+    """A `resistance` (ohm) in series with each pole, bypassed `duration` (s) after it touches."""
+
+    resistance: Annotated[float, Quantity("ohm")]
+    duration: Duration
+
+
+class Rated(Table):
+    """What `emt.duty` holds a breaker to. Each may be left out.
+
+    Parameters
+    ----------
+    making_current : A
+        A peak value.
+    breaking_current : A
+        The RMS of the AC part.
+    dc_share
+    arcing_time : s
+    trv_peak : V, trv_time : s
+        The recovery voltage's envelope rises straight to this peak in this time, and stays there.
+    """
+
+    making_current: Amperes | None = None
+    breaking_current: Amperes | None = None
+    dc_share: Annotated[float, Quantity(units.RATIO, maximum=5, nonzero=True)] | None = None
+    arcing_time: Duration | None = None
+    trv_peak: RatedVolts | None = None
+    trv_time: Duration | None = None
 
 
 class Breaker(Switchgear):
@@ -27,39 +83,102 @@ class Breaker(Switchgear):
         When the contacts part, and when they touch; each one time or a list.
     after
         A fault, from whose first stage those times then count.
-    delay : s
-        Of each of ``a``, ``b`` and ``c``, in every operation.
+    angle : deg
+        Each closing waits until phase a of the first bus has this angle.
+    delay, close_delay : s
+        Of each of ``a``, ``b`` and ``c``: in every operation, and on top of that in closings.
+    closing_resistor
+        See `ClosingResistor`.
+    rdds : V/s
+        The rate at which a closing pole's withstand falls. Without it, there is no prestrike.
     arc_voltage : V
         Opposes the current from contact parting to its zero.
+    chop : A
+        An opening pole goes out at this current.
+    rated
+        See `Rated`.
     """
 
     kind = "breaker"
     reports = Reports.CURRENTS | Reports.POLES
     joins_level = True
     bus_fields = ("between",)
-    timing_fields = ("close_at", "open_at", "delay")
+    timing_fields = ("close_at", "open_at", "delay", "angle", "close_delay")
 
     between: Buses
     closed: Flag = True
     phases: Phases = PHASES
+    angle: Angle | None = None
     delay: Delays = Delays.model_construct()
+    close_delay: CloseDelays = CloseDelays.model_construct()
+    closing_resistor: ClosingResistor | None = None
+    rdds: Annotated[float, Quantity("V/s", nonzero=True)] | None = None
     arc_voltage: Volts = 0.0
+    chop: Annotated[float, Quantity("A")] = 0.0
+    rated: Rated = Rated.model_construct()
 
-    def poles(self) -> dict[str, Any]:
-        return {f"{self.name}.{phase}": getattr(self.delay, phase) for phase in self.phases}
+    def poles(self, action: Action) -> dict[str, Any]:
+        tables = (self.delay, self.close_delay) if action == Action.CLOSE else (self.delay,)
+        return {
+            f"{self.name}.{phase}": sum(getattr(table, phase) for table in tables)
+            for phase in self.phases
+        }
 
     def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
         yield from super().doubts(others)
-        for pole in self.delay.unused(self.phases):
-            yield f"delay.{pole}", f'has no effect, as phases = "{self.phases}"'
+        for field in ("delay", "close_delay"):
+            for pole in getattr(self, field).unused(self.phases):
+                yield f"{field}.{pole}", f'has no effect, as phases = "{self.phases}"'
+        if not (self.close_at or any(self.name in c.given().get("closes", ()) for c in others)):
+            for field in self.given().keys() & {"angle", "close_delay"}:
+                yield field, "has no effect without close_at"
 
     def build(self, wiring: Wiring) -> None:
         drops = wiring.between(self.between)
-        arc = Arc(self.arc_voltage) if self.arc_voltage else None
-        currents = [
-            wiring.add_switch(f"{self.name}.{phase}", drop, closed=self.closed, arc=arc)
-            for phase, drop in zip(PHASES, drops, strict=True)
-        ]
+        currents = [self._pole(wiring, *pair) for pair in zip(PHASES, drops, strict=True)]
         wiring.add_group(f"{self.name}.i", currents, "A")
         wiring.add_group(f"{self.name}.i_out", currents, "A")
         wiring.add_group(f"{self.name}.v", drops, "V")
+
+    def _pole(self, wiring: Wiring, phase: str, drop: Form) -> Form:
+        name, insertion = f"{self.name}.{phase}", None
+        if self.closing_resistor and phase in self.phases:
+            far = wiring.bus(self.between[1])[PHASES.index(phase)]
+            resistor = across(wiring.circuit.node(exposed=False), far)
+            wiring.circuit.series(resistor, self.closing_resistor.resistance, 0.0)
+            wiring.add_switch(f"{name}.bypass", resistor, closed=True)
+            insertion = wiring.switches[f"{name}.bypass"], self.closing_resistor.duration
+            drop = {k: weight for k, weight in across(drop, resistor).items() if weight}
+        return wiring.add_switch(
+            name,
+            drop,
+            closed=self.closed,
+            arc=Arc(self.arc_voltage) if self.arc_voltage else None,
+            rdds=self.rdds or 0.0,
+            chop=self.chop,
+            insertion=insertion,
+        )
+
+    def closing(self, clock: Clock, time: Any) -> Any:
+        if self.angle is not None:
+            if not (voltage := clock.prefault(f"{self.between[0]}.v.a")):
+                reason = f'"{self.between[0]}" has no voltage at the start; put the live bus first'
+                fail(f"{self.name}.angle", f"{reason} in between")
+            time = clock.next_at_angle(voltage, time, self.angle)
+        for phase, delay in zip(self.phases, self.poles(Action.CLOSE).values(), strict=True):
+            touch, later = float(np.min(time + delay)), "make close_at a cycle later"
+            if touch < -_ROUNDING:
+                reason = f"moves the closing to {units.show(touch, 's')}, before time zero; {later}"
+                fail(f"{self.name}.close_delay.{phase}", reason)
+            if self._strikes_before_start(clock, phase, max(touch, 0.0)):
+                fail(f"{self.name}.rdds", f"pole {phase} would strike before time zero; {later}")
+        return time
+
+    def _strikes_before_start(self, clock: Clock, phase: str, touch: float) -> bool:
+        if self.closed or not (self.rdds and clock.steady_omega):
+            return False
+        before = np.linspace(0, math.pi, 181)[1:]
+        voltage = clock.prefault(f"{self.name}.v.{phase}") * np.exp(-1j * before)
+        return bool(
+            (np.abs(voltage.imag) > self.rdds * (touch + before / clock.steady_omega)).any()
+        )

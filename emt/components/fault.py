@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from itertools import combinations
 from typing import Annotated, Any
 
 import numpy as np
@@ -186,13 +187,23 @@ class Fault(Component):
     def _start(self, clock: Clock) -> Any:
         if self.angle is None:
             return self.at
-        return clock.next_at_angle(self.name, self.at, self.angle)
+        if not (voltage := clock.prefault(f"{self.name}.v.a")):
+            reason = 'phase a has no voltage there before the fault; remove it, and use "at" alone'
+            fail(f"{self.name}.angle", reason)
+        return clock.next_at_angle(voltage, self.at, self.angle)
 
     def first_stage(self, clock: Clock) -> Any:
+        """Its current begins with a pole that has a way back through earth, or with the second."""
         if self.closed:
             return 0.0
+        delays = {phase: getattr(self.delay, phase) for phase in self.phases}
+        onsets = [np.maximum(*pair) for pair in combinations(delays.values(), 2)]
+        for phase, delay in delays.items() if self.earth else ():
+            if clock.draws_alone(f"{self.name}.{phase}"):
+                onsets.append(np.maximum(delay, self.delay.earth))
+        is_live = any(clock.prefault(f"{self.name}.v.{phase}") for phase in self.phases)
         return self._start(clock) + reduce(
-            np.minimum, (getattr(self.delay, p) for p in self.phases)
+            np.minimum, onsets if is_live and onsets else delays.values()
         )
 
     def orders(self, clock: Clock) -> Iterable[Order]:

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
+import numpy as np
+
 from emt.circuit import Action, Detector, Quantity
 from emt.components.base import Clock, Component, Order
 from emt.components.fields import Amperes, Factor, Text, Texts, Time, Volts, fail, one_of
@@ -71,6 +73,11 @@ class Relay(Component):
     def opened(self) -> Sequence[str]:
         return self.opens
 
+    def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
+        for other in others:
+            if other.name in self.closes and "angle" in other.given():
+                yield "closes", f"closes {other.name} at the trip, and does not wait for its angle"
+
     def build(self, wiring: Wiring) -> None:
         current = wiring.signal(self.current, "A", f"{self.name}.current")
         voltage = wiring.signal(self.voltage, "V", f"{self.name}.voltage") if self.voltage else {}
@@ -83,5 +90,5 @@ class Relay(Component):
     def orders(self, clock: Clock) -> Iterable[Order]:
         for action, names in ((Action.OPEN, self.opens), (Action.CLOSE, self.closes)):
             for name in names:
-                for pole, delay in clock.poles(name).items():
-                    yield Order(pole, action, delay, self.name)
+                for pole, delay in clock.poles(name, action).items():
+                    yield Order(pole, action, np.maximum(delay, 0.0), self.name)

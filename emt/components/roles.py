@@ -9,6 +9,7 @@ class Reports(Flag):
     STAGES = auto()  # its closings are the disturbance that a run is about
     POLES = auto()  # each opening has a row in the breakers' table
     TRIPS = auto()
+    ENERGY = auto()  # if it has the signal NAME.energy, that is tabled with its voltage
 
 
 class Symbol(Enum):

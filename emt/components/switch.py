@@ -25,7 +25,7 @@ class Switchgear(Component):
     open_at: Times = ()
     after: Name | None = None
 
-    def poles(self) -> dict[str, Any]:
+    def poles(self, action: Action) -> dict[str, Any]:
         """Map the name of each pole that operates to its delay."""
         raise NotImplementedError
 
@@ -52,11 +52,16 @@ class Switchgear(Component):
 
     def orders(self, clock: Clock) -> Iterable[Order]:
         start = clock.first_stage(self.after) if self.after else 0.0
-        for pole, delay in self.poles().items():
-            for time in self.close_at:
-                yield Order(pole, Action.CLOSE, start + time + delay)
-            for time in self.open_at:
-                yield Order(pole, Action.OPEN, start + time + delay)
+        closings = [self.closing(clock, start + time) for time in self.close_at]
+        openings = [start + time for time in self.open_at]
+        for pole in self.poles(Action.OPEN):
+            for action, times in ((Action.CLOSE, closings), (Action.OPEN, openings)):
+                for time in times:
+                    yield Order(pole, action, time + self.poles(action)[pole])
+
+    def closing(self, clock: Clock, time: Any) -> Any:
+        """Return when it closes, but for its poles' delays, if it is told to at this time."""
+        return time
 
 
 class Switch(Switchgear, TwoTerminal):
@@ -71,7 +76,7 @@ class Switch(Switchgear, TwoTerminal):
 
     closed: Flag = False
 
-    def poles(self) -> dict[str, Any]:
+    def poles(self, action: Action) -> dict[str, Any]:
         return {self.name: 0.0}
 
     def connect(self, wiring: Wiring, drop: Form) -> Form:

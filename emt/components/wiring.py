@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from emt.circuit import EARTH, Circuit, Form, Triple, across, triple, weighted
+from emt.circuit import EARTH, Circuit, Form, Point, Triple, across, triple, weighted
 from emt.components.base import Component
 from emt.components.fields import PHASES
 from emt.errors import InputError, suggest
@@ -49,6 +49,7 @@ class Wiring:
         self.units: dict[str, str] = {}
         self.switches: dict[str, int] = {}
         self.detectors: dict[str, int] = {}
+        self.varistors: list[tuple[str, float]] = []
         self.notes: list[str] = []
         #: By line: each fault on it and its position. By fault: the nodes made for it there.
         self.faults_on: defaultdict[str, dict[str, float]] = defaultdict(dict)
@@ -99,6 +100,17 @@ class Wiring:
         """Add a switch that orders and events can name, and return its current."""
         self.switches[name] = self.circuit.switch(drop, **settings)
         return {self.circuit.switches[-1].current: 1.0}
+
+    def add_varistors(
+        self, key: str, drops: Sequence[Form], curve: Sequence[Point], rated_peak: float = 0.0
+    ) -> tuple[list[Form], list[Form]]:
+        """Add one across each drop, with the key that sets its voltage, and what it stands at.
+
+        Return their currents and their energies.
+        """
+        added = [self.circuit.varistor(drop, curve) for drop in drops]
+        self.varistors += [(key, rated_peak)] * len(drops)
+        return [current for current, _ in added], [energy for _, energy in added]
 
     def add_group(self, name: str, phases: Sequence[Form], unit: str) -> None:
         self.groups[name], self.units[name] = triple(phases), unit

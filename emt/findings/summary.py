@@ -83,6 +83,7 @@ def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
         _fault_table(waves),
         _breaker_table(waves),
         _voltage_table(waves, readings),
+        _varistor_table(waves, readings),
         _relay_table(waves, readings),
         Table("Measures", ["measure", "value", ""], rows),
     ]
@@ -168,6 +169,17 @@ def _voltage_table(waves: Waveforms, readings: Readings) -> Table:
     rest = len(waves.headline.overvoltages) - len(names)
     title = f"Overvoltages, the highest of {len(names) + rest} places" if rest else "Overvoltages"
     return Table(title, ["signal", *(_HEADINGS[kind] for kind in kinds)], rows)
+
+
+def _varistor_table(waves: Waveforms, readings: Readings) -> Table:
+    rows = []
+    for name, measures in waves.headline.absorbers.items():
+        bypassed = (e for e in waves.events if (e.owner, e.action) == (name, "bypass"))
+        instants = "; ".join(f"{e.name.partition('.')[2]} at {show(e.time, 's')}" for e in bypassed)
+        rows.append([name, *_cells(waves, readings, measures), instants])
+    header = ["name", "voltage", "current", "energy", "bypassed"]
+    width = len(header) - (not any(row[-1] for row in rows))
+    return Table("Varistors, the most in any phase", header[:width], [row[:width] for row in rows])
 
 
 def _breaker_table(waves: Waveforms) -> Table:

@@ -8,17 +8,18 @@ from typing import NamedTuple
 STATE_CHANGES: dict[str, dict[str, bool]] = {
     **{action: {"": action in ("close", "on")} for action in ("close", "open", "on", "off")},
     "part": {},
+    "bypass": {},
     "pickup": {".pickup": True},
     "trip": {".trip": True},
     "dropout": {".pickup": False, ".trip": False},
 }
 #: The actions at which a waveform may jump.
-SWITCHINGS = ("close", "open")
+SWITCHINGS = ("close", "open", "bypass")
 
 
 class Event(NamedTuple):
-    """What a pole did at `time` (s): "close", "part" or "open"; or a relay, "pickup", "dropout"
-    or "trip"; or a recorder's status channel, "on" or "off"."""
+    """What a pole did at `time` (s): "close", "part", "open" or "bypass"; or a relay, "pickup",
+    "dropout" or "trip"; or a recorder's status channel, "on" or "off"."""
 
     time: float
     name: str
@@ -53,6 +54,6 @@ def openings(events: Sequence[Event], pole: str) -> list[Opening]:
             found[-1] = found[-1]._replace(opened=time)
         elif action == "close" and found and found[-1].opened < time < found[-1].next_closing:
             found[-1] = found[-1]._replace(next_closing=time)
-        if name == pole:
+        if name == pole and action != "bypass":
             arcing = action == "part"
     return found

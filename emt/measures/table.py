@@ -96,7 +96,7 @@ _ALL = (
         sees=Sees.OFFSET,
         why_none=(
             "nothing flows, or there is no steady fault current to relate it to, "
-            "as in an energising surge"
+            "as in an energising surge or while a varistor conducts"
         ),
     ),
     Kind(

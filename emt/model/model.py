@@ -20,6 +20,7 @@ from emt.components.roles import Reports
 from emt.components.wiring import COMBINATIONS, Wiring
 from emt.errors import InputError
 from emt.model.layout import Layout, phases_of
+from emt.model.limiters import chop_doubts, overdriven, varistor_doubts
 from emt.model.messages import explained
 from emt.model.timetable import Timetable
 from emt.model.tuning import measure_for_coils
@@ -104,7 +105,10 @@ class Model:
         return self.layout.doubts() + self.numerical_doubts()
 
     def numerical_doubts(self) -> list[str]:
-        doubts = list(self.wiring.notes)
+        doubts = [*self.wiring.notes, *chop_doubts(self.wiring)]
+        if self.circuit.varistors:
+            with self.case.blamed():
+                doubts += varistor_doubts(self.wiring, self.start.peak)
         highest = max(self.circuit.oscillators)
         if highest * self.step > 1 / _ADVISED_STEPS_A_CYCLE:
             doubts.append(
@@ -183,12 +187,19 @@ class Model:
             fellows = phases_of(group)
         return max(abs(self.phasor(fellow, solution)) for fellow in fellows)
 
-    def _prefault_angle(self, fault: str) -> float:
-        voltage = self.phasor(f"{fault}.v.a", self.prefault)
-        if not voltage:
-            reason = 'phase a has no voltage there before the fault; remove it, and use "at" alone'
-            raise InputError(reason, f"{fault}.angle", self.case.file)
-        return math.degrees(cmath.phase(voltage))
+    def overdriven(self, solution: Phasors) -> dict[str, tuple[float, float]]:
+        """Name the varistors that would conduct in a solution, which takes them as linear."""
+        return overdriven(self.wiring, lambda form: abs(evaluate(self.equations, form, solution)))
+
+    def undisturbed(self, signal: str) -> complex:
+        return self.phasor(signal, self.prefault)
+
+    def draws_alone(self, pole: str) -> bool:
+        """Does this pole of a fault carry a current with no other, but for the link to earth?"""
+        fault, states = pole.partition(".")[0], np.array(self.first_states, np.uint8)
+        states[[self.wiring.switches[pole], self.wiring.switches[f"{fault}.earth"]]] = 1
+        current = self.phasor(pole.replace(".", ".i."), self.faulted(states))
+        return abs(current) > self.least_current
 
     def rated_amplitude(self, signal: str) -> float:
         """Return the peak voltage that is one per unit where a signal is taken, or NaN."""
@@ -226,6 +237,11 @@ class Model:
     # Time
 
     @cached_property
+    def is_timed(self) -> bool:
+        """Does each pole close when it is told to, and not when its voltage strikes it?"""
+        return not any(switch.withstand or switch.rdds for switch in self.circuit.switches)
+
+    @cached_property
     def time(self) -> NDArray[np.float64]:
         """The instants of the samples."""
         return np.arange(self.steps + 1, dtype=float) * self.step
@@ -233,7 +249,8 @@ class Model:
     def timetable(
         self, varied: Mapping[str, Component] | None = None, points: int = 1
     ) -> Timetable:
-        return Timetable(self.case, self.wiring, self._prefault_angle, varied, points)
+        with self.case.blamed():
+            return Timetable(self, varied, points)
 
     @cached_property
     def start(self) -> Start:

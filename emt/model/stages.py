@@ -13,6 +13,8 @@ from emt.solver.phasor import evaluate
 
 # No DC offset takes an inductive current further than this above its amplitude.
 _HIGHEST_KU_OF_A_CLOSING = 3.0
+# Beside a varistor that would draw this share of it, a phasor current means nothing.
+_NONLINEAR = 0.01
 
 
 def _distinct(states: NDArray[np.uint8]) -> tuple[NDArray[np.uint8], NDArray[np.intp]]:
@@ -62,10 +64,12 @@ class Stages:
     def amplitudes(self, signal: str) -> Floats:
         """By point: the steady amplitude that a signal's ku relates to, or zero if it has none."""
         model, (distinct, which) = self._model, self._faulted
-        found = [
-            model.group_amplitude(signal, model.faulted(states)) * self._is_short_circuit(states)
-            for states in distinct
-        ]
+        found = []
+        for states in distinct:
+            amplitude = model.group_amplitude(signal, model.faulted(states))
+            drawn = (current for _, current in model.overdriven(model.faulted(states)).values())
+            is_linear = max(drawn, default=0.0) < _NONLINEAR * amplitude
+            found.append(amplitude * (is_linear and self._is_short_circuit(states)))
         return np.asarray(np.array(found)[which])
 
     def _is_short_circuit(self, states: NDArray[np.uint8]) -> bool:

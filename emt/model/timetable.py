@@ -1,9 +1,11 @@
 """When each switch is told what, for one run or for many points at once."""
 
+import cmath
 import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,21 +23,27 @@ Floats = NDArray[np.float64]
 _SAME_ANGLE = 1e-6
 
 
-class Timetable:
-    """The orders of a case's components, of which `varied` hold arrays of `points` times.
+class Network(Protocol):
+    """What a timetable asks of the steady states."""
 
-    `prefault_angle` gives the angle of phase a at a fault, at time zero.
-    """
+    case: Case
+    wiring: Wiring
+
+    def undisturbed(self, signal: str) -> complex: ...
+
+    def draws_alone(self, pole: str) -> bool: ...
+
+
+class Timetable:
+    """The orders of a case's components, of which `varied` hold arrays of `points` times."""
 
     def __init__(
-        self,
-        case: Case,
-        wiring: Wiring,
-        prefault_angle: Callable[[str], float],
-        varied: Mapping[str, Component] | None = None,
-        points: int = 1,
+        self, network: Network, varied: Mapping[str, Component] | None = None, points: int = 1
     ) -> None:
-        self._case, self._wiring, self._prefault_angle = case, wiring, prefault_angle
+        self._case, self._wiring = case, wiring = network.case, network.wiring
+        self.prefault: Callable[[str], complex] = network.undisturbed
+        self.draws_alone: Callable[[str], bool] = network.draws_alone
+        self.steady_omega = wiring.omega * (case.simulation.start == "steady")
         self._varied = varied or {}
         self.commands: list[Command] = []
         #: By command: the name of its switch.
@@ -64,15 +72,15 @@ class Timetable:
     def _component(self, name: str) -> Any:
         return self._varied.get(name) or self._case[name]
 
-    def poles(self, switchgear: str) -> dict[str, Any]:
-        return dict(self._component(switchgear).poles())
+    def poles(self, switchgear: str, action: Action) -> dict[str, Any]:
+        return dict(self._component(switchgear).poles(action))
 
     def first_stage(self, fault: str) -> Any:
         return self._component(fault).first_stage(self)
 
-    def next_at_angle(self, fault: str, time: Any, angle: Any) -> Any:
-        per_second = 360 * self._case.frequency
-        ahead = (angle - self._prefault_angle(fault) - per_second * time + _SAME_ANGLE) % 360
+    def next_at_angle(self, phasor: complex, time: Any, angle: Any) -> Any:
+        per_second, start = 360 * self._case.frequency, math.degrees(cmath.phase(phasor))
+        ahead = (angle - start - per_second * time + _SAME_ANGLE) % 360
         return time + np.maximum(ahead - _SAME_ANGLE, 0) / per_second
 
     # Stages

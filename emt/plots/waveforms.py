@@ -19,7 +19,8 @@ from emt.results.waveforms import Waveforms
 
 Window = tuple[float, float] | None
 
-_QUANTITIES = {"A": "Current", "V": "Voltage", "A pu": "Current", "V pu": "Voltage", "deg": "Angle"}
+_QUANTITIES = {"A": "Current", "V": "Voltage", "J": "Energy", "deg": "Angle"}
+_QUANTITIES |= {"A pu": "Current", "V pu": "Voltage"}
 _USUAL_PANELS, _MOST_PANELS, _MOST_LINES = 4, 12, 8
 _MOST_POINTS = 8000
 _LONG_RECORD = 50  # cycles

@@ -20,6 +20,7 @@ _OF_OTHERS = ("peak", "peak_time")
 _MOST_ROWS = 24
 _OVERVOLTAGE = 1.2  # per unit
 _MOST_OVERVOLTAGES = 12
+_LEAST_ENERGY = 1.0  # J
 
 
 def of_pole(pole: str, kind: str) -> str:
@@ -93,6 +94,19 @@ class Headline:
         )
 
     @cached_property
+    def absorbers(self) -> dict[str, list[str]]:
+        """Map each component whose varistors have taken energy to the measures of that."""
+        run, found = self._run, {}
+        for name in self._reporting(Reports.ENERGY) if run and run.model.circuit.varistors else ():
+            assert run
+            if run.has_clamped and run.catalogue.has(f"{name}.energy"):
+                current = "i_varistor" if run.catalogue.has(f"{name}.i_varistor") else "i"
+                found[name] = [f"{name}.v.peak", f"{name}.{current}.peak", f"{name}.energy.peak"]
+        energies = self._data.read(self._data.measures(names[-1] for names in found.values()))
+        pairs = zip(found.items(), energies, strict=True)
+        return dict(item for item, energy in pairs if energy.value > _LEAST_ENERGY)
+
+    @cached_property
     def overvoltages(self) -> list[str]:
         """The highest phase of each place that clearly passes its rated peak, highest first."""
         if not self._run:
@@ -132,6 +146,7 @@ class Headline:
         measures += [of_pole(pole, kind) for pole in self.poles for kind in OF_POLES]
         for name in self.listed_overvoltages:
             measures += (f"{name}.{kind}" for kind in (*_OF_OTHERS, "peak_pu"))
+        measures += (name for names in self.absorbers.values() for name in names)
         return measures + [f"{relay}.trip_time" for relay in self.relays]
 
     def group_measures(self) -> list[str]:

@@ -34,7 +34,9 @@ def name_events(log: Iterable[tuple[float, int, int]], wiring: Wiring) -> list[E
     # A fault's link to earth is an event only when it joins poles that have already closed.
     first = {e.owner: e.time for e in reversed(events) if not e.name.endswith(".earth")}
     return [
-        event
+        Event(event.time, event.name.removesuffix(".bypass"), "bypass")
+        if event.name.endswith(".bypass")
+        else event
         for event in events
         if not event.name.endswith(".earth") or event.time > first.get(event.owner, math.inf)
     ]

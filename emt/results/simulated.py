@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt import limits
+from emt.circuit import Action
 from emt.components.roles import Reports
 from emt.errors import InputError
 from emt.measures import exponentials, parts, whole
@@ -42,7 +43,7 @@ class Simulated(Signals):
         self._stages = Stages(model, timetable)
         self.highest_ku = self._stages.highest_ku
         self.band = exponentials.ROTATING if model.circuit.machines else exponentials.PASSIVE
-        poles = (pair for pair in wiring.switches.items() if not pair[0].endswith(".earth"))
+        poles = (p for p in wiring.switches.items() if not p[0].endswith((".earth", ".bypass")))
         first_states = {name: bool(model.first_states[k]) for name, k in poles}
         for relay in wiring.detectors:
             first_states |= {f"{relay}.pickup": False, f"{relay}.trip": False}
@@ -56,7 +57,7 @@ class Simulated(Signals):
             self.case.file,
         )
         self.step = model.step
-        if origin is not None and not any(fault.withstand for fault in self.case.faults):
+        if origin is not None and model.is_timed:
             self.origin = origin
         self._continuations: dict[tuple[tuple[Given, ...], int], Simulated] = {}
 
@@ -83,7 +84,7 @@ class Simulated(Signals):
             waveforms, log = engine.record(timetable.times[0])
         stored = dict(zip(signals, waveforms, strict=True))
         run = cls(model, timetable, stored, name_events(log, model.wiring))
-        run.switch_states = engine.met_states().copy()
+        run.switch_states, run.has_clamped = engine.met_states().copy(), engine.has_clamped()
         return run
 
     @classmethod
@@ -105,20 +106,28 @@ class Simulated(Signals):
 
     @cached_property
     def origin(self) -> float:  # type: ignore[override]
-        if not any(fault.withstand for fault in self.case.faults):
+        if self.model.is_timed:
             return float(self._stages.origins[0])
-        # Such a pole strikes later than it is due.
         times = self.timetable.times.copy()
-        strikes = {event.name: event.time for event in reversed(self.events)}
-        for column in self.timetable.stages:
-            if not (pole := self.timetable.subjects[column]).endswith(".earth"):
-                times[0, column] = strikes.get(pole, math.inf)
+        for column, (index, action, detector) in enumerate(self.timetable.commands):
+            switch, pole = self.model.circuit.switches[index], self.timetable.subjects[column]
+            strikes = [e.time for e in self.events if (e.name, e.action) == (pole, "close")]
+            if action == Action.CLOSE and switch.withstand:
+                times[0, column] = min(strikes, default=math.inf)
+            elif action == Action.CLOSE and switch.rdds and detector < 0:
+                touch = times[0, column]
+                times[0, column] = max((t for t in strikes if t <= touch), default=touch)
         return float(Stages(self.model, self.timetable.with_times(times)).origins[0])
 
     @cached_property
     def switch_states(self) -> NDArray[np.uint8]:
         """Those that the run passes through."""
         return self.record(self.model, [], self.timetable).switch_states
+
+    @cached_property
+    def has_clamped(self) -> bool:
+        """Has a varistor been above its level?"""
+        return self.record(self.model, [], self.timetable).has_clamped
 
     @cached_property
     def given(self) -> list[Given]:

@@ -90,10 +90,18 @@ class StepCheck:
         return np.compress((run.switch_states != model.first_states).any(1), run.switch_states, 0)
 
     @cached_property
+    def _has_fronts(self) -> bool:
+        """Do waves or a varistor's knee make edges that no mode tells of?"""
+        circuit = self._run.model.circuit
+        return bool(
+            (circuit.waves and self._instants) or (circuit.varistors and self._run.has_clamped)
+        )
+
+    @cached_property
     def is_resolved(self) -> bool:
         """Is the step so fine for this network that another run could show nothing new?"""
         model, (speeds, ringing, lives) = self._run.model, self._modes
-        if self._is_auto or (model.circuit.waves and self._instants):
+        if self._is_auto or self._has_fronts:
             return False
         angles, sources = speeds * model.step, len(model.circuit.oscillators)
         drifts = (angles**2 / 12 * ringing * lives / 4)[sources:]
@@ -183,7 +191,7 @@ class StepCheck:
         needs, count = np.ceil(speeds * model.step / self._aim), max(len(self._instants), 1)
         lasting = whole | (count * lives > model.steps * model.step / 4)
         affordable = self._allowed / model.steps
-        has_fronts = bool(model.circuit.waves)
+        has_fronts = bool(model.circuit.waves) or self._has_fronts
         is_costly = affordable < 0.5 and not (self._is_auto or whole or has_fronts)
         least = 1 if is_costly else max(2, min(_FOR_WAVES * has_fronts, affordable))
         factor = int(needs[lasting & (needs <= affordable)].max(initial=least))

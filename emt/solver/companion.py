@@ -50,9 +50,9 @@ class Companion:
         self.conductance = np.where(eq.is_shunt, eq.conductance + susceptance, 1 / impedance)
         inductive, capacitive = reactance != 0, susceptance != 0
         storing = eq.histories + (inductive | capacitive).nonzero()[0]
-        #: All that one step hands to the next: trapped charge, history terms, the oscillators.
+        #: All that a linear step hands on: trapped charge, history terms, energies, oscillators.
         self.state_slots = np.concatenate(
-            [eq.chargeable, storing, np.arange(eq.oscillators, eq.emfs)]
+            [eq.chargeable, storing, eq.energies, np.arange(eq.oscillators, eq.emfs)]
         )
         coefficients = np.array(
             [

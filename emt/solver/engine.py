@@ -16,7 +16,7 @@ from emt.solver.kernels import layout
 from emt.solver.kernels.layout import Batch, Control, Floats, Output, Outset, Yardstick
 from emt.solver.kernels.loop import run_batch
 from emt.solver.kernels.switching import DAMPED_STEPS
-from emt.solver.packing import pack_detectors, pack_ports, pack_waves, rings
+from emt.solver.packing import pack_detectors, pack_ports, pack_varistors, pack_waves, rings
 from emt.solver.problems import Cause, SolverError
 from emt.solver.start import Start
 
@@ -71,7 +71,8 @@ class Engine:
 
         values = start.values()
         ports = pack_ports(start, values)
-        self._extras = pack_waves(start), ports, pack_detectors(start, len(signals))
+        varistors = pack_varistors(eq, self.fittings.varistor_rows)
+        self._extras = pack_waves(start), ports, varistors, pack_detectors(start, len(signals))
         self._remember(values)
         self._steady = start.steady_parts(values)
         self._remember(self._steady)
@@ -103,6 +104,10 @@ class Engine:
             coefficients[layout.TRAPEZOID_CURRENT] * values[..., eq.currents : eq.drops]
             + coefficients[layout.TRAPEZOID_DROP] * values[..., eq.drops : eq.histories]
         )
+
+    def has_clamped(self) -> bool:
+        """Has a varistor been above its level in the last run?"""
+        return bool(self._control.cursor[0]["clamped"])
 
     def met_states(self) -> NDArray[np.uint8]:
         """Return the switch states that it has factors for."""
@@ -159,7 +164,7 @@ class Engine:
     @contextmanager
     def _shared_part(self, batch: Batch, output: Output, origins: Floats) -> Iterator[Batch]:
         """Run what all points have in common once, and give the batch that goes on from there."""
-        control, work, (waves, _, sensing) = self._control, self.fittings.work, self._extras
+        control, work, (waves, *_, sensing) = self._control, self.fittings.work, self._extras
         varies = (batch.times != batch.times[0]).any(axis=0)
         instants = np.append(
             batch.times[:, varies], origins if (origins != origins[0]).any() else []
@@ -167,7 +172,9 @@ class Engine:
         parting = instants.min(initial=np.inf) / self._network.step
         lap = layout.LAP if self.is_fast else layout.BLOCK
         sample = int(min(parting, self._steps) - 1) // lap * lap - 1
-        if len(origins) == 1 or sample < 0 or (varies & self.fittings.waits_for_trip).any():
+        # A pole that prestrikes acts before its time.
+        unforeseen = self.fittings.waits_for_trip | (self.fittings.rdds > 0)
+        if len(origins) == 1 or sample < 0 or (varies & unforeseen).any():
             yield batch
             return
         try:
@@ -183,7 +190,7 @@ class Engine:
         output.tallies[1:] = output.tallies[0]
         self._extras = (
             waves and waves._replace(initial=waves.memory.copy()),
-            kept[1],
+            *kept[1:3],
             sensing
             and sensing._replace(
                 first_detectors=sensing.detectors.copy(), initial=sensing.integrals.copy()
@@ -306,9 +313,9 @@ class Engine:
         if status == layout.NEEDS_FACTORS:
             self._keeper.add(control.states)
         elif status == layout.NOT_CONVERGED:
-            emf = eq.emfs + control.cursor[0]["culprit"]
+            culprit = control.cursor[0]["culprit"]
             raise SolverError(
-                Cause.NO_CONVERGENCE, [v for v, slot in eq.slot.items() if slot == emf]
+                Cause.NO_CONVERGENCE, [v for v, slot in eq.slot.items() if slot == culprit]
             )
         elif status == layout.DIVERGED:
             raise SolverError(Cause.DIVERGED, [machine.emfs[0] for machine in eq.circuit.machines])

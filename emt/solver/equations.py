@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Circuit, Form, across
-from emt.solver.kernels.layout import MACHINE_SLOTS, READING_SLOTS, TERM
+from emt.solver.kernels.layout import MACHINE_SLOTS, READING_SLOTS, TERM, VARISTOR_SLOTS
 from emt.solver.sparse import Entries, stack
 from emt.solver.topology import Topology
 
@@ -52,7 +52,7 @@ class Equations:
 
     In order, that vector holds: node voltages; currents of switches and links; currents, drops
     and history terms of branches; each oscillator's sine and cosine; the ports' EMFs; and the
-    machines' states. Switches, links and branches together are the *elements*.
+    states of machines and varistors. Switches, links and branches together are the *elements*.
     """
 
     def __init__(self, circuit: Circuit) -> None:
@@ -71,7 +71,8 @@ class Equations:
         self.oscillators = self.histories + len(circuit.branches)
         self.emfs = self.oscillators + len(oscillators)
         self.machines = self.emfs + len(emfs)
-        self.size = self.machines + MACHINE_SLOTS * len(circuit.machines)
+        self.varistors = self.machines + MACHINE_SLOTS * len(circuit.machines)
+        self.size = self.varistors + VARISTOR_SLOTS * len(circuit.varistors)
 
         self.slot = dict(zip([*circuit.nodes, *currents], range(self.drops), strict=True))
         self.slot.update(
@@ -80,6 +81,11 @@ class Equations:
         for index, machine in enumerate(circuit.machines):
             for name, variable in machine.readings.items():
                 self.slot[variable] = self.machines + MACHINE_SLOTS * index + READING_SLOTS[name]
+
+        #: Each varistor's first slot.
+        self.energies = np.arange(self.varistors, self.size, VARISTOR_SLOTS)
+        energies = (varistor.energy for varistor in circuit.varistors)
+        self.slot.update(zip(energies, self.energies.tolist(), strict=True))
 
         self.chargeable = np.array([self.slot[node] for node in self.topology.chargeable], np.intp)
         self.right_size = self.currents + len(self.chargeable)

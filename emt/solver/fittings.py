@@ -12,7 +12,7 @@ from emt.solver.bank import BankKeeper
 from emt.solver.equations import Equations
 from emt.solver.kernels import layout
 from emt.solver.kernels.layout import Work
-from emt.solver.packing import pack_switches
+from emt.solver.packing import pack_switches, row_of
 from emt.solver.sparse import terms
 
 
@@ -37,15 +37,18 @@ class Fittings:
         #: If every signal is made of switches' currents: which switches. Otherwise empty.
         self.carriers = np.zeros(len(currents) * (min(carried, default=-1) >= 0), bool)
         self.carriers[carried if len(self.carriers) else []] = True
+        self.varistor_rows = [row_of(varistor.branch.drop, forms) for varistor in circuit.varistors]
         self.first_switches = pack_switches(circuit, opening, forms)
         probes = eq.entries(forms)
         self.probes = terms(probes)
         self.dense_probes = cache(partial(probes.dense, (len(forms), eq.size)))
         self.waits_for_trip = np.array([command.detector >= 0 for command in commands], bool)
+        #: By command.
+        self.rdds = self.first_switches["rdds"][[command.switch for command in commands]]
         self.block = fast.aligned(len(forms) * layout.BLOCK).reshape(-1, layout.BLOCK)
         #: That of the engine which ran last.
         self.keeper: BankKeeper | None = None
-        self.work = Work(*(np.zeros(size) for size in (*[eq.size] * 4, eq.right_size)))
+        self.work = Work(*(np.zeros(size) for size in (*[eq.size] * 5, eq.right_size)))
         self.control_arrays = (
             np.zeros(1, layout.CURSOR),
             np.empty(len(circuit.switches), layout.SWITCH),

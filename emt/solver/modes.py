@@ -20,11 +20,12 @@ def natural_modes(
 ) -> NDArray[np.complex128]:
     """Return the exponents in 1/s. A large network gets stand-ins that err on the fast side.
 
-    Machines count by their stators, and waves by their surge impedances.
+    Machines count by their stators, waves by their surge impedances, and varistors as idle.
     """
-    if (eq.inductance > 0).all() and not eq.link_resistance.any():
+    coils = eq.inductance > 0
+    if (~coils).sum() == len(eq.circuit.varistors) and not eq.link_resistance.any():
         # No mode of coils alone is faster than its quickest coil.
-        return np.array([-(eq.resistance / eq.inductance).max(initial=0.0)], complex)
+        return np.array([-(eq.resistance[coils] / eq.inductance[coils]).max(initial=0.0)], complex)
     companion = Companion(eq, step)
     slots = companion.state_slots
     slots = slots[(slots >= eq.histories) & (slots < eq.oscillators)]

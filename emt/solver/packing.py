@@ -1,26 +1,46 @@
-"""Packs switches, waves, ports and detectors into the arrays that their kernels take."""
+"""Packs switches, waves, ports, varistors and detectors into the arrays that their kernels take."""
 
 import math
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.circuit import Circuit, Form, weighted
-from emt.solver.kernels.layout import DETECTOR, SWITCH, WAVE, Detectors, Ports, Waves
+from emt.circuit import Circuit, Form, Point, weighted
+from emt.solver.equations import Equations
+from emt.solver.kernels.layout import (
+    DETECTOR,
+    SWITCH,
+    VARISTOR,
+    WAVE,
+    Detectors,
+    Ports,
+    Varistors,
+    Waves,
+)
 from emt.solver.machines import machine_records
 from emt.solver.start import Start
 
+_SEARCHED = 100
 _ALL_JOINT_UP_TO = 4  # machines
 # With this share of its reactance, a lone machine's error falls to a third or less each round.
 _LONE_SALIENCY = 0.25
 
 
+def row_of(form: Form, probes: list[Form]) -> int:
+    """Return a form's place among the first few probes, or else add it."""
+    if form in probes[:_SEARCHED]:
+        return probes.index(form)
+    probes.append(form)
+    return len(probes) - 1
+
+
 def pack_switches(circuit: Circuit, opening: Container[int], probes: list[Form]) -> NDArray[Any]:
     """Return the switches as they start, and add what they watch to the probes."""
     records = np.zeros(len(circuit.switches), SWITCH)
-    records["level"] = records["timer"] = math.inf
+    records["level"] = records["timer"] = records["touch"] = math.inf
+    records["bypass"] = -1
     records["closed"] = [switch.closed for switch in circuit.switches]
     for index, switch in enumerate(circuit.switches):
         record = records[index]
@@ -34,9 +54,17 @@ def pack_switches(circuit: Circuit, opening: Container[int], probes: list[Form])
         if index in opening or switch.arc or restrike:
             record["current_row"] = len(probes)
             probes.append({switch.current: 1.0})
-        if switch.withstand or restrike:
-            record["withstand"], record["voltage_row"] = switch.withstand, len(probes)
-            probes.append(switch.drop)
+            record["chop"] = switch.chop
+        if switch.withstand or switch.rdds or restrike:
+            record["withstand"], record["rdds"] = switch.withstand, switch.rdds
+            record["voltage_row"] = row_of(switch.drop, probes)
+        if switch.trigger:
+            record["level"], record["voltage_row"] = (
+                switch.trigger[1],
+                row_of(switch.trigger[0], probes),
+            )
+        if switch.insertion:
+            record["bypass"], record["insertion"] = switch.insertion
     return records
 
 
@@ -92,6 +120,21 @@ def pack_ports(start: Start, values: NDArray[np.float64]) -> Ports | None:
         system=np.zeros((count, count + 1)),
         scratch=np.zeros((3, count)),
     )
+
+
+def pack_varistors(eq: Equations, rows: Sequence[int]) -> Varistors | None:
+    """`rows` are those of their voltages among the probes."""
+    if not eq.circuit.varistors:
+        return None
+    fields, points = [], list[Point]()
+    for varistor, slots, row in zip(eq.circuit.varistors, eq.energies.tolist(), rows, strict=True):
+        branch, first = varistor.branch, len(points)
+        points += varistor.curve
+        places = eq.branch_index(branch.current), slots, row, first, len(points) - 1
+        fields.append((*places, varistor.level, branch.conductance, *[0.0] * 7))
+    count = len(fields)
+    room = np.zeros(count, np.int64), np.zeros((count, count + 1)), np.zeros(count**2)
+    return Varistors(np.array(fields, VARISTOR), np.array(points, float), *room)
 
 
 def pack_detectors(start: Start, first_row: int) -> Detectors | None:

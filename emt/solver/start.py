@@ -81,11 +81,19 @@ class Start:
         """Would a run with no events stay exactly on these phasors?"""
         eq = self.equations
         burns = any(s.closed and s.arc and s.arc.always for s in eq.circuit.switches)
-        if not self.consistent or burns or not eq.circuit.machines:
-            return self.consistent and not burns
+        is_linear = not burns and all(
+            self.peak(v.branch.drop) <= v.level for v in eq.circuit.varistors
+        )
+        if not (self.consistent and is_linear and eq.circuit.machines):
+            return self.consistent and is_linear
         # A rotor answers another frequency, or a negative sequence, with harmonics.
         backward = Terminals(eq).read(self.phasors[eq.circuit.frequency].conj())
         return len(self.phasors) == 1 and bool(np.abs(backward).max() < _BALANCED)
+
+    def peak(self, form: Form) -> float:
+        """Return the most that a form can reach in the steady state."""
+        slots = [(self.equations.slot[variable], weight) for variable, weight in form.items()]
+        return sum(abs(sum(w * phasors[k] for k, w in slots)) for phasors in self.phasors.values())
 
     def past(self, form: Form, count: int) -> NDArray[np.float64]:
         """Return the last `count` samples before time zero."""

@@ -76,6 +76,7 @@ def _structure(circuit: Circuit) -> tuple[object, ...]:
         [(link.drop, link.current, link.resistance == 0) for link in circuit.links],
         [(s.drop, s.current, s.arc, s.resistance == 0) for s in circuit.switches],
         circuit.injections,
+        [varistor.energy for varistor in circuit.varistors],
     )
 
 

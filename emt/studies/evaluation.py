@@ -70,10 +70,9 @@ class Evaluator:
                     OfRun(one).as_measure(taken) if callable(one) else catalogue(model).measure(one)
                 )
         self.has_functions = any(measure.function for measure in self.measures)
-        # A pole that waits for its withstand voltage strikes at a time that no timetable has.
-        is_timed = not any(fault.withstand for fault in case.faults) and not any(
-            axis.path[1:] == ["withstand"] for axis in self.axes
-        )
+        # A pole that its voltage strikes does so at a time that no timetable has.
+        strikes = any(axis.path[1:] in (["withstand"], ["rdds"]) for axis in self.axes)
+        is_timed = model.is_timed and not strikes
         self._in_kernel = all(
             measure.kind.tally
             and not measure.window

@@ -157,6 +157,11 @@ def phasors(case: Case, *, per_unit: float | str | None = None) -> Phasors:
             )
     notes = model.layout.doubts() + model.wiring.notes
     notes += (f"{fault.name}.arc: is left out of the phasors" for fault in case.faults if fault.arc)
+    notes += (
+        f"{key}: would conduct at the {units.show(voltage, 'V')} that it has in the phasors, "
+        "which leave that out; simulate the case in time"
+        for key, (voltage, _) in model.overdriven(model.faulted(states)).items()
+    )
     warn(notes)
     return Phasors(case, before, during, levels, unit_of, notes)
 

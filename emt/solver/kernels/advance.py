@@ -4,32 +4,40 @@ import math
 
 from emt.solver.kernels.jit import inlined, kernel
 from emt.solver.kernels.layout import (
+    ARCING,
     EULER_CURRENT,
     NO,
     TRAPEZOID_CURRENT,
     YES,
     Control,
-    Factors,
     Floats,
     Network,
     Ports,
+    Switched,
+    Varistors,
     Waves,
     Work,
 )
+from emt.solver.kernels.machine import correct, predict
 from emt.solver.kernels.ports import solve_with_ports
 from emt.solver.kernels.step import copy, remember, set_oscillators, solve
+from emt.solver.kernels.switching import DAMPED_STEPS
+from emt.solver.kernels.varistors import correct_varistors, finish_varistors
 from emt.solver.kernels.waves import receive
+
+_MOST_ROUNDS = 200
+_PROBE = 1e3  # times the current at its level
 
 
 @inlined
 def trapezoidal_step(
     network: Network,
-    factors: Factors,
-    tables: Floats,
+    state: Switched,
     work: Work,
     control: Control,
     waves: Waves | None,
     ports: Ports | None,
+    varistors: Varistors | None,
 ) -> None:
     """Take the values from the cursor's sample to the next."""
     sample = control.cursor[0].sample
@@ -37,22 +45,94 @@ def trapezoidal_step(
     set_oscillators(network, time, work.values)
     if waves is not None:
         receive(network, waves, sample, 1.0, work.values)
-    if ports is not None:
-        solve_with_ports(network, factors, tables, work, control, ports, time, 1.0)
-        remember(network, TRAPEZOID_CURRENT, work.values)
+    if ports is None and varistors is None:
+        solve(network, state.factors, work.values, work.right, YES)
     else:
-        solve(network, factors, work.values, work.right, YES)
+        _solve_all(network, state, work, control, ports, varistors, time, 1.0)
+        remember(network, TRAPEZOID_CURRENT, work.values)
+
+
+@kernel
+def _solve_all(
+    network: Network,
+    state: Switched,
+    work: Work,
+    control: Control,
+    ports: Ports | None,
+    varistors: Varistors | None,
+    time: float,
+    carry: float,
+) -> None:
+    """Find all values but the new history terms."""
+    values, cursor = work.values, control.cursor[0]
+    if ports is not None:
+        for k in range(len(ports.machines)):
+            predict(ports.machines[k], network, time, carry, values)
+    for turn in range(_MOST_ROUNDS):
+        if ports is not None:
+            solve_with_ports(network, state.factors, state.tables, work, control, ports)
+        else:
+            solve(network, state.factors, values, work.right, NO)
+        if varistors is None:
+            break
+        impedances = state.impedances
+        if ports is not None and _has_burning_arc(control, ports):
+            impedances = varistors.measured
+            _measure_impedances(network, state, work, control, ports, varistors)
+        restless = correct_varistors(network, varistors, impedances, values)
+        if restless < 0:
+            finish_varistors(network, varistors, cursor, carry, values)
+            break
+        if turn == _MOST_ROUNDS - 1:
+            cursor.culprit = varistors.records[restless].slots
+    if ports is not None:
+        for k in range(len(ports.machines)):
+            correct(ports.machines[k], network, values)
+
+
+@inlined
+def _has_burning_arc(control: Control, ports: Ports) -> bool:
+    for switch in ports.arcs:
+        if control.states[switch] == ARCING:
+            return True
+    return False
+
+
+@kernel
+def _measure_impedances(
+    network: Network,
+    state: Switched,
+    work: Work,
+    control: Control,
+    ports: Ports,
+    varistors: Varistors,
+) -> None:
+    """Probe the network from each varistor that conducts, as the table takes an arc for a link."""
+    records, size = varistors.records, len(varistors.records)
+    voltages, extras = work.values[network.drops :], work.values[network.histories :]
+    for k in range(size):
+        branch, extra = records[k].branch, extras[records[k].branch]
+        if extra != 0 or abs(voltages[branch]) > records[k].level:
+            probe = _PROBE * records[k].conductance * records[k].level
+            column = varistors.measured[k:]
+            for sign in (-1.0, 1.0):
+                extras[branch] = extra + probe * (sign < 0)
+                solve_with_ports(network, state.factors, state.tables, work, control, ports)
+                for row in range(size):
+                    before = column[row * size] if sign > 0 else 0.0
+                    column[row * size] = before + sign * voltages[records[row].branch] / probe
+            column[k * size] = max(column[k * size], 0.0)
 
 
 @kernel
 def damped_step(
     network: Network,
-    factors: Factors,
-    tables: Floats,
+    state: Switched,
     work: Work,
     control: Control,
     waves: Waves | None,
     ports: Ports | None,
+    varistors: Varistors | None,
     span: float,
 ) -> None:
     """Set the values to those `span` steps (0 to 1) after the saved ones.
@@ -64,6 +144,8 @@ def damped_step(
     Over a short span that blend would amplify a fast ringing, so it is then fit only to be
     read. To go on from, `work.carried` has a blend of the start and the first two half steps,
     which is as accurate and amplifies nothing, but damps nothing either.
+
+    Across a varistor's knee, a blend would overshoot. The second half step is then taken as it is.
     """
     values, cursor = work.values, control.cursor[0]
     weight = _blend_weight(0.0, 0.0, span)
@@ -76,14 +158,25 @@ def damped_step(
         time = cursor.time + half * network.step / 2
         if waves is not None:
             receive(network, waves, cursor.sample, time / network.step - cursor.sample, values)
-        if ports is not None:
-            solve_with_ports(network, factors, tables, work, control, ports, time, 0.0)
+        if ports is None and varistors is None:
+            solve(network, state.factors, values, work.right, NO)
         else:
-            solve(network, factors, values, work.right, NO)
+            _solve_all(network, state, work, control, ports, varistors, time, 0.0)
+        if varistors is not None:
+            cursor.sharp &= half > 1
+            if half == 2:
+                copy(values, work.euler)
         weight, carry = _blend_weight(float(half), 2.0, span), _blend_weight(float(half), 0.0, span)
         for k in range(len(values)):
             work.blend[k] += weight * values[k]
             work.carried[k] += carry * values[k]
+    if varistors is not None:
+        cursor.clamping = True  # until a plain step has shown otherwise
+        if cursor.sharp:
+            for k in range(len(values)):
+                work.carried[k] = work.saved[k] + span * (work.euler[k] - work.saved[k])
+            # Just after a switching, the saved values are still those of the old circuit.
+            copy(work.euler if cursor.damping == DAMPED_STEPS else work.carried, work.blend)
     copy(work.blend, values)
     remember(network, TRAPEZOID_CURRENT, values)
 

@@ -1,7 +1,5 @@
 """The fast path: a whole block of steps from one state, in loops that run along time."""
 
-import numpy as np
-
 from emt.solver.kernels.detectors import quiet_samples
 from emt.solver.kernels.jit import inlined, kernel, vectorised
 from emt.solver.kernels.layout import (
@@ -14,12 +12,14 @@ from emt.solver.kernels.layout import (
     Network,
     Output,
     Record,
+    Varistors,
     Work,
 )
 from emt.solver.kernels.output import flush
 from emt.solver.kernels.shortcuts import stays_below_peak
 from emt.solver.kernels.step import set_oscillators
 from emt.solver.kernels.switching import any_ready
+from emt.solver.kernels.varistors import columns_below_level
 
 _BLOCKS_A_PROOF = 2
 
@@ -62,16 +62,16 @@ def transform(transposed: Floats, state: Floats, result: Floats) -> None:
 def skip_ahead(
     network: Network,
     bank: Bank,
-    tables: Floats,
     work: Work,
     control: Control,
     output: Output,
+    varistors: Varistors | None,
     sensing: Detectors | None,
     last: int,
     watching: bool,
     is_final: bool,
 ) -> bool:
-    """Take samples in blocks, short of `last` and of any that would move a switch or a detector.
+    """Take samples in blocks, short of `last` and of any to which something would react.
 
     Only the history terms are brought up to date, so if any were taken, as the result says,
     a trapezoidal step must follow. There is always room for it. If no command is to come, as
@@ -87,6 +87,11 @@ def skip_ahead(
         rows = max(rows, sensing.detectors[-1].row + 2)
         for k in range(len(control.commands)):
             may_settle &= control.commands[k].detector < 0
+    if varistors is not None:
+        may_settle = False
+        for k in range(len(varistors.records)):
+            rows = max(rows, varistors.records[k].row + 1)
+    tables = bank.tables[shelf.tables :]
     powers = tables[len(output.block) * size * BLOCK :]
 
     flush(output, cursor)
@@ -104,12 +109,15 @@ def skip_ahead(
         for row in range(rows):
             if row >= output.tallies.shape[1] or not output.tallies[cursor.point, row].is_past:
                 fill_row(tables[row * size * BLOCK :], state, output.block[row])
-        if watching:
-            quiet = BLOCK
-            for column in range(BLOCK):
-                if any_ready(control, output.block, column, np.inf):
-                    quiet = column
-                    break
+        quiet = BLOCK
+        if varistors is not None:
+            quiet = columns_below_level(varistors, output.block, quiet)
+        for column in range(quiet if watching else 0):
+            time = (cursor.sample + 1 + column) * network.step
+            if any_ready(control, output.block, column, time):
+                quiet = column
+                break
+        if watching or varistors is not None:
             count, stopped = max(min(count, quiet - 1), 0), quiet < BLOCK
         if sensing is not None:
             quiet = quiet_samples(sensing, control, output.block, count)

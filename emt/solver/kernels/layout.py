@@ -56,6 +56,10 @@ READING_SLOTS = {
     "torque": TORQUE,
 }
 
+# A varistor's slots: its energy, the power that it takes, and its signed share in the conductance
+# that its own terminals show
+ENERGY, POWER, GRIP, VARISTOR_SLOTS = range(4)
+
 
 def _record(**fields: Any) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
@@ -76,6 +80,7 @@ SHELF = _record(
     placement="i8",
     end="i8",
     tables="i8",
+    impedances="i8",  # among the varistors
     is_fast="?",
     dense="i8",  # where the table of `dense_step` lies, or -1
     bounds="i8",
@@ -92,6 +97,10 @@ SWITCH = _record(
     out_phase="f8",  # NaN: at any zero
     restrike_level="f8",  # NaN: at `strike_phase`
     strike_phase="f8",
+    rdds="f8",
+    chop="f8",
+    bypass="i8",  # the switch that it opens as it closes, or -1
+    insertion="f8",  # for how long
     current_row="i8",
     voltage_row="i8",
     # The rest changes during a run.
@@ -99,6 +108,7 @@ SWITCH = _record(
     parting="?",  # it opens at its next current zero
     released="?",  # it was told to open, and strikes no more
     level="f8",  # the voltage at which it is about to close, or infinity
+    touch="f8",  # when its contacts are next to meet, if it can strike before; or infinity
     polarity="f8",  # the sign of its current, while that matters
     spent="f8",  # the sign of an arc's last half wave
     settled="f8",  # from when its current can be trusted to have a sign
@@ -120,12 +130,15 @@ CURSOR = _record(
     damping="i8",  # damped steps still to take
     carrying="?",  # the next step starts from the saved values, not from the present ones
     steady="?",  # nothing has disturbed the steady start yet
+    clamping="?",  # a varistor is above its level
+    sharp="?",  # one has turned its knee within the step
+    clamped="?",  # one has been above its level
     settled="?",  # no later sample can change what is wanted
     shelf="i8",  # -1 after a switch has moved
     buffered="i8",  # samples in the block
     logged="i8",
     pause="i8",  # the sample at which to let Python in
-    culprit="i8",  # the port that did not converge, or -1
+    culprit="i8",  # the slot of a value that did not converge, or -1
 )
 
 TALLY = _record(
@@ -190,6 +203,24 @@ MACHINE = _record(
     by_beta="c16",
 )
 
+VARISTOR = _record(
+    branch="i8",
+    slots="i8",
+    row="i8",  # of its voltage
+    first="i8",  # of its points
+    last="i8",
+    level="f8",
+    conductance="f8",
+    # The rest is for the step in hand.
+    impedance="f8",  # of the network at its terminals
+    unloaded="f8",  # its voltage if no varistor drew more than its conductance does
+    voltage="f8",
+    extra="f8",  # what it draws beyond that
+    slope="f8",  # of `extra` against the voltage
+    push="f8",  # voltage + impedance * extra, which rises evenly along the whole curve
+    known_push="f8",  # at the highest drive that has been solved
+)
+
 DETECTOR = _record(
     quantity="i8",
     row="i8",  # of its current; the voltage follows
@@ -224,6 +255,14 @@ class Factors(NamedTuple):
     placement: Records  # one term for each unknown, in order
 
 
+class Switched(NamedTuple):
+    """What the steps of one switch state need."""
+
+    factors: Factors
+    tables: Floats
+    impedances: Floats
+
+
 class Bank(NamedTuple):
     used: int  # shelves
     states: NDArray[np.uint8]
@@ -238,6 +277,7 @@ class Work(NamedTuple):
     saved: Floats
     blend: Floats
     carried: Floats
+    euler: Floats
     right: Floats
 
 
@@ -308,6 +348,14 @@ class Ports(NamedTuple):
     emfs: int  # the first slot
     system: Floats
     scratch: Floats
+
+
+class Varistors(NamedTuple):
+    records: Records
+    points: Floats  # see `circuit.Point`
+    active: NDArray[np.int64]
+    system: Floats
+    measured: Floats  # their impedances beside an arc
 
 
 class Detectors(NamedTuple):

@@ -2,7 +2,8 @@
 
 Everything that it knows is in its arrays, so it can return to Python at any time (for new
 factors, to have the log read, or to let an interrupt in) and go on when it is called again.
-`waves`, `ports` and `sensing` are None where a circuit has none, and are then not compiled.
+`waves`, `ports`, `varistors` and `sensing` are None where a circuit has none, and are then not
+compiled.
 """
 
 import math
@@ -30,6 +31,9 @@ from emt.solver.kernels.layout import (
     Network,
     Output,
     Ports,
+    Record,
+    Switched,
+    Varistors,
     Waves,
     Work,
 )
@@ -44,6 +48,7 @@ from emt.solver.kernels.switching import (
     state_of,
     take_aim,
 )
+from emt.solver.kernels.varistors import any_above_level
 from emt.solver.kernels.waves import send
 
 _BISECTIONS = 23  # to the nearest `SAME_INSTANT`
@@ -60,6 +65,7 @@ def run_batch(
     batch: Batch,
     waves: Waves | None,
     ports: Ports | None,
+    varistors: Varistors | None,
     sensing: Detectors | None,
 ) -> int:
     cursor, step, block = control.cursor[0], network.step, output.block
@@ -98,10 +104,10 @@ def run_batch(
         factors = Factors(
             bank.terms[shelf.elimination : shelf.placement], bank.terms[shelf.placement : shelf.end]
         )
-        tables = bank.tables[shelf.tables :]
+        state = Switched(factors, bank.tables[shelf.tables :], bank.tables[shelf.impedances :])
 
         if cursor.sample < 0:
-            _find_start(network, factors, tables, work, control, batch, waves, ports)
+            _find_start(network, state, work, control, batch, waves, ports, varistors)
             read(output.probes, work.values, block, cursor.buffered)
             _take_sample(network, work, control, output, batch, waves, sensing)
             continue
@@ -114,51 +120,71 @@ def run_batch(
             if len(output.carriers) > 0 and have_ended(control, output):
                 cursor.settled = True
                 continue
-            skipped = shelf.is_fast and skip_ahead(
-                network,
-                bank,
-                tables,
-                work,
-                control,
-                output,
-                sensing,
-                last,
-                watching,
-                due == math.inf,
+            was_clamping = cursor.clamping
+            skipped = (
+                shelf.is_fast
+                and not was_clamping
+                and skip_ahead(
+                    network,
+                    bank,
+                    work,
+                    control,
+                    output,
+                    varistors,
+                    sensing,
+                    last,
+                    watching,
+                    due == math.inf,
+                )
             )
             while cursor.sample < last and cursor.culprit < 0 and not cursor.settled:
-                if watching:
+                if watching or varistors is not None:
                     copy(work.values, work.saved)
+                cursor.sharp = False
                 if cursor.steady and not shelf.is_fast:
                     set_steady(network, batch.steady, cursor.time + step, work.values)
-                elif ports is not None and shelf.dense >= 0:
-                    dense_step(
-                        network,
-                        bank.fast_slots,
-                        bank.tables[shelf.dense :],
-                        ports.machines[0],
-                        (cursor.sample + 1) * step,
-                        work.values,
-                        work.blend,
-                    )
-                else:
-                    trapezoidal_step(network, factors, tables, work, control, waves, ports)
+                elif not _took_dense_step(network, bank, work, cursor, ports, varistors):
+                    trapezoidal_step(network, state, work, control, waves, ports, varistors)
                 read(output.probes, work.values, block, cursor.buffered)
-                if (
-                    watching
-                    and not skipped
-                    and any_ready(control, block, cursor.buffered, cursor.time + step)
+                if not skipped and (
+                    cursor.sharp
+                    or (watching and any_ready(control, block, cursor.buffered, cursor.time + step))
                 ):
                     copy(work.saved, work.values)
-                    cursor.damping = 1
+                    cursor.damping = 2 if cursor.sharp else 1
                     break
                 skipped = False
                 if _take_sample(network, work, control, output, batch, waves, sensing):
                     break
-        elif _creep(network, factors, tables, work, control, output, waves, ports, due):
+                if shelf.is_fast and was_clamping and not cursor.clamping:
+                    break
+                was_clamping = cursor.clamping
+        elif _creep(network, state, work, control, output, waves, ports, varistors, due):
             cursor.damping = max(cursor.damping - 1, 0)
             _take_sample(network, work, control, output, batch, waves, sensing)
     return DONE
+
+
+@inlined
+def _took_dense_step(
+    network: Network,
+    bank: Bank,
+    work: Work,
+    cursor: Record,
+    ports: Ports | None,
+    varistors: Varistors | None,
+) -> bool:
+    first, took = bank.shelves[cursor.shelf].dense, False
+    if ports is not None and first >= 0 and not cursor.clamping:
+        time, table = (cursor.sample + 1) * network.step, bank.tables[first:]
+        dense_step(
+            network, bank.fast_slots, table, ports.machines[0], time, work.values, work.blend
+        )
+        took = True
+        if varistors is not None and any_above_level(network, varistors, work.values):
+            copy(work.saved, work.values)
+            took = False
+    return took
 
 
 @kernel
@@ -228,18 +254,18 @@ def _take_sample(
 @part
 def _find_start(
     network: Network,
-    factors: Factors,
-    tables: Floats,
+    state: Switched,
     work: Work,
     control: Control,
     batch: Batch,
     waves: Waves | None,
     ports: Ports | None,
+    varistors: Varistors | None,
 ) -> None:
     """Find the values at time zero that go with the given currents in L and voltages on C."""
     copy(batch.outset.values, work.saved)
     for _ in range(_START_PASSES):
-        damped_step(network, factors, tables, work, control, waves, ports, 0.0)
+        damped_step(network, state, work, control, waves, ports, varistors, 0.0)
         # A step of no length should leave those as they are. Aim off by what it moved them.
         for k in range(network.currents, network.histories):
             work.saved[k] += batch.outset.values[k] - work.values[k]
@@ -250,13 +276,13 @@ def _find_start(
 @part
 def _creep(
     network: Network,
-    factors: Factors,
-    tables: Floats,
+    state: Switched,
     work: Work,
     control: Control,
     output: Output,
     waves: Waves | None,
     ports: Ports | None,
+    varistors: Varistors | None,
     due: float,
 ) -> bool:
     """Take a damped step to the next sample, or to an event before it. Say if it is a sample."""
@@ -270,7 +296,7 @@ def _creep(
     # The first trial is the whole way. If a switch is ready by then, bisect for the instant.
     early, late, trial, ready = start, end, end, False
     for bisection in range(_BISECTIONS + 2):
-        damped_step(network, factors, tables, work, control, waves, ports, (trial - start) / step)
+        damped_step(network, state, work, control, waves, ports, varistors, (trial - start) / step)
         read(output.probes, work.values, block, cursor.buffered)
         if bisection > _BISECTIONS:
             break
@@ -288,7 +314,7 @@ def _creep(
         cursor.time = late
         copy(work.carried, work.saved)
     cursor.carrying = ready or late - start < (1 - 2 * SAME_INSTANT) * step
-    if cursor.carrying:  # only a whole damped step leads back to the trapezoidal rule
+    if cursor.carrying or cursor.sharp:  # only a whole blend leads back to the trapezoidal rule
         cursor.damping = max(cursor.damping, 2)
     if ready:
         move_ready(control, block, cursor.buffered, late, early == start)

@@ -20,8 +20,7 @@ from emt.solver.kernels.layout import (
     Record,
     Work,
 )
-from emt.solver.kernels.machine import correct, predict
-from emt.solver.kernels.step import solve
+from emt.solver.kernels.step import eliminate, solve
 from emt.solver.kernels.switching import ARC_THRESHOLD
 
 _MOST_ITERATIONS = 50
@@ -40,14 +39,10 @@ def solve_with_ports(
     work: Work,
     control: Control,
     ports: Ports,
-    time: float,
-    carry: float,
 ) -> None:
-    """Find all values but the new history terms."""
+    """Find the network's values and the EMFs, once the machines have been predicted."""
     values, machines = work.values, ports.machines
     count = _list_active(ports, control, values)
-    for k in range(len(machines)):
-        predict(machines[k], network, time, carry, values)
     solve(network, factors, values, work.right, NO)
     if count == 0 and len(machines) == 0:
         return
@@ -69,9 +64,7 @@ def solve_with_ports(
         if len(ports.lone) == 0:
             break
         if iteration == _MOST_ITERATIONS - 1:
-            control.cursor[0].culprit = restless
-    for k in range(len(machines)):
-        correct(machines[k], network, values)
+            control.cursor[0].culprit = ports.emfs + restless
 
 
 @inlined
@@ -121,7 +114,7 @@ def _correct_jointly(
     unsettled = -1
     for _ in range(_MOST_ITERATIONS):
         _linearise(ports, count, admittance, control)
-        _eliminate(ports.system, count)
+        eliminate(ports.system, count)
         for place in range(count):
             change = ports.system[place, count]
             emfs[place] += change
@@ -131,7 +124,7 @@ def _correct_jointly(
         if unsettled < 0:
             break
     if unsettled >= 0:
-        control.cursor[0].culprit = unsettled
+        control.cursor[0].culprit = ports.emfs + unsettled
 
     moved = False
     for place in range(count):
@@ -199,21 +192,3 @@ def _linearise(ports: Ports, count: int, admittance: Floats, control: Control) -
         system[row, count] = voltage - emfs[row]
     for place in range(count):
         system[place, place] += 1.0
-
-
-@inlined
-def _eliminate(system: Floats, count: int) -> None:
-    """Solve an augmented matrix in place; the solution ends up in the column `count`."""
-    for column in range(count):
-        pivot = column
-        for row in range(column + 1, count):
-            if abs(system[row, column]) > abs(system[pivot, column]):
-                pivot = row
-        scale = 1 / system[pivot, column]
-        for k in range(column, count + 1):
-            system[pivot, k], system[column, k] = system[column, k], system[pivot, k] * scale
-        for row in range(count):
-            factor = system[row, column]
-            if row != column and factor != 0:
-                for k in range(column, count + 1):
-                    system[row, k] -= factor * system[column, k]

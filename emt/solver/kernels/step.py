@@ -106,6 +106,24 @@ def set_oscillators(network: Network, time: float, values: Floats) -> None:
         values[first + 2 * k + 1] = math.cos(network.omegas[k] * time)
 
 
+@inlined
+def eliminate(system: Floats, count: int) -> None:
+    """Solve an augmented matrix in place; the solution ends up in the column `count`."""
+    for column in range(count):
+        pivot = column
+        for row in range(column + 1, count):
+            if abs(system[row, column]) > abs(system[pivot, column]):
+                pivot = row
+        scale = 1 / system[pivot, column]
+        for k in range(column, count + 1):
+            system[pivot, k], system[column, k] = system[column, k], system[pivot, k] * scale
+        for row in range(count):
+            factor = system[row, column]
+            if row != column and factor != 0:
+                for k in range(column, count + 1):
+                    system[row, k] -= factor * system[column, k]
+
+
 @entry
 def respond(network: Network, factors: Factors, responses: Floats, right: Floats) -> None:
     """Take one step from each row of values, in place."""

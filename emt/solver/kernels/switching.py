@@ -44,17 +44,21 @@ def obey(control: Control, block: Floats, column: int) -> float:
     """Carry out the commands and timers that are due, and return when the next one is."""
     now = control.cursor[0].time + SAME_INSTANT * control.step
     upcoming = math.inf
+    for index in range(len(control.switches)):
+        control.switches[index].touch = math.inf
     for k in range(len(control.commands)):
+        index = control.commands[k].switch
+        switch = control.switches[index]
+        if control.due[k] > now and switch.rdds > 0 and control.commands[k].action == DO_CLOSE:
+            switch.touch = min(switch.touch, control.due[k])
         if control.due[k] <= now:
             control.due[k] = math.inf
-            index = control.commands[k].switch
-            switch = control.switches[index]
             switch.timer = switch.level = math.inf
             switch.released = control.commands[k].action != DO_CLOSE
             if not switch.released and switch.withstand > 0 and not switch.closed:
                 switch.level = switch.withstand
             elif not switch.released:
-                _close(control, index)
+                _close(control, index, control.cursor[0].time)
             elif switch.closed and not switch.parting:
                 switch.timer = switch.settled
         upcoming = min(upcoming, control.due[k])
@@ -65,7 +69,7 @@ def obey(control: Control, block: Floats, column: int) -> float:
             if switch.closed:
                 _part(control, index, block[switch.current_row, column])
             else:
-                _close(control, index)
+                _close(control, index, control.cursor[0].time)
         upcoming = min(upcoming, switch.timer)
     return upcoming
 
@@ -74,7 +78,8 @@ def obey(control: Control, block: Floats, column: int) -> float:
 def is_watching(switches: Records) -> bool:
     for index in range(len(switches)):
         switch = switches[index]
-        if switch.parting or switch.level < math.inf or (switch.closed and switch.always_arcs):
+        may_strike = not switch.closed and min(switch.level, switch.touch) < math.inf
+        if switch.parting or may_strike or (switch.closed and switch.always_arcs):
             return True
     return False
 
@@ -83,9 +88,8 @@ def is_watching(switches: Records) -> bool:
 def _is_ready(switch: Record, floor: float, block: Floats, column: int, time: float) -> bool:
     """Has the current or voltage that this switch waits for been reached?"""
     if not switch.closed:
-        return bool(
-            switch.level < math.inf and abs(block[switch.voltage_row, column]) >= switch.level
-        )
+        level = switch.rdds * (switch.touch - time) if switch.touch < math.inf else switch.level
+        return bool(level < math.inf and abs(block[switch.voltage_row, column]) >= level)
     if switch.always_arcs:
         current = block[switch.current_row, column]
         if switch.polarity == 0:
@@ -95,7 +99,7 @@ def _is_ready(switch: Record, floor: float, block: Floats, column: int, time: fl
             return bool(switch.parting or (flow > ARC_THRESHOLD and not too_soon))
         return bool(time >= switch.settled and switch.polarity * current < ARC_THRESHOLD)
     # A current that is going to reverse is followed to its true zero; any other, into the noise.
-    least = 0.0 if switch.heading * switch.polarity < 0 else floor
+    least = max(0.0 if switch.heading * switch.polarity < 0 else floor, switch.chop)
     return bool(switch.parting and switch.polarity * block[switch.current_row, column] <= least)
 
 
@@ -135,7 +139,7 @@ def move_ready(control: Control, block: Floats, column: int, time: float, at_onc
         jumped = at_once and heading * switch.polarity < 0 and current / heading > 0.5
         jumped = jumped and control.cursor[0].closed_at > time - control.step
         if not switch.closed:
-            _close(control, index)
+            _close(control, index, switch.touch)
         elif switch.parting and jumped and not switch.always_arcs:
             switch.polarity = -switch.polarity
         elif switch.parting:
@@ -150,7 +154,8 @@ def move_ready(control: Control, block: Floats, column: int, time: float, at_onc
 
 
 @kernel
-def _close(control: Control, index: int) -> None:
+def _close(control: Control, index: int, touch: float) -> None:
+    """`touch` is when the contacts meet, from which a resistor's time in the circuit counts."""
     switch, time = control.switches[index], control.cursor[0].time
     switch.parting, switch.level = False, math.inf
     if not switch.closed:
@@ -159,6 +164,10 @@ def _close(control: Control, index: int) -> None:
         # By then a whole damped step has taken up any charge that the switch has shorted.
         switch.settled = (math.ceil(time / control.step - SAME_INSTANT) + 1) * control.step
         note(control, index, DID_CLOSE)
+        if switch.bypass >= 0:
+            bypass = control.switches[switch.bypass]
+            bypass.closed, bypass.timer = False, touch + switch.insertion
+            _update_state(control, switch.bypass)
     if switch.restrikes and math.isnan(switch.out_phase):
         switch.timer = switch.settled
     elif switch.restrikes:

@@ -1,0 +1,58 @@
+"""A shunt capacitor bank."""
+
+from typing import Annotated
+
+from emt.circuit import across
+from emt.components.base import Component
+from emt.components.fields import Name, Ohms, Quantity, RatedVolts, fail, one_of
+from emt.components.neutral import ISOLATED, Neutral
+from emt.components.roles import Symbol
+from emt.components.wiring import Wiring
+
+
+class CapacitorBank(Component):
+    """Capacitors that give `q` (var) with `voltage` (V) at their own terminals.
+
+    Its `connection` is ``"star"``, with a `neutral` at ``NAME.n``, or ``"delta"``. An
+    `inductance` (H) and a `resistance` (ohm) are in series with each phase.
+    """
+
+    kind = "capacitor_bank"
+    symbol = Symbol.PLATES
+    ends_at_earth = True
+    labelled = (("q", "var"),)
+    bus_fields = ("bus",)
+
+    bus: Name
+    voltage: RatedVolts
+    q: Annotated[float, Quantity("var", nonzero=True)]
+    connection: Annotated[str, one_of("star", "delta")] = "star"
+    neutral: Neutral = ISOLATED
+    inductance: Annotated[float, Quantity("H")] = 0.0
+    resistance: Ohms = 0.0
+
+    def check(self) -> None:
+        if self.connection == "delta" and not self.neutral.isolated:
+            fail("neutral", 'a delta has no star point; remove it, or set connection = "star"')
+
+    def star_points(self) -> dict[str, tuple[str, Neutral]]:
+        return {f"{self.name}.n": (self.bus, self.neutral)} if self.connection == "star" else {}
+
+    def rated_voltages(self) -> dict[str, float]:
+        return {self.bus: self.voltage}
+
+    def build(self, wiring: Wiring) -> None:
+        circuit, terminals = wiring.circuit, wiring.bus(self.bus)
+        if self.inductance or self.resistance:
+            outer, terminals = terminals, circuit.bus(exposed=False)
+            lead = self.resistance, self.inductance
+            circuit.coupled(
+                [across(*pair) for pair in zip(outer, terminals, strict=True)], lead, lead
+            )
+        # From outside, a delta is a star whose centre is isolated.
+        is_star = self.connection == "star"
+        star = wiring.star(f"{self.name}.n") if is_star else circuit.node(exposed=False)
+        leg = self.q / self.voltage**2 / wiring.omega, 0.0
+        drops = [across(terminal, star) for terminal in terminals]
+        wiring.add_group(f"{self.name}.i", circuit.coupled(drops, leg, leg, shunt=True), "A")
+        wiring.add_group(f"{self.name}.v", drops, "V")

@@ -1,0 +1,74 @@
+"""The curve of a metal-oxide varistor, from a data sheet's points or a power law."""
+
+import math
+from itertools import pairwise
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+from emt import units
+from emt.circuit import Point
+from emt.components.fields import Amperes, Quantity, RatedVolts, fail
+from emt.components.table import Table
+from emt.errors import InputError, quoted
+
+# Below this current it is linear, or below this share of a first point that is small itself.
+_LEAKAGE, _LEAKAGE_SHARE = 1e-3, 1e-4
+# Data sheets often begin at hundreds of amperes. Metal oxide is at least this steep below that.
+_STEEPNESS = 30.0
+_STEEPEST = 1000
+
+
+def _pairs(value: object) -> object:
+    is_list = isinstance(value, list | tuple) and len(value) > 1
+    if not is_list or not all(isinstance(p, list | tuple) and len(p) == 2 for p in value):  # type: ignore[attr-defined]
+        example = '[["1 A", "580 kV"], ["10 kA", "800 kV"]]'
+        raise InputError(f"give two or more points, as in {example}, not {quoted(value)}")
+    return value
+
+
+class Curve(Table):
+    """Peak values: a `curve` of points (A, V), or ``i = current * (v / voltage) ** exponent``."""
+
+    alternatives = tuple(("curve", field) for field in ("voltage", "current", "exponent"))
+
+    curve: Annotated[tuple[tuple[Amperes, RatedVolts], ...], BeforeValidator(_pairs)] | None = None
+    voltage: RatedVolts | None = None
+    current: Amperes | None = None
+    exponent: Annotated[float, Quantity(units.RATIO, 1, _STEEPEST)] | None = None
+
+    def check(self) -> None:
+        if self.curve is None:
+            reason = "give voltage, current and exponent, or else the points of a curve"
+            self.require("voltage", "current", "exponent", reason=reason)
+        for lower, upper in pairwise(self.curve or ()):
+            one, other = (
+                f"{units.show(i, 'A')} at {units.show(v, 'V', 6)}" for i, v in (lower, upper)
+            )
+            if not (upper[0] > lower[0] and upper[1] > lower[1]):
+                reason = "list the points with both current and voltage rising"
+                fail("curve", f"does not rise from {one} to {other}; {reason}")
+
+    def points(self) -> list[Point]:
+        """Return them from its level on."""
+        if self.curve is None:
+            assert self.voltage
+            assert self.current
+            assert self.exponent
+            given = [Point(self.voltage, self.current, self.exponent)]
+        else:
+            given = [
+                Point(v, i, math.log(next_i / i) / math.log(next_v / v))
+                for (i, v), (next_i, next_v) in pairwise(self.curve)
+            ]
+        voltage, current, exponent = given[0]
+        if self.curve and current <= _LEAKAGE:
+            return given
+        exponent = max(exponent, _STEEPNESS) if self.curve else exponent
+        least = min(_LEAKAGE, _LEAKAGE_SHARE * current)
+        return [Point(voltage * (least / current) ** (1 / exponent), least, exponent), *given]
+
+    @property
+    def height_field(self) -> str:
+        """The field that sets its voltage."""
+        return "curve" if self.curve else "voltage"
