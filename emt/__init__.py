@@ -28,6 +28,7 @@ _HOMES = {
     "formats.reading": "read",
     "results.run": "Run simulate",
     "results.waveforms": "Waveforms",
+    "studies.duty.verdict": "Duty duty",
     "studies.earth_fault": "EarthFault earth_fault",
     "studies.phasors": "Phasors phasors",
     "studies.sample": "Sample sample",
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from emt.formats.reading import read
     from emt.results.run import Run, simulate
     from emt.results.waveforms import Waveforms
+    from emt.studies.duty.verdict import Duty, duty
     from emt.studies.earth_fault import EarthFault, earth_fault
     from emt.studies.phasors import Phasors, phasors
     from emt.studies.sample import Sample, sample

@@ -13,6 +13,7 @@ _CARRIED_OUT_BY = {
     "summarise": "findings.summary",
     "document_waveforms": "findings.summary",
     "draw_diagram": "plots.one_line",
+    "draw_duty": "plots.duty",
     "draw_earth_fault": "plots.feeders",
     "draw_phasors": "plots.phasors",
     "draw_sample": "plots.studies",

@@ -26,6 +26,7 @@ for _command in (
     studies.sweep,
     studies.worst,
     studies.sample,
+    studies.duty,
     single.phasors,
     single.earth_fault,
     single.diagram,

@@ -104,7 +104,7 @@ def print_summary(summary: "Summary") -> None:
     for title, header, rows in summary.tables:
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for index, name in enumerate(header):
-            is_text = not index or name in ("", "strikes")
+            is_text = not index or name in ("", "strikes", "worst fault", "bypassed")
             table.add_column(Text(name), justify="left" if is_text else "right", no_wrap=True)
         for row in rows:
             table.add_row(*map(Text, row))
@@ -118,7 +118,7 @@ def print_summary(summary: "Summary") -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
+def progress_bar(what: str = "points") -> Iterator[Callable[[int, int], None]]:
     """Yield a function to call with the points done and the total."""
     from rich import progress
     from rich.console import Console
@@ -129,7 +129,7 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
     columns = (
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
-        "points,",
+        f"{what},",
         progress.TimeRemainingColumn(),
         "left",
     )
@@ -152,6 +152,6 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
             if not console.is_terminal and (state.elapsed or 0) > reported + 10 and done < total:
                 reported = state.elapsed or 0
                 left = f", {state.time_remaining:.0f} s left" if state.time_remaining else ""
-                complain(f"{done:,} of {total:,} points{left}")
+                complain(f"{done:,} of {total:,} {what}{left}")
 
         yield advance

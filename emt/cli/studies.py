@@ -175,6 +175,43 @@ def sample(
         deliver(result, as_json, *(files or ()), plot, report)
 
 
+def duty(
+    case: options.CaseName,
+    breaker: Annotated[str, typer.Option(metavar="CB", help="The breaker to judge.")],
+    fault: Annotated[
+        str | None, typer.Option(metavar="F", help="Whose place is meant; by default, the first.")
+    ] = None,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+    save: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="Save each worst case there, as DUTY.toml.")
+    ] = None,
+    plot: options.Plot = None,
+    report: options.Report = None,
+    seed: options.Seed = 0,
+    workers: options.Workers = None,
+) -> None:
+    """Search all faults at one place for a breaker's worst duties, and say if it is adequate."""
+    options.check_outputs([case], (plot, suffixes.PICTURES), (report, suffixes.REPORTS))
+    loaded = options.load_case(case, settings)
+    from emt.studies.duty.verdict import KINDS
+    from emt.studies.duty.verdict import duty as study
+
+    paths = {name: os.path.join(save, f"{name}.toml") for name in KINDS} if save else {}
+    if save:
+        try:
+            Path(save).mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot be made as a folder: {error.strerror}", file=save) from None
+        options.check_outputs([case], (list(paths.values()), [".toml"]))
+    with output.progress_bar("searches") as progress:
+        result = study(loaded, breaker, fault, seed=seed, workers=workers, progress=progress)
+    for name, path in paths.items():
+        if worst_case := result.demands[name].case:
+            worst_case.save(path)
+    deliver(result, as_json, plot, report)
+
+
 class _Keeper:
     """Keeps a study's checkpoint until its results are safe: beside the output, or in a cache."""
 

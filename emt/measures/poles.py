@@ -62,7 +62,9 @@ def rrrv(trace: Trace) -> Reading:
 
 
 def _recoveries(trace: Trace) -> list[_Recovery]:
-    return [found for opening in trace.openings if (found := _recovery(trace, opening))]
+    if _Recovery not in trace.known:
+        trace.known[_Recovery] = [*filter(None, (_recovery(trace, one) for one in trace.openings))]
+    return list(trace.known[_Recovery])
 
 
 def _recovery(trace: Trace, opening: Opening) -> _Recovery | None:

@@ -46,6 +46,11 @@ class Trace:
         return 1 / (self.frequency * self.step)
 
     @cached_property
+    def known(self) -> dict[object, Any]:
+        """What one measure has found, and the next can use."""
+        return {}
+
+    @cached_property
     def switchings(self) -> Floats:
         return np.array(sorted({time for time, _, action in self.events if action in SWITCHINGS}))
 

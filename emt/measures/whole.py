@@ -141,6 +141,13 @@ def breaking(trace: Trace, at: float) -> Reading:
 
 
 def _parts_at(trace: Trace, at: float) -> tuple[float, float, str]:
+    if at not in trace.known:
+        trace.known[at] = _find_parts(trace, at)
+    dc, amplitude, doubt = trace.known[at]
+    return dc, amplitude, doubt
+
+
+def _find_parts(trace: Trace, at: float) -> tuple[float, float, str]:
     course = trace.undisturbed(at)
     span = course.stretch(at)
     samples, start = course.samples[span], course.time[span][:1].sum()

@@ -71,9 +71,11 @@ class Model:
         self.first_states = [int(switch.closed) for switch in self.circuit.switches]
         self._faulted: dict[bytes, Phasors] = {}
         self._flow: LoadFlow | None = None  # with its factors, until the start has used them
+        #: Replaying engines that the next point of a study may use again.
+        self.spare_engines: dict[object, Engine] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_flow": None}
+        return vars(self) | {"_flow": None, "spare_engines": {}}
 
     def retimed(self, case: Case) -> "Model":
         """Return the model of a case that differs from this one only in when things happen."""

@@ -219,9 +219,13 @@ class _Continuation(Simulated):
         self.time = np.arange(last + 1, dtype=float) * run.step
 
     def _record_more(self, names: Sequence[str]) -> dict[str, Floats]:
-        model = self.model
-        engine = model.replaying_engine([one.command for one in self.given], names, model.step)
+        model, commands = self.model, tuple(one.command for one in self.given)
+        key = commands, tuple(names)
+        engine = model.spare_engines.pop(key, None) or model.replaying_engine(
+            commands, names, model.step
+        )
         with model.explained():
             waveforms, log = engine.record(np.array([one.time for one in self.given]), self._last)
+        model.spare_engines = {key: engine}
         self.events = name_events(log, model.wiring)
         return dict(zip(names, waveforms, strict=True))

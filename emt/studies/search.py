@@ -4,9 +4,11 @@ Space-filling samples find the hills, and Nelder and Mead's simplex climbs the b
 needs no gradient, so ridges, plateaus and jumps do not mislead it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,21 +19,31 @@ Floats = NDArray[np.float64]
 #: Scores a stack of points; NaN where there is no score.
 Score = Callable[[Floats], Floats]
 
-_CLIMBS = 12
-_FINAL_CLIMBS = 3
-_PLACE_TOLERANCE = 1e-5
-_ROUGH_PLACE_TOLERANCE = 2e-3
+
+class Round(NamedTuple):
+    climbs: int
+    size: float  # of the first simplex, over the spacing of the points
+    tolerance: float  # of the place
 
 
-def first_points(dimensions: int, seed: int) -> Floats:
-    """Fill the cube. Its faces get their share too, as a worst case often lies on one."""
+def first_points(dimensions: int, seed: int, fewer: int = 0) -> Floats:
+    """Fill the cube. Its faces get their share too, as a worst case often lies on one.
+
+    Their number is halved `fewer` times.
+    """
     inside = qmc.Sobol(dimensions, seed=seed).random_base2(
-        min(7 + dimensions + dimensions // 2, 13)
+        min(7 + dimensions + dimensions // 2, 13) - fewer
     )
     return np.asarray(np.clip(inside * 1.06 - 0.03, 0, 1))
 
 
-def refine(score: Score, points: Floats, scores: Floats, workers: int) -> tuple[Floats, Floats]:
+#: Many rough climbs pick the right hill, and a few fine ones find its top.
+_ROUNDS = Round(12, 1.0, 2e-3), Round(3, 0.25, 1e-5)
+
+
+def refine(
+    score: Score, points: Floats, scores: Floats, workers: int, rounds: Sequence[Round] = _ROUNDS
+) -> tuple[Floats, Floats]:
     """Climb from the best of the scored points. Return those points and all new ones."""
     if np.isposinf(scores).any():  # nothing is longer than never
         return points, scores
@@ -39,17 +51,12 @@ def refine(score: Score, points: Floats, scores: Floats, workers: int) -> tuple[
     stop = Event()
     pool = ThreadPoolExecutor(workers)
     try:
-        # Many rough climbs pick the right hill, and a few fine ones find its top.
-        rounds = (
-            (_CLIMBS, spacing, _ROUGH_PLACE_TOLERANCE),
-            (_FINAL_CLIMBS, spacing / 4, _PLACE_TOLERANCE),
-        )
         for count, size, tolerance in rounds:
             starts = _summits(points, scores, count, spacing)
-            jobs = [pool.submit(_climb, score, start, size, tolerance, stop) for start in starts]
-            climbs = [job.result() for job in jobs]
-            points = np.concatenate([points, *(visited for visited, _ in climbs)])
-            scores = np.concatenate([scores, *(found for _, found in climbs)])
+            climb = partial(_climb, score, size=size * spacing, tolerance=tolerance, stop=stop)
+            paths = list(pool.map(climb, starts) if workers > 1 else map(climb, starts))
+            points = np.concatenate([points, *(visited for visited, _ in paths)])
+            scores = np.concatenate([scores, *(found for _, found in paths)])
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

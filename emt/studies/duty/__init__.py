@@ -1,0 +1,1 @@
+"""Is a breaker adequate? The worst that any fault at one place asks of it."""
