@@ -18,10 +18,12 @@ _RACES = {
     "ladder": speed.ladders,
     "generator": speed.generator,
     "studies": baseline.studies,
+    "duty": baseline.duty,
     "start": baseline.start_up,
 }
 _OTHERS = {
     "grid": scaling.grids,
+    "arrester": scaling.idle_arrester,
     "cores": scaling.cores,
     "growth": scaling.growth,
     "memory": scaling.memory,

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,27 @@ def studies(_peers: object) -> Iterator[Row]:
                     {"": partial(_ask, ours, name), COMMIT: partial(_ask, theirs, name)}, 4
                 )
                 yield Row(f"{name}, a point", times.pop(""), times).per(len(study.values))
+
+
+def duty(_peers: object) -> Iterator[Row]:
+    """Beside the release's search for the worst ku alone."""
+
+    def command(folder: Path, *words: str) -> Any:
+        line = [sys.executable, "-m", "emt", *words, "--json"]
+        return json.loads(subprocess.run(line, cwd=folder, capture_output=True, check=True).stdout)
+
+    with _release() as release:
+        if release is None:
+            return
+        ours = partial(
+            command, _ROOT, "duty", "generator_breaker", "--breaker", "CB", "--workers=1"
+        )
+        theirs = partial(command, release, "worst", "generator_breaker", "--workers=1")
+        level = command(_ROOT, "phasors", "generator_breaker")["faults"]["F"]["ik"]
+        making = ours()["duties"]["making_current"]["staged"]
+        w.check("the making current", making, theirs()["value"] * level * 2**0.5, 2e-3)
+        times = race({"": ours, f"worst at {COMMIT}": theirs}, 2)
+        yield Row("duty, a search", times.pop(""), times)
 
 
 def start_up(_peers: object) -> Iterator[Row]:

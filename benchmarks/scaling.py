@@ -6,7 +6,9 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import emt
 from benchmarks import studies, with_emt
+from benchmarks import workloads as w
 from benchmarks.speed import race
 
 # So that each study takes a few seconds
@@ -37,6 +39,21 @@ def cores() -> Iterator[str]:
     for name, job in jobs.items():
         times = race({str(workers): partial(job, workers) for workers in (1, 2)}, 4)
         yield f"{name} on two cores: {times['1'].min() / times['2'].min():.2f} times one"
+
+
+def idle_arrester() -> Iterator[str]:
+    """On the fast path, with a machine and with waves."""
+    for example in ("three_stage_fault", "line_fault", "generator_step_up", "line_reclosing"):
+        bare = emt.load(example)
+        bus = bare.components[0].buses[0]
+        arrester = emt.Arrester("idle", bus=bus, voltage=5e6, current=1e3, exponent=30)
+        fitted = emt.Case([*bare.components, arrester], bare.simulation, frequency=bare.frequency)
+        runs = [emt.simulate(case) for case in (bare, fitted)]
+        w.check(f"{example} with an arrester", *(run[run.signals[0]] for run in runs), 1e-5)
+        jobs = {"bare": partial(emt.simulate, bare), "fitted": partial(emt.simulate, fitted)}
+        times = race(jobs, 200)
+        slower = times["fitted"].min() / times["bare"].min() - 1
+        yield f"an idle arrester in {example}: {100 * slower:+.0f} %"
 
 
 def grids() -> Iterator[str]:

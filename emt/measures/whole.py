@@ -95,7 +95,8 @@ def misses_zeros(trace: Trace) -> bool:
     later = np.abs(
         trace.samples[trace.after(stretch.at + 0.5 / trace.frequency) : trace.after(end)]
     )
-    if later.max() < 0.2 * peak(trace).value:
+    # Beside a surge, the current that follows is small and still matters.
+    if later.max() < (0.02 if _falls_fast(trace, peak(trace)) else 0.2) * peak(trace).value:
         return False
     # The slope of a tail does not turn within a cycle as that of a sine does.
     cycle = trace.within(end - 1 / trace.frequency, end)

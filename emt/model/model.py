@@ -193,6 +193,15 @@ class Model:
         """Name the varistors that would conduct in a solution, which takes them as linear."""
         return overdriven(self.wiring, lambda form: abs(evaluate(self.equations, form, solution)))
 
+    def is_varistor_current(self, signal: str) -> bool:
+        """Such a current is pulses or leakage, and has neither a ku nor zeros to wait for."""
+        form = self.wiring.find(signal)
+        return bool(form) and all(variable in self._varistor_currents for variable in form or ())
+
+    @cached_property
+    def _varistor_currents(self) -> set[int]:
+        return {varistor.branch.current for varistor in self.circuit.varistors}
+
     def undisturbed(self, signal: str) -> complex:
         return self.phasor(signal, self.prefault)
 

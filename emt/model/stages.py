@@ -69,6 +69,7 @@ class Stages:
             amplitude = model.group_amplitude(signal, model.faulted(states))
             drawn = (current for _, current in model.overdriven(model.faulted(states)).values())
             is_linear = max(drawn, default=0.0) < _NONLINEAR * amplitude
+            is_linear &= not model.is_varistor_current(signal)
             found.append(amplitude * (is_linear and self._is_short_circuit(states)))
         return np.asarray(np.array(found)[which])
 

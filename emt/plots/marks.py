@@ -88,8 +88,7 @@ def mark_findings(
         return
     value = float(trace.samples[np.abs(trace.time - at).argmin()])
     words = f"{value:.3f} pu" if unit.endswith("pu") else units.show(value, unit)
-    kinds = ("ku", "zero_free") if is_current else ("peak_pu", "peak")
-    ratio, stretch = data.read(data.measures(f"{name}.{kind}" for kind in kinds))
+    (ratio,) = data.read(data.measures([f"{name}.{'ku' if is_current else 'peak_pu'}"]))
     has_ratio = ratio.value > 0 and ratio.doubt != whole.SURGE
     if is_current and not (isinstance(waves, Run) or name in waves.headline.currents):
         has_ratio = False  # this channel of a record shows no fault
@@ -113,11 +112,20 @@ def mark_findings(
         time, dc = _dc_part(waves, signal, window)
         if 0 < np.nanmax(np.abs(dc), initial=0) < 1.1 * abs(value):  # else ringing has spoilt it
             axes.plot(time / second, dc / scale, "--", color=colour, label=f"DC part of {name}")
-    if data.misses_zeros(signal):
+    _mark_missing_zeros(axes, waves, names, second)
+    axes.axhline(0, color="black", linewidth=0.6, zorder=1)
+
+
+def _mark_missing_zeros(axes: Axes, waves: Waveforms, names: Sequence[str], second: float) -> None:
+    data = waves.data
+    missing = [name for name in names if data.misses_zeros(*data.look_up(name))]
+    stretches = data.read(data.measures(f"{name}.zero_free" for name in missing))
+    if stretches:
+        longest = int(np.argmax([round(stretch.value, 7) for stretch in stretches]))
+        stretch, colour = stretches[longest], axes.lines[names.index(missing[longest])].get_color()
         label = f"no zero for {'over ' if stretch.doubt else ''}{show(stretch.value, 's')}"
         edges = stretch.at / second, (stretch.at + stretch.value) / second
         axes.axvspan(*edges, color=colour, alpha=0.1, linewidth=0, label=label)
-    axes.axhline(0, color="black", linewidth=0.6, zorder=1)
 
 
 def _dc_part(

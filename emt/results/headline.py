@@ -56,6 +56,7 @@ class Headline:
 
     def kinds(self, name: str) -> Sequence[str]:
         is_linear = self._data.catalogue.signals(name)[0].is_linear
+        is_linear &= not (self._run and self._run.model.is_varistor_current(name))
         units = self._data.current_units if isinstance(self._data, Recorded) else ("A",)
         return OF_CURRENTS if is_linear and self._unit(name) in units else _OF_OTHERS
 

@@ -97,7 +97,8 @@ class Simulated(Signals):
         every_event: bool,
     ) -> Iterator["Simulated"]:
         """Run each point of a timetable. Without `every_event`, each stops when its signals do."""
-        origins = Stages(model, timetable).origins.tolist()
+        # They are quicker to find together; a point alone finds its own if it needs it.
+        origins = Stages(model, timetable).origins.tolist() if len(timetable.times) > 1 else [None]
         for times, origin in zip(timetable.times, origins, strict=True):
             with model.explained():
                 waveforms, log = engine.record(times, every_event=every_event)

@@ -206,3 +206,12 @@ def test_one_that_conducts_in_service_is_warned_of_also_on_a_dead_bus_or_between
     assert dead.warnings[0].startswith("A.voltage: would conduct 180 A at the rated peak of 326.6")
     across = emt.Arrester("A", between=["hv.a", "hv.b"], curve=[["1 A", "500 kV"], SHEET[1]])
     assert "A.curve: conducts heavily at the 565.7 kV" in run_case(case(GRID, across)).warnings[0]
+
+
+def test_its_current_gets_no_ku_and_no_finding():
+    arrester = emt.Arrester("A", bus="r", voltage=550e3, current=1e3, exponent=30)
+    study = energised_line(arrester, emt.Fault("F", bus="hv", phases="a", at=0.06, resistance=300))
+    run = emt.simulate(study.replace({"simulation.record": "A.i"}))
+    assert run.measure("A.i.peak") > 100
+    assert np.isnan(run.measure("A.i.ku"))
+    assert not any("A.i" in finding for finding in run.summary().findings)

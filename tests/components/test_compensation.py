@@ -84,3 +84,11 @@ def test_closing_each_pole_at_its_crest_leaves_no_offset():
     study = compensated_cable(0.8, 0.1, angle=90, close_delay={"b": 0.02 / 3, "c": 0.01 / 3})
     last_cycle = run_case(study)["X.i"][:, -1000:]
     assert (np.abs(last_cycle.mean(axis=1)) < 0.004 * last_cycle.max(axis=1)).all()
+
+
+def test_missing_zeros_are_found_behind_an_inrush_surge_too():
+    findings = (
+        emt.simulate(emt.load("compensated_cable").replace({"X.q": 400e6})).summary().findings
+    )
+    assert findings[0].startswith("Zeros go missing: CB.i.a")
+    assert "also go missing in CB.i." in findings[0]

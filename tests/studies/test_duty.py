@@ -1,0 +1,197 @@
+"""A breaker's duties, against closed forms and a grid, and the verdict that follows."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import emt
+from emt.studies.duty.faults import Trials
+from tests.helpers import OMEGA, case, line
+from tests.references.feeders import feeder, on_a_grid
+
+RATIO, PARTING, PHASE = 0.07, 0.04, 110e3 / math.sqrt(3)
+CURRENT = PHASE / math.hypot(2 * RATIO, 2)
+GENEROUS = {"making_current": 125e3, "breaking_current": 40e3, "dc_share": 0.6, "arcing_time": 0.02}
+
+
+def behind_r_and_x(*more, ratio=RATIO, fault=None, **breaker):
+    return case(
+        emt.Source("grid", bus="hv", voltage=110e3, x1=2, r1_x1=ratio),
+        emt.Breaker("CB", between=["hv", "out"], **{"open_at": 0.01 + PARTING, **breaker}),
+        emt.Fault("F", **{"bus": "out", "at": 0.01, **(fault or {})}),
+        *more,
+        duration=0.1,
+        step=100e-6,
+    )
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return emt.duty(behind_r_and_x(rated=GENEROUS), "CB", workers=1)
+
+
+def test_a_source_behind_r_and_x_gives_the_closed_forms(plain):
+    time, lag = np.linspace(0, 0.02, 20001), math.atan(1 / RATIO)
+    offset = np.sin(OMEGA * time - lag) + math.sin(lag) * np.exp(-RATIO * OMEGA * time)
+    making, breaking, dc, _, recovery, _ = plain.duties.values()
+    assert making.simultaneous == pytest.approx(math.sqrt(2) * CURRENT * offset.max(), rel=2e-4)
+    # Two phases, and the third a quarter cycle later: the published 2.11, and exactly 2.1076
+    assert making.staged == pytest.approx(math.sqrt(2) * CURRENT * 2.1076, rel=3e-4)
+    assert breaking[:2] == pytest.approx([CURRENT] * 2, rel=2e-4)
+    assert dc.simultaneous == pytest.approx(math.exp(-RATIO * OMEGA * PARTING), rel=2e-4)
+    # With no earth, two phases leave an offset on one axis, and the third on the other.
+    angle, late = np.meshgrid(np.linspace(0, math.pi, 1001), np.linspace(0, 0.02, 1001))
+    first, second = np.sin(angle), np.cos(angle + OMEGA * late) * np.exp(RATIO * OMEGA * late)
+    highest = (math.sqrt(3) * first + np.abs(second)).max() / 2
+    assert dc.staged == pytest.approx(highest * math.exp(-RATIO * OMEGA * PARTING), rel=3e-4)
+    assert recovery.simultaneous == pytest.approx(1.5 * math.sqrt(2) * PHASE, rel=2e-3)
+    assert math.isnan(plain.rrrv.staged)
+    assert not plain.warnings
+
+
+def test_the_longest_arc_is_the_major_loop_that_begins_as_the_contacts_part(plain):
+    time, longest = np.linspace(1e-6, 0.02, 40000), 0
+    for angle in np.linspace(0, math.pi, 2001):  # of the AC part at the zero where the loop begins
+        dc = -math.sin(angle)
+        # The pole struck at least a cycle before; that fixes the offset that it can still have.
+        starts = np.linspace(0.02, 0.04, 801)
+        offsets = -np.sin(angle - OMEGA * starts) * np.exp(-RATIO * OMEGA * starts)
+        if offsets.min() <= dc <= offsets.max():
+            current = np.sin(angle + OMEGA * time) + dc * np.exp(-RATIO * OMEGA * time)
+            longest = max(longest, time[np.argmax(current * current[0] < 0)])
+    assert plain.duties["arcing_time"].staged >= 0.998 * longest > 0.012
+
+
+def test_each_worst_case_gives_its_figure_alone_and_from_its_changes(plain, tmp_path):
+    for name, demand in plain.duties.items():
+        demand.case.save(tmp_path / f"{name}.toml")
+        for study in (emt.load(tmp_path / f"{name}.toml"), plain.case.replace(demand.at)):
+            run = emt.simulate(study)
+            assert run.measure(demand.measure) == pytest.approx(demand.staged, rel=1e-9)
+            assert not run.to_dict()["warnings"]
+
+
+def with_ratings(result, doubtful=(), **ratings):
+    duties = {
+        name: one._replace(
+            rated=ratings.get(name),
+            margin=1 - one.staged / ratings[name] if name in ratings else None,
+            doubtful=name in doubtful,
+        )
+        for name, one in result.duties.items()
+    }
+    return replace(result, duties=duties)
+
+
+def test_the_verdict_names_what_decides_it(plain):
+    assert plain.adequate is False
+    assert plain.verdict.startswith("CB is not adequate: the DC share reaches 64.9 % (")
+    assert plain.duties["dc_share"].margin == pytest.approx(1 - 0.6491 / 0.6, abs=1e-3)
+    good = with_ratings(plain, making_current=100e3, breaking_current=40e3)
+    assert good.adequate is True
+    assert "least margin, 5.6 %, where the making current reaches 94.4" in good.verdict
+    assert with_ratings(plain).adequate is None
+
+
+def test_a_doubtful_reading_gives_no_verdict_unless_a_sure_one_fails(plain):
+    for rating in (50e3, 150e3):
+        assert with_ratings(plain, ["making_current"], making_current=rating).adequate is None
+    assert with_ratings(plain, ["dc_share"], making_current=150e3).adequate is True
+    assert with_ratings(plain, ["dc_share"], making_current=5e4, dc_share=1).adequate is False
+
+
+def test_a_pole_that_finds_no_zero_fails_whatever_its_ratings():
+    lossless = behind_r_and_x(ratio=0, rated={"making_current": 1e6})
+    result = emt.duty(lossless.replace({"grid.x0_x1": 0.5}), "CB")
+    assert result.adequate is False
+    assert "finds no current zero" in result.verdict
+    assert result.to_dict()["duties"]["arcing_time"]["staged"] is None
+    making = result.duties["making_current"].staged
+    assert making > 2.6791 * math.sqrt(2) * PHASE / 2  # published, for a start at a voltage zero
+
+
+def test_a_run_that_is_too_short_for_the_zero_is_lengthened():
+    result = emt.duty(behind_r_and_x(ratio=0.005).replace({"grid.x0_x1": 0.5}), "CB")
+    assert 0.1 < result.duties["arcing_time"].staged < 1  # the case itself lasts 0.1 s
+    assert result.adequate is None
+
+
+def test_the_command_judges_the_recovery_voltage_by_the_envelope(cli):
+    capacitance, inductance = 20e-6, 2 / OMEGA
+    station = emt.Load("C", bus="hv", voltage=110e3, p=60e6, q=-OMEGA * capacitance * 110e3**2)
+    study = behind_r_and_x(station, rated={"trv_peak": 400e3, "trv_time": 3e-3})
+    study.replace({"simulation.step": 20e-6}).save("case.toml")
+    files = "--save", "worst", "--plot", "duty.png", "--report", "duty.html"
+    found = cli("duty", "case.toml", "--breaker", "CB", "--json", *files).json
+    assert list(found["duties"]) == list(study["CB"].rated.model_dump())
+    half_period = math.pi * math.sqrt(inductance * capacitance)
+    assert found["duties"]["trv_time"]["simultaneous"] == pytest.approx(half_period, rel=0.1)
+    assert found["duties"]["trv_peak"]["margin"] > 0 > found["rrrv"]["margin"]
+    assert found["adequate"] is False
+    assert "rate of rise" in found["verdict"]
+    assert "rate of rise reaches" in Path("duty.html").read_text()
+    name = found["rrrv"]["measure"]
+    alone = cli("run", "worst/rrrv.toml", "--measure", name, "--json").json
+    assert alone["measures"][name] == pytest.approx(found["rrrv"]["staged"])
+
+
+def test_a_voltage_that_jumps_cannot_be_held_to_an_envelope():
+    result = emt.duty(behind_r_and_x(rated={"trv_peak": 400e3, "trv_time": 1e-4}), "CB")
+    assert result.adequate is None
+    assert "jumps within a step" in result.warnings[0]
+
+
+@pytest.mark.parametrize("seed", [1, 6])
+def test_it_is_never_below_a_grid(seed, monkeypatch):
+    found = emt.duty(feeder(seed), "CB").duties
+    monkeypatch.setattr("emt.studies.review.Checked._check", lambda *_: 1.0)
+    for name, value in on_a_grid(feeder(seed), 11, 4).items():
+        assert found[name].staged >= 0.998 * value
+
+
+@pytest.mark.parametrize(
+    ("part", "count"),
+    [
+        (emt.Load("load", bus="hv", voltage=110e3, p=1e6), 6),
+        (emt.Impedance("Z", between=["hv", "aside"], x={"a": 1}), 18),
+        (emt.Resistor("R", between=["hv.b", "earth"], resistance=1e3), 18),
+        (emt.Breaker("other", between=["hv", "aside"], open_at=0.005), 18),
+        (emt.Breaker("other", between=["hv", "aside"], open_at=0.03), 6),
+    ],
+)
+def test_each_phase_is_tried_unless_all_are_alike(part, count):
+    assert len(Trials(behind_r_and_x(part), "CB", None).families) == count
+
+
+def test_other_faults_are_left_out_and_other_breakers_follow():
+    other = emt.Breaker("far", between=["hv", "aside"], open_at=0.08, close_at=0.3)
+    trials = Trials(behind_r_and_x(other, emt.Fault("G", bus="hv", at=0.5)), "CB", "F")
+    assert trials.parting == pytest.approx(PARTING)
+    assert (trials.base["far"].after, *trials.base["far"].open_at) == ("F", pytest.approx(0.07))
+    assert trials.notes == ["G: left out, as the duty is for F"]
+
+
+@pytest.mark.parametrize(
+    ("study", "arguments", "message"),
+    [
+        (behind_r_and_x(), ["BC"], 'breaker: there is no breaker "BC"'),
+        (behind_r_and_x(), ["CB", "G"], 'fault: there is no fault "G"'),
+        (behind_r_and_x(open_at=[]), ["CB"], "CB.open_at: the duty needs the time"),
+        (behind_r_and_x(fault={"bus": "hv"}), ["CB"], "CB: the current of a fault at F does not"),
+        (
+            behind_r_and_x(
+                line("L", ["out", "far"], 1 + 5j, c1=1e-6, c0=1e-6),
+                emt.Load("load", bus="far", voltage=110e3, p=1e7),
+                fault={"bus": "hv"},
+            ).replace({"grid.neutral": "isolated"}),
+            ["CB"],
+            "does not pass it",
+        ),
+    ],
+)
+def test_what_has_no_duty_is_refused_by_name(study, arguments, message):
+    with pytest.raises(emt.InputError, match=message):
+        emt.duty(study, *arguments)
