@@ -48,8 +48,8 @@ def idle_arrester() -> Iterator[str]:
         bus = bare.components[0].buses[0]
         arrester = emt.Arrester("idle", bus=bus, voltage=5e6, current=1e3, exponent=30)
         fitted = emt.Case([*bare.components, arrester], bare.simulation, frequency=bare.frequency)
-        runs = [emt.simulate(case) for case in (bare, fitted)]
-        w.check(f"{example} with an arrester", *(run[run.signals[0]] for run in runs), 1e-5)
+        one, other = (run[run.signals[0]] for run in map(emt.simulate, (bare, fitted)))
+        w.check(f"{example} with an arrester", other, one, 1e-5)
         jobs = {"bare": partial(emt.simulate, bare), "fitted": partial(emt.simulate, fitted)}
         times = race(jobs, 200)
         slower = times["fitted"].min() / times["bare"].min() - 1

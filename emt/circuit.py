@@ -177,10 +177,9 @@ class Varistor:
 
     def current(self, voltage: float) -> float:
         """Return what it draws at a positive voltage, up to about 1e100 A."""
-        below = [point for point in self.curve if point.voltage < voltage]
-        if not below:
+        if voltage <= self.level:
             return self.branch.conductance * voltage
-        start, current, exponent = below[-1]
+        start, current, exponent = max(point for point in self.curve if point.voltage < voltage)
         return current * math.exp(min(exponent * math.log(voltage / start), 230))
 
 

@@ -71,7 +71,8 @@ def _contents(table: Any, field: str) -> tuple[type[Table] | None, Quantity | No
     inner = next(
         (part for part in parts if isinstance(part, type) and issubclass(part, Table)), None
     )
-    return inner, next((part for part in parts if isinstance(part, Quantity)), None)
+    quantities = {part for part in parts if isinstance(part, Quantity)}
+    return inner, quantities.pop() if len(quantities) == 1 else None  # a curve's point has two
 
 
 def _parts(annotations: Sequence[Any]) -> Iterator[Any]:

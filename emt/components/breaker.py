@@ -30,6 +30,7 @@ from emt.components.wiring import Wiring
 Scatter = Annotated[float, Quantity("s", -math.inf)]
 
 _ROUNDING = 1e-12  # s
+_HIGHEST_CHOP = 500.0  # A
 
 
 class CloseDelays(Delays):
@@ -129,6 +130,8 @@ class Breaker(Switchgear):
         for field in ("delay", "close_delay"):
             for pole in getattr(self, field).unused(self.phases):
                 yield f"{field}.{pole}", f'has no effect, as phases = "{self.phases}"'
+        if self.chop > _HIGHEST_CHOP:
+            yield "chop", "is far above the tens of amperes that real breakers chop; check its unit"
         if not (self.close_at or any(self.name in c.given().get("closes", ()) for c in others)):
             for field in self.given().keys() & {"angle", "close_delay"}:
                 yield field, "has no effect without close_at"
@@ -171,7 +174,10 @@ class Breaker(Switchgear):
                 reason = f"moves the closing to {units.show(touch, 's')}, before time zero; {later}"
                 fail(f"{self.name}.close_delay.{phase}", reason)
             if self._strikes_before_start(clock, phase, max(touch, 0.0)):
-                fail(f"{self.name}.rdds", f"pole {phase} would strike before time zero; {later}")
+                fail(
+                    f"{self.name}.rdds",
+                    f"pole {phase} would strike before time zero; raise it, or {later}",
+                )
         return time
 
     def _strikes_before_start(self, clock: Clock, phase: str, touch: float) -> bool:

@@ -37,6 +37,15 @@ def highest_current(waves: Waveforms, readings: Readings) -> Iterator[str]:
         )
 
 
+def highest_overvoltage(waves: Waveforms, readings: Readings) -> Iterator[str]:
+    for name in waves.headline.listed_overvoltages[:1]:
+        peak, ratio = readings[f"{name}.peak"], readings[f"{name}.peak_pu"].value
+        yield (
+            f"The highest overvoltage is {show(peak.value, 'V')} or {ratio:.2f} per unit, "
+            f"in {name} at {show(peak.at, 's')}."
+        )
+
+
 def waiting_poles(waves: Waveforms) -> dict[str, float]:
     """Map each pole that still conducts at the end to when its contacts parted."""
     poles = dict.fromkeys(event.name for event in waves.events if event.action == "part")

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from emt.circuit import Action
+from emt.components.roles import Reports
 from emt.findings.cautions import table_cautions, too_short
 from emt.findings.claims import Readings, findings, stuck_poles
 from emt.measures.events import openings
@@ -81,6 +83,7 @@ def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
     tables = [
         _signal_table(waves, readings),
         _fault_table(waves),
+        _closing_table(waves),
         _breaker_table(waves),
         _voltage_table(waves, readings),
         _varistor_table(waves, readings),
@@ -180,6 +183,24 @@ def _varistor_table(waves: Waveforms, readings: Readings) -> Table:
     header = ["name", "voltage", "current", "energy", "bypassed"]
     width = len(header) - (not any(row[-1] for row in rows))
     return Table("Varistors, the most in any phase", header[:width], [row[:width] for row in rows])
+
+
+def _closing_table(waves: Waveforms) -> Table:
+    """List the closings of breakers that aim at an angle, or that can strike early."""
+    rows = []
+    for part in waves.case.reporting(Reports.POLES) if isinstance(waves, Run) else ():
+        assert isinstance(waves, Run)
+        for command, touch, pole in (
+            waves.data.given if part.given().keys() & {"rdds", "angle"} else ()
+        ):
+            past = [e for e in waves.events if e.name == pole and e.time <= touch + 1e-12]
+            is_own = pole.startswith(f"{part.name}.") and command.action == Action.CLOSE
+            if is_own and past and past[-1].action == "close":
+                trace = waves.data.trace(*waves.data.look_up(pole.replace(".", ".v.")))
+                voltage = abs(trace.value_at(past[-1].time))
+                voltage *= voltage > 1e-4 * abs(trace.samples).max()
+                rows.append([pole, show(touch, "s"), show(past[-1].time, "s"), show(voltage, "V")])
+    return Table("Closings", ["pole", "touches at", "strikes at", "across it"], rows)
 
 
 def _breaker_table(waves: Waveforms) -> Table:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from emt.atomic import PathName, write_text
 from emt.case.description import Case
-from emt.findings.claims import highest_current
+from emt.findings.claims import highest_current, highest_overvoltage
 from emt.findings.summary import cautions, table_readings
 from emt.formats.notebook import case_table, list_html, table_html
 from emt.plots import one_line
@@ -58,7 +58,8 @@ def write_report(path: PathName, result: Result, measures: Sequence[str] = ()) -
         )
     events = ""
     if waves is not None:
-        findings += highest_current(waves, table_readings(waves))
+        readings = table_readings(waves)
+        findings += *highest_current(waves, readings), *highest_overvoltage(waves, readings)
         warnings = [] if waves is result else warnings
         warnings += cautions(waves, measures)
         rows = [[show(time, "s"), name, action] for time, name, action in waves.events]

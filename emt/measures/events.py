@@ -8,7 +8,7 @@ from typing import NamedTuple
 STATE_CHANGES: dict[str, dict[str, bool]] = {
     **{action: {"": action in ("close", "on")} for action in ("close", "open", "on", "off")},
     "part": {},
-    "bypass": {},
+    "bypass": {".bypass": True},
     "pickup": {".pickup": True},
     "trip": {".trip": True},
     "dropout": {".pickup": False, ".trip": False},

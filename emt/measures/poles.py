@@ -18,6 +18,8 @@ JUMPS = (
 
 # Below this share of its peak, a voltage is too near the current zero to give a slope.
 _NEAR_ZERO = 2e-3
+# As when a stiff source with no capacitance is rid of a small current
+_SMALL_JUMP = 0.01
 # Crests that differ by less than this share are equal, and the first counts.
 _EQUAL_CRESTS = 2e-4
 
@@ -80,9 +82,21 @@ def _recovery(trace: Trace, opening: Opening) -> _Recovery | None:
     if highest <= trace.floor:
         return _Recovery(peak, *[Reading(why="no voltage recovers across it")] * 2)
     # It rises from the arc's voltage, if there was one.
-    rate = _rate(elapsed, np.abs(trace.samples[span] - trace.samples[max(span.start - 1, 0)]))
+    before = max(trace.time.searchsorted(opening.opened - 1e-9 * trace.step) - 1, 0)
+    rise = trace.samples[span] - trace.samples[before]
+    rate = _rate(elapsed, np.abs(rise - _small_jump(elapsed, rise, highest)))
     at_once = rate.why == JUMPS and delay < 2 * trace.step
     return _Recovery(peak, peak._replace(value=delay, grain=2 * trace.step * at_once), rate)
+
+
+def _small_jump(elapsed: Floats, rise: Floats, highest: float) -> float:
+    """Return where a straight front begins, if that is only a little off the current zero."""
+    if len(rise) < 3 or not elapsed[0] < elapsed[1] < elapsed[2]:
+        return 0.0
+    first, second = np.diff(rise[:3]) / np.diff(elapsed[:3])
+    jump = float(rise[0] - first * elapsed[0])
+    is_clear = abs(second - first) * elapsed[1] < abs(jump) / 10
+    return jump if is_clear and abs(jump) < _SMALL_JUMP * highest else 0.0
 
 
 def _crest(elapsed: Floats, size: Floats) -> float:

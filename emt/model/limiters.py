@@ -1,10 +1,10 @@
 """Where varistors or chopping make a linear answer, or a run, less than it seems."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from emt import units
-from emt.circuit import Branch, Form, Varistor
+from emt.circuit import Branch, Varistor
 from emt.components.wiring import Wiring
 from emt.errors import InputError
 
@@ -12,21 +12,24 @@ from emt.errors import InputError
 _HEAVY, _ABSURD = 1e3, 1e12
 
 
-def overdriven(wiring: Wiring, peak_of: Callable[[Form], float]) -> dict[str, tuple[float, float]]:
+def overdriven(wiring: Wiring, peaks: Sequence[float]) -> dict[str, tuple[float, float]]:
     """Map the key of each varistor that conducts heavily in a steady state to its peak values."""
     found: dict[str, tuple[float, float]] = {}
-    for varistor, (key, _) in zip(wiring.circuit.varistors, wiring.varistors, strict=True):
-        voltage = peak_of(varistor.branch.drop)
+    for varistor, (key, _), voltage in zip(
+        wiring.circuit.varistors, wiring.varistors, peaks, strict=True
+    ):
         if _overload(varistor, voltage) > _HEAVY:
             found[key] = max(found.get(key, (0, 0)), (voltage, varistor.current(voltage)))
     return found
 
 
 def _overload(varistor: Varistor, voltage: float) -> float:
-    return varistor.current(voltage) / varistor.curve[0].current
+    return (
+        varistor.current(voltage) / varistor.curve[0].current if voltage > varistor.level else 0.0
+    )
 
 
-def varistor_doubts(wiring: Wiring, peak_at_start: Callable[[Form], float]) -> Iterator[str]:
+def varistor_doubts(wiring: Wiring, peaks_at_start: Sequence[float]) -> Iterator[str]:
     """Warn of a curve that is too low for its place, and refuse one that is far too low."""
     said = set()
     fix = "give peak values, such as the data sheet's residual voltages, and check their unit"
@@ -37,7 +40,7 @@ def varistor_doubts(wiring: Wiring, peak_at_start: Callable[[Form], float]) -> I
             if overload > _ABSURD:
                 raise InputError(f"would be a short circuit {at}; {fix}", key)
             yield f"{key}: would conduct {units.show(varistor.current(rated), 'A', 2)} {at}; {fix}"
-    for key, (voltage, _) in overdriven(wiring, peak_at_start).items():
+    for key, (voltage, _) in overdriven(wiring, peaks_at_start).items():
         if key not in said:
             yield (
                 f"{key}: conducts heavily at the {units.show(voltage, 'V')} that it has at the "

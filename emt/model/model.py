@@ -28,7 +28,7 @@ from emt.solver.engine import Engine
 from emt.solver.equations import Equations
 from emt.solver.fittings import Command
 from emt.solver.loadflow import LoadFlow, behind_subtransient
-from emt.solver.phasor import Phasors, PhasorSystem, evaluate
+from emt.solver.phasor import Phasors, PhasorSystem, evaluate, varistor_amplitudes
 from emt.solver.start import Start
 
 # Rounding noise stays below this share of the largest voltage, or of the current that this
@@ -110,7 +110,7 @@ class Model:
         doubts = [*self.wiring.notes, *chop_doubts(self.wiring)]
         if self.circuit.varistors:
             with self.case.blamed():
-                doubts += varistor_doubts(self.wiring, self.start.peak)
+                doubts += varistor_doubts(self.wiring, self.start.varistor_peaks)
         highest = max(self.circuit.oscillators)
         if highest * self.step > 1 / _ADVISED_STEPS_A_CYCLE:
             doubts.append(
@@ -191,7 +191,7 @@ class Model:
 
     def overdriven(self, solution: Phasors) -> dict[str, tuple[float, float]]:
         """Name the varistors that would conduct in a solution, which takes them as linear."""
-        return overdriven(self.wiring, lambda form: abs(evaluate(self.equations, form, solution)))
+        return overdriven(self.wiring, varistor_amplitudes(self.equations, solution))
 
     def is_varistor_current(self, signal: str) -> bool:
         """Such a current is pulses or leakage, and has neither a ku nor zeros to wait for."""

@@ -88,7 +88,7 @@ def _draw_recovery(figure: SubFigure, duty: Duty) -> None:
     breaker, peak = duty.case[duty.breaker], duty.duties["trv_peak"].staged
     assert isinstance(breaker, Breaker)
     height, rise = breaker.rated.trv_peak, breaker.rated.trv_time
-    whole = 1.5 * duty.duties["trv_time"].staged
+    whole = 1.5 * np.nan_to_num(duty.duties["trv_time"].staged)
     front = (
         4 * max(rise or 0.0, peak / duty.rrrv.staged) if duty.rrrv.case else 1 / duty.case.frequency
     )

@@ -43,8 +43,12 @@ class Simulated(Signals):
         self._stages = Stages(model, timetable)
         self.highest_ku = self._stages.highest_ku
         self.band = exponentials.ROTATING if model.circuit.machines else exponentials.PASSIVE
-        poles = (p for p in wiring.switches.items() if not p[0].endswith((".earth", ".bypass")))
-        first_states = {name: bool(model.first_states[k]) for name, k in poles}
+        resistors = {switch.insertion[0] for switch in model.circuit.switches if switch.insertion}
+        first_states = {
+            name: bool(model.first_states[k])
+            for name, k in wiring.switches.items()
+            if not name.endswith(".earth") and k not in resistors
+        }
         for relay in wiring.detectors:
             first_states |= {f"{relay}.pickup": False, f"{relay}.trip": False}
         super().__init__(

@@ -58,7 +58,9 @@ class BankKeeper:
         count = self.bank.used
         if count in (0, _MOST_STATES) or (used_bytes > _MOST_BYTES and count >= _FIRST_STATES):
             count = self._used_terms = self._used_numbers = 0
-        places, impedances = self._store(factors), self._store_impedances(factors)
+        places, impedances = self._store(factors), self._used_numbers
+        if varistors := len(eq.circuit.varistors):  # the kernels fill in what they come to need
+            self._room(varistors**2)[:: varistors + 1] = np.nan
         first = self._used_numbers
         if self._fast_probes is not None and not (states == ARCING).any():
             tables = True, -1, *self._store_fast_tables(factors, self._fast_probes)
@@ -107,19 +109,6 @@ class BankKeeper:
         first, (rows, signed) = self._used_numbers, bound
         self._room(rows.size)[:] = rows.ravel()
         return first, rows.shape[1] // 2, signed
-
-    def _store_impedances(self, factors: Factors) -> int:
-        """Tabulate by how much each varistor's current lowers each one's voltage."""
-        eq, first = self._companion.equations, self._used_numbers
-        if currents := [varistor.branch.current for varistor in eq.circuit.varistors]:
-            branches = np.array([eq.branch_index(current) for current in currents])
-            table = self._room(len(branches) ** 2).reshape(len(branches), -1)
-            for start in range(0, len(branches), _PROBES):
-                some = slice(start, start + _PROBES)
-                responses = self._responses(factors, eq.histories + branches[some, None])
-                table[:, some] = -responses[:, eq.drops + branches].T
-            np.fill_diagonal(table, np.maximum(table.diagonal(), 0))
-        return first
 
     def _store_dense_table(self, factors: Factors, states: NDArray[np.uint8]) -> int:
         """Return where it lies, or -1 if this state is to be solved."""

@@ -134,7 +134,7 @@ def pack_varistors(eq: Equations, rows: Sequence[int]) -> Varistors | None:
         fields.append((*places, varistor.level, branch.conductance, *[0.0] * 7))
     count = len(fields)
     room = np.zeros(count, np.int64), np.zeros((count, count + 1)), np.zeros(count**2)
-    return Varistors(np.array(fields, VARISTOR), np.array(points, float), *room)
+    return Varistors(np.array(fields, VARISTOR), np.array(points, float), *room, np.empty(eq.size))
 
 
 def pack_detectors(start: Start, first_row: int) -> Detectors | None:

@@ -177,6 +177,12 @@ def evaluate(equations: Equations, form: Form, values: NDArray[Any]) -> Any:
     return sum(terms, np.zeros(values.shape[:-1], values.dtype))
 
 
+def varistor_amplitudes(equations: Equations, solution: Phasors) -> list[float]:
+    """Their currents are unknowns of the solution, and in proportion to their voltages."""
+    branches = (varistor.branch for varistor in equations.circuit.varistors)
+    return [abs(solution.item(equations.slot[b.current])) / b.conductance for b in branches]
+
+
 def direct_current(equations: Equations, states: Sequence[int]) -> Phasors:
     """Solve for the DC sources, and refuse if a current or voltage would grow for ever."""
     systems = [PhasorSystem(equations, states, 0.0, growth=k * _SLOW_GROWTH) for k in (1, 2)]

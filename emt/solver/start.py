@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import gt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from emt.circuit import Form
 from emt.solver.equations import Equations
 from emt.solver.loadflow import LoadFlow, Terminals
-from emt.solver.phasor import Phasors, PhasorSystem, direct_current, evaluate
+from emt.solver.phasor import Phasors, PhasorSystem, direct_current, evaluate, varistor_amplitudes
 
 _BALANCED = 1e-11  # per unit
 
@@ -81,19 +82,22 @@ class Start:
         """Would a run with no events stay exactly on these phasors?"""
         eq = self.equations
         burns = any(s.closed and s.arc and s.arc.always for s in eq.circuit.switches)
-        is_linear = not burns and all(
-            self.peak(v.branch.drop) <= v.level for v in eq.circuit.varistors
-        )
+        levels = (varistor.level for varistor in eq.circuit.varistors)
+        is_linear = not burns and not any(map(gt, self.varistor_peaks, levels))
         if not (self.consistent and is_linear and eq.circuit.machines):
             return self.consistent and is_linear
         # A rotor answers another frequency, or a negative sequence, with harmonics.
         backward = Terminals(eq).read(self.phasors[eq.circuit.frequency].conj())
         return len(self.phasors) == 1 and bool(np.abs(backward).max() < _BALANCED)
 
-    def peak(self, form: Form) -> float:
-        """Return the most that a form can reach in the steady state."""
-        slots = [(self.equations.slot[variable], weight) for variable, weight in form.items()]
-        return sum(abs(sum(w * phasors[k] for k, w in slots)) for phasors in self.phasors.values())
+    @cached_property
+    def varistor_peaks(self) -> list[float]:
+        """The most that each one's voltage can reach in the steady state."""
+        eq = self.equations
+        peaks = np.zeros(len(eq.circuit.varistors))
+        for phasors in self.phasors.values():
+            peaks += varistor_amplitudes(eq, phasors)
+        return list(peaks.tolist())
 
     def past(self, form: Form, count: int) -> NDArray[np.float64]:
         """Return the last `count` samples before time zero."""

@@ -174,3 +174,38 @@ def test_times_follow_a_fault_from_when_its_current_begins(earth, neutral, start
     run = run_case(study)
     assert run.origin == pytest.approx(start)
     assert instants(run, "part") == pytest.approx([start + 0.04] * 3)
+
+
+@pytest.mark.parametrize("step", [1e-6, 0.25e-6, 0.1e-6, "auto"])
+def test_a_chopped_currents_rate_of_rise_is_the_same_in_each_pole_and_at_each_step(step):
+    study = chopped_reactor(
+        15,
+        emt.CapacitorBank(
+            "C", bus="out", voltage=400e3, q=OMEGA * 2e-9 * 400e3**2, neutral="solid"
+        ),
+    )
+    # With no capacitance on the source's side, the voltage begins with a small jump.
+    study = study.replace({"grid.x1": 8, "simulation.step": step})
+    names = [f"CB.v.{pole}.rrrv" for pole in "abc"]
+    run = emt.simulate(study, names)
+    assert [run.measure(name) for name in names] == pytest.approx([15 / 2e-9] * 3, rel=5e-3)
+    assert not run.warnings
+
+
+def test_the_table_shows_that_a_controlled_closing_struck_early():
+    study = onto_load(close_at=0.015, angle=0, phases="a", rdds=OMEGA * PEAK / 2)
+    table = next(t for t in emt.simulate(study).summary().tables if t.title == "Closings")
+    assert table.rows == [["CB.a", "20.00 ms", "13.97 ms", "309.5 kV"]]
+
+
+@pytest.mark.parametrize(
+    ("fields", "warning"),
+    [
+        ({"closing_resistor": {"resistance": 400, "duration": 10}}, "CB.closing_resistor.duration"),
+        ({"chop": 15e3}, "CB.chop: is far above"),
+        ({"close_at": 0.1001, "close_delay": {"b": 0.01}, "rdds": 5e7}, "CB.b: is to switch after"),
+    ],
+)
+def test_a_likely_slip_is_warned_of(fields, warning):
+    warnings = emt.simulate(onto_load(**{"close_at": 0.02, **fields})).to_dict()["warnings"]
+    assert warnings[0].startswith(warning)

@@ -55,6 +55,7 @@ def test_its_varistor_and_bypass_match_an_ode():
     for name, waveform in zip(("i", "v", "energy"), expected, strict=True):
         assert_close(run[f"C.{name}.a"], waveform, 5e-4)
     assert_close(run["C.i_bypass.a"][~early], expected[0, ~early], 5e-4)
+    assert (run.data.states()["C.a.bypass"] == ~early).all()
     assert run.summary().tables[-1].rows[0][3:] == ["15 MJ", f"a at {1e3 * closing:.2f} ms"]
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import emt
 from emt.studies.duty.faults import Trials
+from emt.studies.duty.verdict import _allow_for_jump
 from tests.helpers import OMEGA, case, line
 from tests.references.feeders import feeder, on_a_grid
 
@@ -66,7 +67,7 @@ def test_the_longest_arc_is_the_major_loop_that_begins_as_the_contacts_part(plai
 
 
 def test_each_worst_case_gives_its_figure_alone_and_from_its_changes(plain, tmp_path):
-    for name, demand in plain.duties.items():
+    for name, demand in (item for item in plain.duties.items() if item[0] != "trv_time"):
         demand.case.save(tmp_path / f"{name}.toml")
         for study in (emt.load(tmp_path / f"{name}.toml"), plain.case.replace(demand.at)):
             run = emt.simulate(study)
@@ -138,10 +139,22 @@ def test_the_command_judges_the_recovery_voltage_by_the_envelope(cli):
     assert alone["measures"][name] == pytest.approx(found["rrrv"]["staged"])
 
 
-def test_a_voltage_that_jumps_cannot_be_held_to_an_envelope():
-    result = emt.duty(behind_r_and_x(rated={"trv_peak": 400e3, "trv_time": 1e-4}), "CB")
+def test_a_voltage_that_jumps_is_judged_only_where_no_overshoot_could_matter(plain):
+    for share, doubtful in ((0.9, False), (1.1, True), (2.1, False)):
+        demands = with_ratings(plain, trv_peak=share * plain.duties["trv_peak"].staged).demands
+        assert (
+            bool(list(_allow_for_jump(demands, "CB"))) == demands["trv_peak"].doubtful == doubtful
+        )
+
+
+def test_there_is_no_verdict_if_a_relay_misses_some_faults_or_a_jump_meets_an_envelope():
+    relay = emt.Relay("R", current="CB.i.res", pickup=500, delay=0.03, opens="CB")
+    rated = {"breaking_current": 1e5, "trv_peak": 400e3, "trv_time": 1e-4}
+    result = emt.duty(behind_r_and_x(relay, open_at=[], rated=rated), "CB")
     assert result.adequate is None
-    assert "jumps within a step" in result.warnings[0]
+    assert "breaking current" in result.verdict
+    assert "jumps within a step" in result.warnings[-2]
+    assert "no relay opens it for ab, abc" in result.warnings[-1]
 
 
 @pytest.mark.parametrize("seed", [1, 6])
@@ -180,6 +193,7 @@ def test_other_faults_are_left_out_and_other_breakers_follow():
         (behind_r_and_x(), ["BC"], 'breaker: there is no breaker "BC"'),
         (behind_r_and_x(), ["CB", "G"], 'fault: there is no fault "G"'),
         (behind_r_and_x(open_at=[]), ["CB"], "CB.open_at: the duty needs the time"),
+        (behind_r_and_x(open_at=0.002), ["CB"], "CB.open_at: comes before the fault at 10 ms"),
         (behind_r_and_x(fault={"bus": "hv"}), ["CB"], "CB: the current of a fault at F does not"),
         (
             behind_r_and_x(

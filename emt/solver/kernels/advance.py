@@ -22,7 +22,7 @@ from emt.solver.kernels.machine import correct, predict
 from emt.solver.kernels.ports import solve_with_ports
 from emt.solver.kernels.step import copy, remember, set_oscillators, solve
 from emt.solver.kernels.switching import DAMPED_STEPS
-from emt.solver.kernels.varistors import correct_varistors, finish_varistors
+from emt.solver.kernels.varistors import correct_varistors, find_impedances, finish_varistors
 from emt.solver.kernels.waves import receive
 
 _MOST_ROUNDS = 200
@@ -79,6 +79,8 @@ def _solve_all(
         if ports is not None and _has_burning_arc(control, ports):
             impedances = varistors.measured
             _measure_impedances(network, state, work, control, ports, varistors)
+        else:
+            find_impedances(network, state, work, varistors)
         restless = correct_varistors(network, varistors, impedances, values)
         if restless < 0:
             finish_varistors(network, varistors, cursor, carry, values)

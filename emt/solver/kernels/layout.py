@@ -356,6 +356,7 @@ class Varistors(NamedTuple):
     active: NDArray[np.int64]
     system: Floats
     measured: Floats  # their impedances beside an arc
+    response: Floats
 
 
 class Detectors(NamedTuple):

@@ -31,7 +31,6 @@ from emt.solver.kernels.layout import (
     Network,
     Output,
     Ports,
-    Record,
     Switched,
     Varistors,
     Waves,
@@ -143,8 +142,11 @@ def run_batch(
                 cursor.sharp = False
                 if cursor.steady and not shelf.is_fast:
                     set_steady(network, batch.steady, cursor.time + step, work.values)
-                elif not _took_dense_step(network, bank, work, cursor, ports, varistors):
-                    trapezoidal_step(network, state, work, control, waves, ports, varistors)
+                elif not _took_idle_step(  # noqa: SIM102
+                    network, bank, state, work, control, waves, ports, varistors
+                ):
+                    if varistors is not None:  # else it has, and this is not compiled
+                        trapezoidal_step(network, state, work, control, waves, ports, varistors)
                 read(output.probes, work.values, block, cursor.buffered)
                 if not skipped and (
                     cursor.sharp
@@ -166,25 +168,32 @@ def run_batch(
 
 
 @inlined
-def _took_dense_step(
+def _took_idle_step(
     network: Network,
     bank: Bank,
+    state: Switched,
     work: Work,
-    cursor: Record,
+    control: Control,
+    waves: Waves | None,
     ports: Ports | None,
     varistors: Varistors | None,
 ) -> bool:
-    first, took = bank.shelves[cursor.shelf].dense, False
-    if ports is not None and first >= 0 and not cursor.clamping:
-        time, table = (cursor.sample + 1) * network.step, bank.tables[first:]
+    """Take a step as if there were no varistors, and keep it unless one is above its level."""
+    cursor = control.cursor[0]
+    if cursor.clamping:
+        return False
+    dense = bank.shelves[cursor.shelf].dense
+    if ports is not None and dense >= 0:
+        time, table = (cursor.sample + 1) * network.step, bank.tables[dense:]
         dense_step(
             network, bank.fast_slots, table, ports.machines[0], time, work.values, work.blend
         )
-        took = True
-        if varistors is not None and any_above_level(network, varistors, work.values):
-            copy(work.saved, work.values)
-            took = False
-    return took
+    else:
+        trapezoidal_step(network, state, work, control, waves, ports, None)
+    if varistors is not None and any_above_level(network, varistors, work.values):
+        copy(work.saved, work.values)
+        return False
+    return True
 
 
 @kernel

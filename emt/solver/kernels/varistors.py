@@ -9,11 +9,22 @@ network's drive is raised from zero in strides as short as need be.
 import math
 
 from emt.solver.kernels.jit import inlined, kernel
-from emt.solver.kernels.layout import ENERGY, GRIP, POWER, Floats, Network, Record, Varistors
-from emt.solver.kernels.step import eliminate
+from emt.solver.kernels.layout import (
+    ENERGY,
+    GRIP,
+    NO,
+    POWER,
+    Floats,
+    Network,
+    Record,
+    Switched,
+    Varistors,
+    Work,
+)
+from emt.solver.kernels.step import eliminate, solve
 from emt.solver.kernels.tally import extremes
 
-_MOST_ITERATIONS, _MOST_STRIDES = 20, 200
+_MOST_ITERATIONS, _MOST_STRIDES = 20, 1000
 _SOLVED, _AT_REST = 1e-11, 1e-8  # of its level
 _ROUNDING = 1e-14
 _SHARP = 0.1  # a change of its grip, within one step
@@ -39,6 +50,21 @@ def columns_below_level(varistors: Varistors, block: Floats, count: int) -> int:
                 count = column
                 break
     return count
+
+
+@kernel
+def find_impedances(network: Network, state: Switched, work: Work, varistors: Varistors) -> None:
+    """Fill in by how much a varistor's current lowers each voltage, when it first conducts."""
+    records, size, response = varistors.records, len(varistors.records), varistors.response
+    for k in range(size):
+        is_new = math.isnan(state.impedances[k * size + k])
+        if is_new and abs(work.values[network.drops + records[k].branch]) > records[k].level:
+            for slot in range(len(response)):
+                response[slot] = slot == network.histories + records[k].branch
+            solve(network, state.factors, response, work.right, NO)
+            for row in range(size):
+                state.impedances[row * size + k] = -response[network.drops + records[row].branch]
+            state.impedances[k * size + k] = max(state.impedances[k * size + k], 0.0)
 
 
 @kernel

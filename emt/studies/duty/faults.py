@@ -104,7 +104,10 @@ class Trials:
                 f"the duty needs the time at which the contacts part after {fault.name}; "
                 f'give it, as in open_at = "40 ms" with after = "{fault.name}"'
             )
-            raise InputError(reason, f"{breaker.name}.open_at")
+            early = f"comes before the fault at {units.show(start, 's')}, but " * bool(
+                breaker.open_at
+            )
+            raise InputError(early + reason, f"{breaker.name}.open_at")
         if not breaker.closed or breaker.phases != PHASES:
             changes |= {f"{breaker.name}.closed": True, f"{breaker.name}.phases": PHASES}
         for field in breaker.given().keys() & {"angle", "close_delay"}:

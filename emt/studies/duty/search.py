@@ -8,7 +8,6 @@ import numpy as np
 
 from emt.case.description import Case
 from emt.components.fields import PHASES
-from emt.errors import some_of
 from emt.measures.poles import JUMPS
 from emt.measures.reading import Reading
 from emt.results.headline import of_pole
@@ -57,7 +56,9 @@ class DutySearch:
         self._hints: dict[Family, list[Floats]] = {family: [] for family in trials.families}
         self._ranked: dict[tuple[str, bool], list[tuple[float, Family, Floats]]] = {}
         self._steps: dict[str, float | None] = {}
-        self.runs, self.notes, self.jumps = 0, list[str](), False
+        self.runs, self.jumps = 0, False
+        #: The kinds of fault for which, at some timing, no relay opens the breaker.
+        self.uncleared: dict[str, None] = {}
 
     def run(self) -> dict[str, tuple[Found | None, Found | None]]:
         """Map each measure to its worst simultaneous fault and its worst of all."""
@@ -104,13 +105,9 @@ class DutySearch:
                 for family in sorted(families)
                 if trials.interrupting(family).any() or "arcing_time" in group
             ]
-            if "arcing_time" in group and not is_staged:
-                idle = [str(one.family) for one in tried if np.isnan(one.values).all()]
-                if idle:
-                    self.notes.append(
-                        f"{trials.breaker.name}: no relay opens it for {some_of(idle)}, "
-                        "so those faults count only in the making current"
-                    )
+            for one in tried if "arcing_time" in group else ():
+                if trials.interrupting(one.family).any() and np.isnan(one.values).all(axis=2).any():
+                    self.uncleared[str(one.family)] = None
             for index, kind in enumerate(group):
                 self._ranked[kind, is_staged] = self._climb(kind, index, tried)
 

@@ -1,13 +1,15 @@
 """A breaker's duties beside its ratings, and what follows from them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from emt import units
 from emt.case.description import Case
 from emt.components import Breaker
-from emt.errors import Argument, InputError, suggest
+from emt.components.fields import PHASES
+from emt.errors import Argument, InputError, some_of, suggest
 from emt.measures.reading import Reading
 from emt.model.model import Model
 from emt.results.headline import of_pole
@@ -170,7 +172,9 @@ class Duty(Result):
         rows = []
         for name, one in self.demands.items():
             is_jump = (
-                name == "rrrv" and math.isnan(one.staged) and self.duties["trv_peak"].staged > 0
+                name in ("trv_time", "rrrv")
+                and math.isnan(one.staged)
+                and self.duties["trv_peak"].staged > 0
             )
             figures = ["a jump" if is_jump else shown(name, x) for x in one[:2]]
             figures[1] += " ?" * (one.doubtful and not is_jump)
@@ -192,9 +196,18 @@ class Duty(Result):
             else f"{units.show(self.parting, 's')} into the fault"
         )
         title = f"{self.breaker}, for faults at {self.fault}, parting {when}; {self.runs:,} runs"
-        return Summary(
-            self.case.title or self.case.file, [Table(title, header, rows)], [self.verdict]
-        )
+        findings, latest = [self.verdict], 0.999 / self.case.frequency
+        if at_edge := [
+            KINDS[name].words
+            for name, one in self.demands.items()
+            if one.margin is not None
+            and any(one.at.get(f"{self.fault}.delay.{pole}", 0) > latest for pole in PHASES)
+        ]:
+            findings.append(
+                f"The worst {' and '.join(at_edge)} came with a pole one cycle late, which is the "
+                "latest that was tried; a later one may be worse."
+            )
+        return Summary(self.case.title or self.case.file, [Table(title, header, rows)], findings)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the duties and the verdict, as the JSON output has them."""
@@ -238,7 +251,7 @@ def duty(
         _beside(found["trv_peak"][0], "trv_time"),
         _beside(found["trv_peak"][1], "trv_time"),
     )
-    notes = [*Model(trials.case(trials.families[0], 0.0)).doubts(), *trials.notes, *search.notes]
+    notes = [*Model(trials.case(trials.families[0], 0.0)).doubts(), *trials.notes]
     ratings = _ratings(trials.breaker, found["trv_peak"][1])
     demands = {
         name: _demand(name, *found[kind.measure], ratings[name]) for name, kind in KINDS.items()
@@ -248,12 +261,16 @@ def duty(
             where = f" (with {one.words})"
             notes += step_warnings(one.run.data.measures([one.measure]), [one.reading], where=where)
             notes += [f"{one.measure}: {one.reading.doubt}{where}"] if one.reading.doubt else []
-    if search.jumps and (ratings["trv_peak"] or ratings["rrrv"]):
+    if search.jumps:
+        notes += _allow_for_jump(demands, trials.breaker.name)
+    if search.uncleared:
         notes.append(
-            f"{trials.breaker.name}: its recovery voltage jumps within a step, so the peak "
-            "lacks any overshoot and there is no rate of rise; give each side its "
-            "capacitance, and shorten simulation.step"
+            f"{trials.breaker.name}: no relay opens it for {some_of(list(search.uncleared))}, so "
+            "what it would have to break then is unknown; add a relay that does, or give open_at"
         )
+        for name, one in demands.items():
+            may_be_worse = name != "making_current" and (one.margin is None or one.margin >= 0)
+            demands[name] = one._replace(doubtful=one.doubtful or may_be_worse)
     rrrv, notes = demands.pop("rrrv"), list(dict.fromkeys(notes))
     warn(notes)
     return Duty(
@@ -266,6 +283,20 @@ def duty(
         search.runs,
         notes,
     )
+
+
+def _allow_for_jump(demands: dict[str, Demand], breaker: str) -> Iterator[str]:
+    """With its capacitances, a voltage that jumps here would overshoot to at most twice that."""
+    peak = demands["trv_peak"]
+    is_open = peak.rated is not None and peak.staged <= peak.rated < 2 * peak.staged
+    demands["trv_peak"] = peak._replace(doubtful=peak.doubtful or is_open)
+    demands["trv_time"] = _demand("trv_time", None, None, demands["trv_time"].rated)
+    if is_open or demands["rrrv"].rated:
+        yield (
+            f"{breaker}: its recovery voltage jumps within a step, so the peak lacks any overshoot "
+            "and there is no rate of rise; give each side its capacitance, and shorten "
+            "simulation.step"
+        )
 
 
 def _beside(found: Found | None, kind: str) -> Found | None:
