@@ -82,7 +82,7 @@ def _recovery(trace: Trace, opening: Opening) -> _Recovery | None:
     if highest <= trace.floor:
         return _Recovery(peak, *[Reading(why="no voltage recovers across it")] * 2)
     # It rises from the arc's voltage, if there was one.
-    before = max(trace.time.searchsorted(opening.opened - 1e-9 * trace.step) - 1, 0)
+    before = max(int(trace.time.searchsorted(opening.opened - 1e-9 * trace.step)) - 1, 0)
     rise = trace.samples[span] - trace.samples[before]
     rate = _rate(elapsed, np.abs(rise - _small_jump(elapsed, rise, highest)))
     at_once = rate.why == JUMPS and delay < 2 * trace.step

@@ -9,6 +9,7 @@ import emt
 from emt.model.model import Model
 from emt.results.run import run_model
 from tests.helpers import assert_close, case
+from tests.references.feeders import feeder
 
 PEAK = 20e3 * math.sqrt(2 / 3)
 
@@ -84,3 +85,13 @@ def test_one_picofarad_at_each_node_changes_nothing(circuit, seed):
         for extra in ([], strays)
     )
     assert_close([bare[name] for name in names], [real[name] for name in names], 1e-3)
+
+
+def test_a_part_that_is_cut_off_within_a_step_of_another_opening_keeps_the_true_charge():
+    fault = {"F.phases": "ac", "F.earth": False, "F.angle": 219.1304, "F.delay.c": 0.12 / 7}
+    study = feeder(9).replace(fault)
+    coarse, fine = (emt.simulate(study.replace({"simulation.step": step})) for step in (1e-4, 5e-6))
+    *_, first, second, _ = (event.time for event in coarse.events)
+    assert 0 < second - first < 1e-4
+    name = "CB.v.a.trv_peak"
+    assert coarse.measure(name) == pytest.approx(fine.measure(name), rel=1e-3)

@@ -322,6 +322,8 @@ def _creep(
     if not ready or early > start:  # else it was ready all along, and no time passes
         cursor.time = late
         copy(work.carried, work.saved)
+        # A part that is cut off keeps these voltages, which may have jumped since the start.
+        copy(work.values[: network.currents], work.saved)
     cursor.carrying = ready or late - start < (1 - 2 * SAME_INSTANT) * step
     if cursor.carrying or cursor.sharp:  # only a whole blend leads back to the trapezoidal rule
         cursor.damping = max(cursor.damping, 2)

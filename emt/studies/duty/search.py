@@ -1,6 +1,7 @@
 """Finds the worst fault for each duty, among all families."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -52,8 +53,8 @@ class DutySearch:
     ) -> None:
         self._trials, self._runner, self._seed, self._progress = trials, runner, seed, progress
         self._window = max(trials.remaining, _FEWEST_CYCLES * trials.period)
-        #: By family: where the offset is highest, and so where zeros are first to go missing.
-        self._hints: dict[Family, list[Floats]] = {family: [] for family in trials.families}
+        #: By family: the worst points of the duties so far, which are often near the next one's.
+        self._hints: defaultdict[Family, list[Floats]] = defaultdict(list)
         self._ranked: dict[tuple[str, bool], list[tuple[float, Family, Floats]]] = {}
         self._steps: dict[str, float | None] = {}
         self.runs, self.jumps = 0, False
@@ -126,8 +127,10 @@ class DutySearch:
         return False
 
     def _try(self, family: Family, evaluator: Evaluator) -> _Tried:
-        first = search.first_points(1 + len(family.late), self._seed, fewer=2)
-        cube = np.vstack([first, *self._hints.get(family, ())])
+        # A recovery voltage can hang on which pole clears first, within a degree or two.
+        is_jagged = evaluator.measures[0].kind_name in _OF_RECOVERY and not family.late
+        first = search.first_points(1 + len(family.late), self._seed, fewer=0 if is_jagged else 2)
+        cube = np.vstack([first, *self._hints[family]])
         points = self._trials.values(cube)
         evaluator.check_size(len(points), "breaker")
         outcome = self._runner.run(evaluator, len(points), lambda start, end: points[start:end])
@@ -167,7 +170,7 @@ class DutySearch:
             ranked += [
                 (score, one.family, point) for score, point in pairs if not math.isnan(score)
             ]
-            if kind in ("peak", "dc_share") and one.family.late and not np.isnan(scores).all():
+            if not np.isnan(scores).all():
                 self._hints[one.family].append(cube[np.nanargmax(scores)])
         return sorted(ranked, key=lambda row: -row[0])
 

@@ -268,9 +268,9 @@ def duty(
             f"{trials.breaker.name}: no relay opens it for {some_of(list(search.uncleared))}, so "
             "what it would have to break then is unknown; add a relay that does, or give open_at"
         )
-        for name, one in demands.items():
-            may_be_worse = name != "making_current" and (one.margin is None or one.margin >= 0)
-            demands[name] = one._replace(doubtful=one.doubtful or may_be_worse)
+        for name, demand in demands.items():
+            may_be_worse = name != "making_current" and (demand.margin or 0.0) >= 0
+            demands[name] = demand._replace(doubtful=demand.doubtful or may_be_worse)
     rrrv, notes = demands.pop("rrrv"), list(dict.fromkeys(notes))
     warn(notes)
     return Duty(
