@@ -88,14 +88,15 @@ def _draw_recovery(figure: SubFigure, duty: Duty) -> None:
     breaker, peak = duty.case[duty.breaker], duty.duties["trv_peak"].staged
     assert isinstance(breaker, Breaker)
     height, rise = breaker.rated.trv_peak, breaker.rated.trv_time
-    whole = 1.5 * np.nan_to_num(duty.duties["trv_time"].staged)
+    looks = {"trv_peak": ("highest", _BLUE, "-"), "rrrv": ("steepest", _RED, (0, (4, 3)))}
+    worst = {name: _worst(duty, name) for name in looks if duty.demands[name].case}
+    run, pole, _ = worst["trv_peak"]
+    whole = 1.5 * run.data.read(run.data.measures([f"{duty.breaker}.v.{pole}.trv_time"]))[0].value
     front = (
         4 * max(rise or 0.0, peak / duty.rrrv.staged) if duty.rrrv.case else 1 / duty.case.frequency
     )
-    spans = [front, whole] if whole > 4 * front and duty.rrrv.case else [max(front, whole)]
+    spans = [front, whole] if whole > 4 * front else [max(front, whole)]
     symbol, scale = style.scaled([peak, height or 0.0], "V")
-    looks = {"trv_peak": ("highest", _BLUE, 2.2), "rrrv": ("steepest", _RED, 1.1)}
-    worst = {name: _worst(duty, name) for name in looks if duty.demands[name].case}
     panels = figure.subplots(1, len(spans), sharey=True, squeeze=False)[0]
     for axes, span in zip(panels, spans, strict=True):
         time_symbol, second = ("us", 1e-6) if span < 2e-3 else ("ms", 1e-3)
@@ -103,12 +104,12 @@ def _draw_recovery(figure: SubFigure, duty: Duty) -> None:
             inside = (run.time > opened) & (run.time <= opened + span)
             size = np.append(0, np.abs(run[f"{duty.breaker}.v.{pole}"][inside]))
             time, size = thinned(np.append(0, run.time[inside] - opened), size)
-            word, colour, width = looks[name]
+            word, colour, dashes = looks[name]
             label = f"{word}: pole {pole}, {duty.demands[name].fault}"
-            axes.plot(time / second, size / scale, color=colour, linewidth=width, label=label)
+            axes.plot(time / second, size / scale, color=colour, linestyle=dashes, label=label)
         if height or rise:
             corners = np.array([[0, rise or 0.0, span], [0, height or peak, height or peak]])
-            axes.plot(corners[0] / second, corners[1] / scale, "k--", label="rated envelope")
+            axes.plot(corners[0] / second, corners[1] / scale, "k", label="rated envelope")
         axes.set_xlabel(style.axis_label("Time from the current zero", time_symbol))
         axes.set(xlim=(0, span / second), ylim=(0, 1.08 * max(peak, height or 0.0) / scale))
     panels[0].set_ylabel(style.axis_label("Size of the voltage", symbol))

@@ -115,6 +115,7 @@ class StepCheck:
             k
             for k, reading in enumerate(readings)
             if not math.isnan(reading.value) or (reading.why == JUMPS and self._is_auto)
+            if not self._is_trifle(measures[k])
         ]
         found = list(readings)
         try:
@@ -128,6 +129,14 @@ class StepCheck:
             doubt = f"could not be checked at a finer simulation.step: {error.reason}"
             return [reading._replace(doubt=reading.doubt or doubt) for reading in readings]
         return found
+
+    def _is_trifle(self, measure: Measure) -> bool:
+        """Near its level, a varistor magnifies the least change of a current that does not matter."""
+        run, sizes = self._run, [self._run.model.trifle(s.name) for s in measure.signals]
+        pairs = zip(measure.signals, sizes, strict=True)
+        return any(sizes) and all(
+            np.abs(run.samples(signal)).max() < size for signal, size in pairs
+        )
 
     def _compare(self, pairs: Sequence[tuple[Measure, Reading]], whole: bool) -> list[Reading]:
         """Refine until the readings and the events hold still, or the work allowed is done."""

@@ -215,3 +215,10 @@ def test_its_current_gets_no_ku_and_no_finding():
     assert run.measure("A.i.peak") > 100
     assert np.isnan(run.measure("A.i.ku"))
     assert not any("A.i" in finding for finding in run.summary().findings)
+
+
+def test_a_few_milliamperes_get_no_warning_about_the_step():
+    scatter = {"CB.angle": 141.907, "CB.close_delay.b": 2.41e-3, "CB.close_delay.c": 1.431e-3}
+    run = emt.simulate(emt.load("line_reclosing_arresters").replace(scatter), "A.energy.peak")
+    assert 0 < run.measure("A.energy.peak") < 1
+    assert not run.warnings

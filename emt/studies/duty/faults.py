@@ -121,16 +121,17 @@ class Trials:
         return self._interrupting[str(family)]
 
     def _fault_currents(self) -> dict[str, Floats]:
-        """Return each pole's amplitude in each kind of fault, or refuse if none passes."""
+        """Return what each kind of fault adds to each pole's amplitude; refuse if none passes."""
         found, passes = {}, False
         for family in self.families:
             model = Model(self.case(family, 0.0))
             solutions = model.prefault, model.faulted(model.faulted_states(model.timetable())[0])
             poles = phases_of(f"{self.breaker.name}.i")
-            before, during = np.abs([[model.phasor(p, one) for p in poles] for one in solutions])
+            phasors = np.array([[model.phasor(pole, one) for pole in poles] for one in solutions])
+            before, during = np.abs(phasors)
             rise = _RISE if family.phases == PHASES else _UNBALANCED_RISE
             passes |= during.max() > rise * before.max() + model.least_current
-            found[str(family)] = during
+            found[str(family)] = np.minimum(during, np.abs(phasors[1] - phasors[0]))  # no load
         if passes:
             return found
         raise InputError(

@@ -104,7 +104,7 @@ class DutySearch:
                     family, Evaluator(trials.case(family, window, step), trials.keys(family), names)
                 )
                 for family in sorted(families)
-                if trials.interrupting(family).any() or "arcing_time" in group
+                if trials.interrupting(family).any() or group != _OF_RECOVERY
             ]
             for one in tried if "arcing_time" in group else ():
                 if trials.interrupting(one.family).any() and np.isnan(one.values).all(axis=2).any():
@@ -148,9 +148,10 @@ class DutySearch:
 
     def _counts(self, kind: str, family: Family, breaking: Floats) -> Any:
         """By pole: the DC share and the recovery voltage are those of a fault's current."""
-        if kind == "dc_share":
-            return breaking >= self._trials.least_current
-        return self._trials.interrupting(family) | (kind not in _OF_RECOVERY)
+        interrupting = self._trials.interrupting(family)
+        if kind == "dc_share":  # a late pole may not have struck by then
+            return interrupting & (breaking >= self._trials.least_current)
+        return interrupting | (kind not in _OF_RECOVERY)
 
     def _climb(
         self, kind: str, index: int, tried: list[_Tried]
