@@ -9,7 +9,7 @@ from emt.components.wiring import Wiring
 from emt.errors import InputError
 
 # Over the current at its level: about 1 A, which would destroy it in seconds; and no real figure
-HEAVY, _ABSURD = 1e3, 1e12
+_HEAVY, _ABSURD = 1e3, 1e12
 
 
 def overdriven(wiring: Wiring, peaks: Sequence[float]) -> dict[str, tuple[float, float]]:
@@ -18,7 +18,7 @@ def overdriven(wiring: Wiring, peaks: Sequence[float]) -> dict[str, tuple[float,
     for varistor, (key, _), voltage in zip(
         wiring.circuit.varistors, wiring.varistors, peaks, strict=True
     ):
-        if _overload(varistor, voltage) > HEAVY:
+        if _overload(varistor, voltage) > _HEAVY:
             found[key] = max(found.get(key, (0, 0)), (voltage, varistor.current(voltage)))
     return found
 
@@ -34,7 +34,7 @@ def varistor_doubts(wiring: Wiring, peaks_at_start: Sequence[float]) -> Iterator
     said = set()
     fix = "give peak values, such as the data sheet's residual voltages, and check their unit"
     for varistor, (key, rated) in zip(wiring.circuit.varistors, wiring.varistors, strict=True):
-        if key not in said and (overload := _overload(varistor, rated)) > HEAVY:
+        if key not in said and (overload := _overload(varistor, rated)) > _HEAVY:
             said.add(key)
             at = f"at the rated peak of {units.show(rated, 'V')}"
             if overload > _ABSURD:

@@ -20,7 +20,7 @@ from emt.components.roles import Reports
 from emt.components.wiring import COMBINATIONS, Wiring
 from emt.errors import InputError
 from emt.model.layout import Layout, phases_of
-from emt.model.limiters import HEAVY, chop_doubts, overdriven, varistor_doubts
+from emt.model.limiters import chop_doubts, overdriven, varistor_doubts
 from emt.model.messages import explained
 from emt.model.timetable import Timetable
 from emt.model.tuning import measure_for_coils
@@ -34,7 +34,7 @@ from emt.solver.start import Start
 # Rounding noise stays below this share of the largest voltage, or of the current that this
 # voltage drives through a usual impedance, and well below it for the lowest one of a step.
 _NOISE = 1e-11
-_PULSE = 1e-3  # s
+_TRIFLE, _PULSE = 100, 1e-3  # times the current at a level, and for so many seconds
 _FEWEST_STEPS_A_CYCLE = 4
 _ADVISED_STEPS_A_CYCLE = 99.5  # samples then miss a crest by 0.05 % at most
 
@@ -200,13 +200,13 @@ class Model:
         return bool(form) and all(variable in self._varistor_currents for variable in form or ())
 
     def trifle(self, signal: str) -> float:
-        """Return the size below which a varistor's current or energy is of no concern."""
+        """Return the error of a varistor's current or energy that is of no concern."""
         for varistor in self.circuit.varistors:
             form, (level, leakage, _) = self.wiring.find(signal) or {}, varistor.curve[0]
             if form.keys() == {varistor.branch.current}:
-                return HEAVY * leakage
+                return _TRIFLE * leakage
             if form.keys() == {varistor.energy}:
-                return HEAVY * leakage * level * _PULSE
+                return _TRIFLE * leakage * level * _PULSE
         return 0.0
 
     @cached_property

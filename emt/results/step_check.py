@@ -115,14 +115,13 @@ class StepCheck:
             k
             for k, reading in enumerate(readings)
             if not math.isnan(reading.value) or (reading.why == JUMPS and self._is_auto)
-            if not self._is_trifle(measures[k])
         ]
         found = list(readings)
         try:
             for is_function in (False, True):
                 some = [k for k in valued if bool(measures[k].function) == is_function]
                 if some:
-                    pairs = [(measures[k], readings[k]) for k in some]
+                    pairs = [(measures[k], self._coarsened(measures[k], readings[k])) for k in some]
                     for k, reading in zip(some, self._compare(pairs, is_function), strict=True):
                         found[k] = reading
         except EmtError as error:
@@ -130,13 +129,11 @@ class StepCheck:
             return [reading._replace(doubt=reading.doubt or doubt) for reading in readings]
         return found
 
-    def _is_trifle(self, measure: Measure) -> bool:
-        """Near its level, a varistor magnifies the least change of a current that does not matter."""
-        run, sizes = self._run, [self._run.model.trifle(s.name) for s in measure.signals]
-        pairs = zip(measure.signals, sizes, strict=True)
-        return any(sizes) and all(
-            np.abs(run.samples(signal)).max() < size for signal, size in pairs
-        )
+    def _coarsened(self, measure: Measure, reading: Reading) -> Reading:
+        """Near its level, a varistor magnifies the least error, in a current that is harmless."""
+        signals = measure.signals if measure.kind.unit == "{}" else ()
+        trifles = (self._run.model.trifle(signal.name) for signal in signals)
+        return reading._replace(grain=max([reading.grain, *trifles]))
 
     def _compare(self, pairs: Sequence[tuple[Measure, Reading]], whole: bool) -> list[Reading]:
         """Refine until the readings and the events hold still, or the work allowed is done."""
