@@ -165,8 +165,11 @@ class Breaker(Switchgear):
     def closing(self, clock: Clock, time: Any) -> Any:
         if self.angle is not None:
             if not (voltage := clock.prefault(f"{self.between[0]}.v.a")):
-                reason = f'"{self.between[0]}" has no voltage at the start; put the live bus first'
-                fail(f"{self.name}.angle", f"{reason} in between")
+                reason = f'"{self.between[0]}" has no voltage at the start; check that a source'
+                fail(
+                    f"{self.name}.angle",
+                    f"{reason} reaches it, or put the live bus first in between",
+                )
             time = clock.next_at_angle(voltage, time, self.angle)
         for phase, delay in zip(self.phases, self.poles(Action.CLOSE).values(), strict=True):
             touch, later = float(np.min(time + delay)), "make close_at a cycle later"

@@ -58,10 +58,7 @@ class BankKeeper:
         count = self.bank.used
         if count in (0, _MOST_STATES) or (used_bytes > _MOST_BYTES and count >= _FIRST_STATES):
             count = self._used_terms = self._used_numbers = 0
-        places, impedances = self._store(factors), self._used_numbers
-        if varistors := len(eq.circuit.varistors):  # the kernels fill in what they come to need
-            self._room(varistors**2)[:: varistors + 1] = np.nan
-        first = self._used_numbers
+        places, first = self._store(factors), self._used_numbers
         if self._fast_probes is not None and not (states == ARCING).any():
             tables = True, -1, *self._store_fast_tables(factors, self._fast_probes)
         else:
@@ -69,6 +66,9 @@ class BankKeeper:
                 admittances = self._admittances(factors, states, self._ports)
                 self._room(len(admittances))[:] = admittances
             tables = False, self._store_dense_table(factors, states), 0, 0, 0
+        impedances = self._used_numbers
+        if varistors := len(eq.circuit.varistors):  # the kernels fill in what they come to need
+            self._room(varistors**2)[:: varistors + 1] = np.nan
         self.bank.states[count], self.bank.shelves[count] = (
             states,
             (*places, first, impedances, *tables),

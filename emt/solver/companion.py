@@ -42,7 +42,7 @@ class Companion:
     so one matrix serves both.
     """
 
-    def __init__(self, equations: Equations, step: float) -> None:
+    def __init__(self, equations: Equations, step: float, with_energies: bool = False) -> None:
         self.equations = eq = equations
         self.step = step
         reactance, susceptance = 2 / step * eq.inductance, 2 / step * eq.capacitance
@@ -50,9 +50,10 @@ class Companion:
         self.conductance = np.where(eq.is_shunt, eq.conductance + susceptance, 1 / impedance)
         inductive, capacitive = reactance != 0, susceptance != 0
         storing = eq.histories + (inductive | capacitive).nonzero()[0]
-        #: All that a linear step hands on: trapped charge, history terms, energies, oscillators.
+        energies = eq.energies if with_energies else eq.energies[:0]  # constant, but may be read
+        #: All that a linear step hands on: trapped charge, history terms, the oscillators.
         self.state_slots = np.concatenate(
-            [eq.chargeable, storing, eq.energies, np.arange(eq.oscillators, eq.emfs)]
+            [eq.chargeable, storing, energies, np.arange(eq.oscillators, eq.emfs)]
         )
         coefficients = np.array(
             [

@@ -55,7 +55,9 @@ class Engine:
         similar: "Engine | None" = None,
     ) -> None:
         eq = self._equations = start.equations
-        companion = Companion(eq, start.step)
+        energies = {varistor.energy for varistor in eq.circuit.varistors}
+        forms = [*signals, *(switch.trigger[0] for switch in eq.circuit.switches if switch.trigger)]
+        companion = Companion(eq, start.step, not all(map(energies.isdisjoint, forms)))
         self._network = companion.network
         self._signals, self._steps = len(signals), steps
         self._cycle = 1 / (eq.circuit.frequency * start.step)

@@ -142,6 +142,8 @@ def run_batch(
                 cursor.sharp = False
                 if cursor.steady and not shelf.is_fast:
                     set_steady(network, batch.steady, cursor.time + step, work.values)
+                elif ports is None and varistors is None:
+                    trapezoidal_step(network, state, work, control, waves, None, None)
                 elif not _took_idle_step(  # noqa: SIM102
                     network, bank, state, work, control, waves, ports, varistors
                 ):

@@ -5,7 +5,7 @@ The functions that look at currents and voltages find them in one column of the 
 
 import math
 
-from emt.solver.kernels.jit import inlined, kernel
+from emt.solver.kernels.jit import inlined, kernel, part
 from emt.solver.kernels.layout import (
     ARCING,
     CLOSED,
@@ -77,14 +77,19 @@ def obey(control: Control, block: Floats, column: int) -> float:
 @kernel
 def is_watching(switches: Records) -> bool:
     for index in range(len(switches)):
-        switch = switches[index]
-        may_strike = not switch.closed and min(switch.level, switch.touch) < math.inf
-        if switch.parting or may_strike or (switch.closed and switch.always_arcs):
+        if _waits(switches[index]):
             return True
     return False
 
 
-@inlined
+@part
+def _waits(switch: Record) -> bool:
+    if switch.closed:
+        return bool(switch.parting or switch.always_arcs)
+    return bool(switch.level < math.inf or switch.touch < math.inf)
+
+
+@kernel
 def _is_ready(switch: Record, floor: float, block: Floats, column: int, time: float) -> bool:
     """Has the current or voltage that this switch waits for been reached?"""
     if not switch.closed:
@@ -106,7 +111,8 @@ def _is_ready(switch: Record, floor: float, block: Floats, column: int, time: fl
 @inlined
 def any_ready(control: Control, block: Floats, column: int, time: float) -> bool:
     for index in range(len(control.switches)):
-        if _is_ready(control.switches[index], control.floor, block, column, time):
+        switch = control.switches[index]
+        if _waits(switch) and _is_ready(switch, control.floor, block, column, time):
             return True
     return False
 
