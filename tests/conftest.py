@@ -15,6 +15,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The manual's pages take longest, and would leave one worker on its own at the end."""
+    items.sort(key=lambda item: item.path.name != "test_manual.py")
+
+
 class Finished(NamedTuple):
     status: int
     out: str

@@ -12,8 +12,9 @@ from emt.components.fields import Amperes, Quantity, RatedVolts, fail
 from emt.components.table import Table
 from emt.errors import InputError, quoted
 
-# Below this current it is linear, or below this share of a first point that is small itself.
-_LEAKAGE, _LEAKAGE_SHARE = 1e-3, 1e-4
+# Below this current it is linear. For a small one, that is a share of its first point's current,
+# or of what that point's voltage would drive through a usual impedance.
+_LEAKAGE, _LEAKAGE_SHARE, _USUAL_OHMS = 1e-3, 1e-4, 1e3
 # Data sheets often begin at hundreds of amperes. Metal oxide is at least this steep below that.
 _STEEPNESS = 30.0
 _STEEPEST = 1000
@@ -62,11 +63,13 @@ class Curve(Table):
                 for (i, v), (next_i, next_v) in pairwise(self.curve)
             ]
         voltage, current, exponent = given[0]
-        if self.curve and current <= _LEAKAGE:
-            return given
-        exponent = max(exponent, _STEEPNESS) if self.curve else exponent
-        least = min(_LEAKAGE, _LEAKAGE_SHARE * current)
-        return [Point(voltage * (least / current) ** (1 / exponent), least, exponent), *given]
+        least = min(_LEAKAGE, _LEAKAGE_SHARE * max(current, voltage / _USUAL_OHMS))
+        if below := [point for point in given if point.current <= least]:
+            voltage, current, exponent = below[-1]
+        elif self.curve:
+            exponent = max(exponent, _STEEPNESS)
+        level = Point(voltage * (least / current) ** (1 / exponent), least, exponent)
+        return [level, *given[len(below) :]]
 
     @property
     def height_field(self) -> str:

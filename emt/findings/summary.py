@@ -83,7 +83,7 @@ def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
     tables = [
         _signal_table(waves, readings),
         _fault_table(waves),
-        _closing_table(waves),
+        *([_closing_table(waves)] if isinstance(waves, Run) else []),
         _breaker_table(waves),
         _voltage_table(waves, readings),
         _varistor_table(waves, readings),
@@ -185,21 +185,19 @@ def _varistor_table(waves: Waveforms, readings: Readings) -> Table:
     return Table("Varistors, the most in any phase", header[:width], [row[:width] for row in rows])
 
 
-def _closing_table(waves: Waveforms) -> Table:
+def _closing_table(run: Run) -> Table:
     """List the closings of breakers that aim at an angle, or that can strike early."""
+    breakers = run.case.reporting(Reports.POLES)
+    aimed = {part.name for part in breakers if part.given().keys() & {"rdds", "angle"}}
     rows = []
-    for part in waves.case.reporting(Reports.POLES) if isinstance(waves, Run) else ():
-        assert isinstance(waves, Run)
-        for command, touch, pole in (
-            waves.data.given if part.given().keys() & {"rdds", "angle"} else ()
-        ):
-            past = [e for e in waves.events if e.name == pole and e.time <= touch + 1e-12]
-            is_own = pole.startswith(f"{part.name}.") and command.action == Action.CLOSE
-            if is_own and past and past[-1].action == "close":
-                trace = waves.data.trace(*waves.data.look_up(pole.replace(".", ".v.")))
-                voltage = abs(trace.value_at(past[-1].time))
-                voltage *= voltage > 1e-4 * abs(trace.samples).max()
-                rows.append([pole, show(touch, "s"), show(past[-1].time, "s"), show(voltage, "V")])
+    for command, touch, pole in run.data.given if aimed else ():
+        past = [e for e in run.events if e.name == pole and e.time <= touch + 1e-12]
+        has_closed = past and past[-1].action == "close" and past[-1].owner in aimed
+        if has_closed and command.action == Action.CLOSE:
+            trace = run.data.trace(*run.data.look_up(pole.replace(".", ".v.")))
+            voltage = abs(trace.value_at(past[-1].time))
+            voltage *= voltage > 1e-4 * abs(trace.samples).max()  # else it is the step's error
+            rows.append([pole, show(touch, "s"), show(past[-1].time, "s"), show(voltage, "V")])
     return Table("Closings", ["pole", "touches at", "strikes at", "across it"], rows)
 
 

@@ -10,6 +10,7 @@ from emt.errors import InputError
 
 # Over the current at its level: about 1 A, which would destroy it in seconds; and no real figure
 _HEAVY, _ABSURD = 1e3, 1e12
+_TRIFLE, _PULSE = 100, 1e-3  # times that current, and for so many seconds
 
 
 def overdriven(wiring: Wiring, peaks: Sequence[float]) -> dict[str, tuple[float, float]]:
@@ -24,9 +25,26 @@ def overdriven(wiring: Wiring, peaks: Sequence[float]) -> dict[str, tuple[float,
 
 
 def _overload(varistor: Varistor, voltage: float) -> float:
-    return (
-        varistor.current(voltage) / varistor.curve[0].current if voltage > varistor.level else 0.0
-    )
+    return varistor.current(voltage) / varistor.curve[0].current
+
+
+def is_varistor_current(wiring: Wiring, signal: str) -> bool:
+    """Such a current is pulses or leakage, and has neither a ku nor zeros to wait for."""
+    currents = {varistor.branch.current for varistor in wiring.circuit.varistors}
+    form = wiring.find(signal) if currents else None
+    return bool(form and form.keys() <= currents)
+
+
+def trifle(wiring: Wiring, signal: str) -> float:
+    """Return the error of a varistor's current or energy that is of no concern, or else zero."""
+    variables = list(wiring.find(signal) or ())
+    for varistor in wiring.circuit.varistors:
+        level, leakage, _ = varistor.curve[0]
+        if variables == [varistor.branch.current]:
+            return _TRIFLE * leakage
+        if variables == [varistor.energy]:
+            return _TRIFLE * leakage * level * _PULSE
+    return 0.0
 
 
 def varistor_doubts(wiring: Wiring, peaks_at_start: Sequence[float]) -> Iterator[str]:

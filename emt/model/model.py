@@ -34,7 +34,6 @@ from emt.solver.start import Start
 # Rounding noise stays below this share of the largest voltage, or of the current that this
 # voltage drives through a usual impedance, and well below it for the lowest one of a step.
 _NOISE = 1e-11
-_TRIFLE, _PULSE = 100, 1e-3  # times the current at a level, and for so many seconds
 _FEWEST_STEPS_A_CYCLE = 4
 _ADVISED_STEPS_A_CYCLE = 99.5  # samples then miss a crest by 0.05 % at most
 
@@ -193,25 +192,6 @@ class Model:
     def overdriven(self, solution: Phasors) -> dict[str, tuple[float, float]]:
         """Name the varistors that would conduct in a solution, which takes them as linear."""
         return overdriven(self.wiring, varistor_amplitudes(self.equations, solution))
-
-    def is_varistor_current(self, signal: str) -> bool:
-        """Such a current is pulses or leakage, and has neither a ku nor zeros to wait for."""
-        form = self.wiring.find(signal)
-        return bool(form) and all(variable in self._varistor_currents for variable in form or ())
-
-    def trifle(self, signal: str) -> float:
-        """Return the error of a varistor's current or energy that is of no concern."""
-        for varistor in self.circuit.varistors:
-            form, (level, leakage, _) = self.wiring.find(signal) or {}, varistor.curve[0]
-            if form.keys() == {varistor.branch.current}:
-                return _TRIFLE * leakage
-            if form.keys() == {varistor.energy}:
-                return _TRIFLE * leakage * level * _PULSE
-        return 0.0
-
-    @cached_property
-    def _varistor_currents(self) -> set[int]:
-        return {varistor.branch.current for varistor in self.circuit.varistors}
 
     def undisturbed(self, signal: str) -> complex:
         return self.phasor(signal, self.prefault)

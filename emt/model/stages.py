@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Action
+from emt.model.limiters import is_varistor_current
 from emt.model.model import Model
 from emt.model.timetable import Floats, Timetable
 from emt.solver.phasor import evaluate
@@ -69,7 +70,7 @@ class Stages:
             amplitude = model.group_amplitude(signal, model.faulted(states))
             drawn = (current for _, current in model.overdriven(model.faulted(states)).values())
             is_linear = max(drawn, default=0.0) < _NONLINEAR * amplitude
-            is_linear &= not model.is_varistor_current(signal)
+            is_linear &= not is_varistor_current(model.wiring, signal)
             found.append(amplitude * (is_linear and self._is_short_circuit(states)))
         return np.asarray(np.array(found)[which])
 

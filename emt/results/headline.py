@@ -6,6 +6,7 @@ from functools import cached_property
 
 from emt.components.roles import Reports
 from emt.model.layout import phases_of
+from emt.model.limiters import is_varistor_current
 from emt.results.recorded import Recorded
 from emt.results.signals import Signals
 from emt.results.simulated import Simulated
@@ -56,7 +57,7 @@ class Headline:
 
     def kinds(self, name: str) -> Sequence[str]:
         is_linear = self._data.catalogue.signals(name)[0].is_linear
-        is_linear &= not (self._run and self._run.model.is_varistor_current(name))
+        is_linear &= not (self._run and is_varistor_current(self._run.model.wiring, name))
         units = self._data.current_units if isinstance(self._data, Recorded) else ("A",)
         return OF_CURRENTS if is_linear and self._unit(name) in units else _OF_OTHERS
 
@@ -98,9 +99,10 @@ class Headline:
     def absorbers(self) -> dict[str, list[str]]:
         """Map each component whose varistors have taken energy to the measures of that."""
         run, found = self._run, {}
-        for name in self._reporting(Reports.ENERGY) if run and run.model.circuit.varistors else ():
-            assert run
-            if run.has_clamped and run.catalogue.has(f"{name}.energy"):
+        if not (run and run.model.circuit.varistors and run.has_clamped):
+            return {}
+        for name in self._reporting(Reports.ENERGY):
+            if run.catalogue.has(f"{name}.energy"):
                 current = "i_varistor" if run.catalogue.has(f"{name}.i_varistor") else "i"
                 found[name] = [f"{name}.v.peak", f"{name}.{current}.peak", f"{name}.energy.peak"]
         energies = self._data.read(self._data.measures(names[-1] for names in found.values()))

@@ -23,6 +23,7 @@ from emt.measures.names import Measure, Signal
 from emt.measures.poles import JUMPS
 from emt.measures.reading import Finer, Reading
 from emt.measures.trace import Floats, Trace
+from emt.model.limiters import trifle
 from emt.model.model import Model
 from emt.results.closeups import Closeups, Level, switching_instants
 from emt.results.signals import waveforms_of
@@ -132,7 +133,7 @@ class StepCheck:
     def _coarsened(self, measure: Measure, reading: Reading) -> Reading:
         """Near its level, a varistor magnifies the least error, in a current that is harmless."""
         signals = measure.signals if measure.kind.unit == "{}" else ()
-        trifles = (self._run.model.trifle(signal.name) for signal in signals)
+        trifles = (trifle(self._run.model.wiring, signal.name) for signal in signals)
         return reading._replace(grain=max([reading.grain, *trifles]))
 
     def _compare(self, pairs: Sequence[tuple[Measure, Reading]], whole: bool) -> list[Reading]:

@@ -222,3 +222,16 @@ def test_a_few_milliamperes_get_no_warning_about_the_step():
     run = emt.simulate(emt.load("line_reclosing_arresters").replace(scatter), "A.energy.peak")
     assert 0 < run.measure("A.energy.peak") < 1
     assert not run.warnings
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"voltage": 340e3, "current": 1e-3, "exponent": 25},
+        {"curve": [[1e-6, 100e3], [1e-4, 300e3], [1e-2, 400e3], [1e3, 600e3]]},
+    ],
+)
+def test_a_leakage_below_a_milliampere_is_idle_however_the_curve_is_given(fields):
+    run = emt.simulate(case(GRID, emt.Arrester("A", bus="hv", **fields)))
+    assert not run.warnings
+    assert not run.data.has_clamped

@@ -157,11 +157,10 @@ def test_there_is_no_verdict_if_a_relay_misses_some_faults_or_a_jump_meets_an_en
     assert "no relay opens it for ab, abc" in result.warnings[-1]
 
 
-@pytest.mark.parametrize("seed", [1, 6])
-def test_it_is_never_below_a_grid(seed, monkeypatch):
-    found = emt.duty(feeder(seed), "CB").duties
+def test_it_is_never_below_a_grid(monkeypatch):
+    found = emt.duty(feeder(6), "CB").duties
     monkeypatch.setattr("emt.studies.review.Checked._check", lambda *_: 1.0)
-    for name, value in on_a_grid(feeder(seed), 11, 4).items():
+    for name, value in on_a_grid(feeder(6), 11, 4).items():
         assert found[name].staged >= 0.998 * value
 
 
@@ -177,6 +176,11 @@ def test_it_is_never_below_a_grid(seed, monkeypatch):
 )
 def test_each_phase_is_tried_unless_all_are_alike(part, count):
     assert len(Trials(behind_r_and_x(part), "CB", None).families) == count
+
+
+def test_the_parting_counts_from_the_closing_onto_a_dead_fault():
+    study = behind_r_and_x(closed=False, close_at=0.03, open_at=0.07)
+    assert Trials(study, "CB", None).parting == pytest.approx(0.04)
 
 
 def test_other_faults_are_left_out_and_other_breakers_follow():

@@ -15,6 +15,7 @@ from emt.components.switch import Switchgear
 from emt.errors import Argument, InputError, placed, some_of, suggest
 from emt.model.layout import phases_of
 from emt.model.model import Model
+from emt.model.stages import Stages
 from emt.studies.networks import Floats
 
 #: A breaker passes a fault's current if its own rises by this: with three phases, and with fewer.
@@ -63,9 +64,7 @@ class Trials:
             self.notes: list[str] = []
             #: When the contacts part, after the fault's first stage; None if a relay says so.
             self.parting: float | None = None
-            self._changes = self._follow_fault(
-                float(Model(case).timetable().first_stage(self.fault.name))
-            )
+            self._changes = self._follow_fault(self._first_stage())
             others = [part.name for part in case.faults if part is not self.fault]
             if others:
                 self.notes.append(
@@ -82,6 +81,13 @@ class Trials:
         #: A pole with less than this, RMS, does not interrupt a fault.
         self.least_current = _LEAST_CURRENT * max(map(np.max, currents.values())) / math.sqrt(2)
         self._interrupting = {k: i > math.sqrt(2) * self.least_current for k, i in currents.items()}
+
+    def _first_stage(self) -> float:
+        """Return when the user's own fault begins. On a dead bus, that is the closing onto it."""
+        model = Model(self.given)
+        timetable = model.timetable()
+        own = float(timetable.first_stage(self.fault.name))
+        return own if self.breaker.closed else max(own, float(Stages(model, timetable).origins[0]))
 
     def _follow_fault(self, start: float) -> dict[str, Any]:
         """Return the changes for every trial, and note how long the case runs after parting."""
@@ -104,10 +110,9 @@ class Trials:
                 f"the duty needs the time at which the contacts part after {fault.name}; "
                 f'give it, as in open_at = "40 ms" with after = "{fault.name}"'
             )
-            early = f"comes before the fault at {units.show(start, 's')}, but " * bool(
-                breaker.open_at
-            )
-            raise InputError(early + reason, f"{breaker.name}.open_at")
+            if breaker.open_at:
+                reason = f"comes before the fault at {units.show(start, 's')}, but {reason}"
+            raise InputError(reason, f"{breaker.name}.open_at")
         if not breaker.closed or breaker.phases != PHASES:
             changes |= {f"{breaker.name}.closed": True, f"{breaker.name}.phases": PHASES}
         for field in breaker.given().keys() & {"angle", "close_delay"}:

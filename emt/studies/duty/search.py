@@ -158,7 +158,9 @@ class DutySearch:
     ) -> list[tuple[float, Family, Floats]]:
         """Return every point that has a score, the highest first."""
         known = [(one.cube, self._scores(kind, index, one.family, one.values)) for one in tried]
-        hilly = [np.fmin.reduce(s) < (1 - _FLAT) * np.fmax.reduce(s) for _, s in known]
+        hilly = np.array(
+            [np.fmin.reduce(s) < (1 - _FLAT) * np.fmax.reduce(s) for _, s in known], bool
+        )
         for share, climbs in _ROUNDS:
             tops = np.array([np.fmax.reduce(scores) for _, scores in known])
             for k in np.flatnonzero((tops >= share * np.fmax.reduce(tops, initial=0.0)) & hilly):
