@@ -23,6 +23,7 @@ _RACES = {
 }
 _OTHERS = {
     "grid": scaling.grids,
+    "units": scaling.units,
     "arrester": scaling.idle_arrester,
     "cores": scaling.cores,
     "growth": scaling.growth,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import emt
-from benchmarks import studies, with_emt
+from benchmarks import grid, studies, with_emt
 from benchmarks import workloads as w
 from benchmarks.speed import race
 
@@ -68,6 +68,15 @@ print(json.dumps([*grid.timings({buses}, {machines}), megabytes() - before]))
         yield (
             f"grid of {buses} buses and {buses // 4 * machines} machines: set-up {set_up:.2f} s, "
             f"a step {1e6 * step:.0f} us +{100 * spread:.0f}%, {memory:.0f} MB"
+        )
+
+
+def units() -> Iterator[str]:
+    for kind in ("motors", "cores"):
+        (bare, bare_step), (whole, step) = (grid.unit_timings(kind, on) for on in (False, True))
+        yield (
+            f"grid with 100 {kind}: a run {whole:.2f} s, {whole / bare:.1f} times that without; "
+            f"a step {1e6 * step:.0f} us, {step / bare_step:.1f} times"
         )
 
 

@@ -19,9 +19,10 @@ _HOMES = {
     "case.file": "load",
     "case.simulation": "Simulation",
     "components": (
-        "Arrester Breaker Capacitor CapacitorBank Coil CurrentSource EarthingTransformer Fault "
-        "Generator Impedance Inductor Line Load Meter Reactor Relay Resistor SeriesCapacitor "
-        "Source Switch ThreeWindingTransformer Transformer VoltageSource"
+        "Arrester Breaker Capacitor CapacitorBank Coil CurrentSource CurrentTransformer "
+        "EarthingTransformer Fault Generator Impedance Inductor Inverter Line Load Meter Motor "
+        "Reactor Relay Resistor SeriesCapacitor Source Switch ThreeWindingTransformer Transformer "
+        "VoltageSource"
     ),
     "errors": "EmtError EmtWarning InputError SimulationError",
     "formats.pandapower": "from_pandapower",

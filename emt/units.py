@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from decimal import Decimal
+from decimal import ROUND_DOWN, ROUND_UP, Context, Decimal
 from functools import cache, lru_cache
 
 from emt.errors import InputError, quoted
@@ -22,6 +22,7 @@ _UNITS = {
     "H": ("an inductance", "num"),
     "F": ("a capacitance", "pnum"),
     "S": ("a conductance", "pnum"),
+    "Wb": ("a flux", "umk"),
     "m": ("a length", "mk"),
     "W": ("an active power", "kMG"),
     "var": ("a reactive power", "kMG"),
@@ -58,7 +59,15 @@ def _usual_divisor(unit: str) -> tuple[str, int]:
 def _needs_unit(number: object, unit: str) -> InputError:
     """Return the error for a bare number where a unit belongs."""
     base, per = unit.partition("/")[0], _usual_divisor(unit)[0]
-    usual = {"s": ["", "m"], "F": ["n", "u"], "H": ["", "m"], "S": ["u"], "Hz": [""], "ohm": [""]}
+    usual = {
+        "s": ["", "m"],
+        "F": ["n", "u"],
+        "H": ["", "m"],
+        "S": ["u"],
+        "Hz": [""],
+        "ohm": [""],
+        "Wb": [""],
+    }
     prefixes = usual.get(base, ["k", "M"] if base in ("W", "var", "VA", "J") else ["", "k"])
     options = (f'"{number} {prefix}{base}{per}"' for prefix in prefixes)
     return InputError(f"{number} needs a unit: write {' or '.join(options)}")
@@ -163,6 +172,15 @@ def show(value: float, unit: str, digits: int = 4) -> str:
     """Round a value for reading: ``show(0.0376, "s")`` is ``"37.6 ms"``."""
     symbol, scale = prefix_for(value, unit)
     return f"{float(f'{value / scale:.{digits}g}'):.12g} {symbol}".rstrip()
+
+
+def at_most(value: float, unit: str = RATIO) -> str:
+    """Show an upper bound in three digits, rounded towards zero so that it still holds."""
+    return show(float(Context(3, ROUND_DOWN).create_decimal(f"{value:.12g}")), unit)
+
+
+def at_least(value: float, unit: str = RATIO) -> str:
+    return show(float(Context(3, ROUND_UP).create_decimal(f"{value:.12g}")), unit)
 
 
 def exact(value: float, unit: str) -> str | float:

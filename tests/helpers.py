@@ -1,11 +1,14 @@
 """Small networks and tools that several test files use."""
 
 import math
+import tomllib
+from pathlib import Path
 
 import numpy as np
 
 import emt
 
+PUBLISHED = tomllib.loads((Path(__file__).parent / "references" / "published.toml").read_text())
 OMEGA = 2 * math.pi * 50
 TURN = np.exp(2j * np.pi / 3)
 #: Phases from (zero, positive, negative) sequence.

@@ -149,6 +149,9 @@ def import_network(
     fault: Annotated[
         str | None, typer.Option(metavar="BUS", help="Add a three-phase fault at this bus.")
     ] = None,
+    machines: Annotated[
+        bool, typer.Option("--machines", help="Make generators machines, with typical data.")
+    ] = False,
 ) -> None:
     """Turn a pandapower network into a case file, and list what was left out or assumed."""
     options.check_outputs([network], (case_file, [".toml"]))
@@ -160,7 +163,7 @@ def import_network(
     from emt.formats.pandapower.file import load_network
 
     try:
-        case, notes = convert(load_network(Path(network)), short_circuit_power, fault)
+        case, notes = convert(load_network(Path(network)), short_circuit_power, fault, machines)
     except InputError as error:
         error.file = error.file or network
         raise

@@ -53,10 +53,7 @@ class Arrester(Component, Curve):
             ("v", drops, "V"),
             ("energy", energies, "J"),
         ):
-            if self.bus:
-                wiring.add_group(f"{self.name}.{name}", forms, unit)
-            else:
-                wiring.add_signal(f"{self.name}.{name}", forms[0], unit)
+            wiring.add_phases(f"{self.name}.{name}", forms, unit)
 
     def _rated_at_node(self, wiring: Wiring) -> float | None:
         """Only one from a phase to earth is known to stand at the rated voltage."""

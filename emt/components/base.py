@@ -111,6 +111,10 @@ class Component(Table):
         """List the currents of other components that it measures."""
         return ()
 
+    def scale(self) -> float:
+        """Return what its currents are, over those that it measures."""
+        return 1.0
+
     def opened(self) -> Sequence[str]:
         """List the other components that it may open."""
         return ()
@@ -134,6 +138,10 @@ class Component(Table):
     def doubts(self, others: Sequence["Component"]) -> Iterable[tuple[str, str]]:
         """List the fields that are valid but probably not meant, each with the reason."""
         return ()
+
+    def overloaded(self, share: float) -> tuple[str, str]:
+        """Return the field and the reason, when it can start with only this share of its power."""
+        raise NotImplementedError
 
     def build(self, wiring: "Wiring") -> None:
         """Add its primitives to the circuit, and name its signals."""

@@ -7,7 +7,7 @@ from typing import Annotated
 from emt.circuit import Action, Detector, Form, total
 from emt.circuit import Quantity as Sensed
 from emt.components.base import Clock, Component, Order
-from emt.components.fields import Amperes, Duration, Node, Quantity, Share, Time
+from emt.components.fields import Amperes, Duration, Fraction, Node, Quantity, Share, Time
 from emt.components.roles import Symbol
 from emt.components.table import Table
 from emt.components.wiring import Tuning, Wiring
@@ -20,7 +20,7 @@ class SwitchedResistor(Table):
 
     resistance: Annotated[float, Quantity("ohm", nonzero=True)]
     delay: Time
-    threshold: Annotated[float, Quantity("", maximum=1, nonzero=True)] = 0.3
+    threshold: Fraction = 0.3
     duration: Duration | None = None
 
 

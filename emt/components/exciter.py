@@ -4,8 +4,8 @@ import cmath
 import math
 from typing import Annotated
 
-from emt.circuit import Regulator, Supply
-from emt.components.fields import Duration, Factor, Quantity, one_of
+from emt.circuit import Regulator, Rotor, Supply
+from emt.components.fields import Duration, Factor, Fraction, one_of
 from emt.components.table import Table
 
 # What feeds each kind, and its usual time constant in seconds
@@ -35,17 +35,15 @@ class Exciter(Table):
     gain: Factor = 50.0
     time_constant: Duration | None = None
     ceiling: Factor = 1.6
-    power_factor: Annotated[float, Quantity("", maximum=1, nonzero=True)] = 0.85
+    power_factor: Fraction = 0.85
 
     @classmethod
     def expand(cls, value: object) -> object:
         return {"kind": value} if isinstance(value, str) else value
 
-    def regulator(self, ra: float, xd: float, xq: float) -> Regulator:
+    def regulator(self, rotor: Rotor) -> Regulator:
         supply, usual_lag = _KINDS[self.kind]
         current = cmath.rect(1, -math.acos(self.power_factor))
-        behind_xq = 1 + complex(ra, xq) * current
-        d_current = -(current * abs(behind_xq) / behind_xq).imag
-        rated_field = abs(behind_xq) + (xd - xq) * d_current
+        rated_field = rotor.excitation(1 + rotor.resistance * current, current).field
         lag = self.time_constant or usual_lag
         return Regulator(supply, self.gain, lag, _SENSING_LAG, self.ceiling * rated_field)

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, Any, NoReturn, cast
 
 from pydantic import BeforeValidator, PlainValidator
@@ -106,6 +107,29 @@ def _pair(value: object) -> object:
     return value
 
 
+def points_like(example: str) -> BeforeValidator:
+    """Make sure that a curve is a list of two or more pairs."""
+
+    def check(value: Any) -> object:
+        is_list = isinstance(value, list | tuple) and len(value) > 1
+        if not is_list or not all(isinstance(p, list | tuple) and len(p) == 2 for p in value):
+            raise InputError(f"give two or more points, as in {example}, not {quoted(value)}")
+        return value
+
+    return BeforeValidator(check)
+
+
+def check_rising(curve: Sequence[tuple[float, float]] | None, unit: str, word: str) -> None:
+    """Refuse a `curve` of currents and values in this unit, unless both rise along it."""
+    for lower, upper in pairwise(curve or ()):
+        if not (upper[0] > lower[0] and upper[1] > lower[1]):
+            one, other = (
+                f"{units.show(i, 'A')} at {units.show(v, unit, 6)}" for i, v in (lower, upper)
+            )
+            reason = f"list the points with both current and {word} rising"
+            fail("curve", f"does not rise from {one} to {other}; {reason}")
+
+
 def as_list(value: object) -> Sequence[Any]:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -168,3 +192,5 @@ Amperes = Annotated[float, Quantity("A", nonzero=True)]
 Rating = Annotated[float, Quantity("VA", nonzero=True)]
 Length = Annotated[float, Quantity("m", nonzero=True)]
 Vars = Annotated[float, Quantity("var", -math.inf)]
+Watts = Annotated[float, Quantity("W", -math.inf)]
+Fraction = Annotated[float, Quantity(units.RATIO, maximum=1, nonzero=True)]

@@ -1,14 +1,29 @@
 """A synchronous machine."""
 
 import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated
 
+from emt import units
 from emt.circuit import Axis, Rotor, Setpoint, across, to_modes, to_phases
 from emt.components.base import Component
 from emt.components.data_sheet import rotor_axis, short_circuit_constants
 from emt.components.exciter import Exciter
-from emt.components.fields import Angle, Duration, Name, Quantity, RatedVolts, Rating, Vars, fail
+from emt.components.fields import (
+    Angle,
+    Duration,
+    Fraction,
+    Name,
+    Quantity,
+    RatedVolts,
+    Rating,
+    Ratio,
+    Vars,
+    Watts,
+    fail,
+)
 from emt.components.neutral import ISOLATED, Neutral
 from emt.components.roles import Reports, Symbol
 from emt.components.table import Table
@@ -28,33 +43,54 @@ _HIGHEST_VOLTAGE = 1.5  # per unit; iron saturates well before
 
 
 class RotorCircuit(Table):
-    """The equivalent circuit in per unit. The second q-axis damper may be left out."""
+    """The equivalent circuit in per unit. Any damper may be left out."""
 
     xad: Reactance
     xaq: Reactance
-    rfd: Annotated[float, Quantity("", maximum=1, nonzero=True)]
+    rfd: Fraction
     xfd: Reactance
-    r1d: PerUnit
-    x1d: Reactance
-    r1q: PerUnit
-    x1q: Reactance
+    r1d: PerUnit | None = None
+    x1d: Reactance | None = None
+    r1q: PerUnit | None = None
+    x1q: Reactance | None = None
     r2q: PerUnit | None = None
     x2q: Reactance | None = None
 
     def check(self) -> None:
-        if self.r2q is not None or self.x2q is not None:
-            self.require("r2q", "x2q", reason="a second q-axis damper needs both r2q and x2q")
+        for pair in (("r1d", "x1d"), ("r1q", "x1q"), ("r2q", "x2q")):
+            if self.given().keys() & set(pair):
+                self.require(*pair, reason=f"a damper needs both {' and '.join(pair)}")
 
     def axes(self) -> tuple[Axis, Axis]:
-        second = ((self.r2q or 0.0, self.x2q),) if self.x2q else ()
-        return (
-            Axis(self.xad, ((self.rfd, self.xfd), (self.r1d, self.x1d))),
-            Axis(self.xaq, ((self.r1q, self.x1q), *second)),
-        )
+        def windings(*names: str) -> tuple[tuple[float, float], ...]:
+            pairs = ((getattr(self, f"r{name}"), getattr(self, f"x{name}")) for name in names)
+            return tuple(pair for pair in pairs if pair[1])
+
+        return Axis(self.xad, windings("fd", "1d")), Axis(self.xaq, windings("1q", "2q"))
+
+
+class OpenCircuitCurve(Table):
+    """By what share the field current passes the air-gap line's, at 1.0 and at 1.2 per unit."""
+
+    s10: Ratio
+    s12: Annotated[float, Quantity("", maximum=5)]
+
+    def check(self) -> None:
+        if self.s12 < 1.2 * self.s10 * (1 - 1e-9):
+            least = units.at_least(1.2 * self.s10)
+            fail("s12", f"is too small beside s10 for any real curve; give at least {least}")
+
+    def parabola(self) -> dict[str, float]:
+        """Return the knee and the factor of the square that meets both points."""
+        if not self.s12:
+            return {}
+        lower, upper = math.sqrt(self.s10), math.sqrt(1.2 * self.s12)
+        slope = (upper - lower) / 0.2
+        return {"knee": max(1 - lower / slope, 1e-9), "saturation": slope**2}
 
 
 class Generator(Component):
-    """A synchronous machine with a field winding and two or three dampers.
+    """A synchronous machine with a field winding and up to three dampers.
 
     Parameters
     ----------
@@ -75,13 +111,16 @@ class Generator(Component):
     p : W
         The power that it delivers. Without it, it holds `angle` (deg).
     xd, xd_t, xd_st, xq, xq_t, xq_st
-        Synchronous, transient and subtransient reactances. Leave out `xq_t` for one damper.
+        Synchronous, transient and subtransient reactances. Each that is left out, but for
+        `xd`, `xd_t` and `xq`, takes a damper with it.
     td0_t, td0_st, tq0_t, tq0_st : s
         Open-circuit time constants; or `td_t` and so on, the short-circuit ones.
     circuit
         The equivalent circuit, in place of reactances and time constants.
     exciter
         Without one, the field voltage is constant.
+    saturation
+        See `OpenCircuitCurve`.
     """
 
     kind = "generator"
@@ -107,7 +146,7 @@ class Generator(Component):
     neutral: Neutral = ISOLATED
     terminal_voltage: RatedVolts | None = None
     angle: Angle = 0.0
-    p: Annotated[float, Quantity("W", -math.inf)] | None = None
+    p: Watts | None = None
     q: Vars | None = None
     xd: Reactance | None = None
     xd_t: Reactance | None = None
@@ -125,6 +164,7 @@ class Generator(Component):
     tq_st: Duration | None = None
     circuit: RotorCircuit | None = None
     exciter: Exciter | None = None
+    saturation: OpenCircuitCurve | None = None
 
     def check(self) -> None:
         if self.ta is None:
@@ -153,6 +193,15 @@ class Generator(Component):
     def energises(self) -> bool:
         return True
 
+    def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
+        for axis in "" if self.circuit else "dq":
+            unused = {f"t{axis}_st", f"t{axis}0_st"} & self.given().keys()
+            for field in unused if "st" not in self._speeds(axis) else ():
+                yield (
+                    field,
+                    f"has no effect, as x{axis}_st is no lower than the reactance before it",
+                )
+
     def rotor(self, omega: float) -> Rotor:
         d, q = self._axes(omega)
         leakage = self._leakage()
@@ -160,13 +209,11 @@ class Generator(Component):
         ra = self.ra or 0.0
         if self.ta:
             ra = 2 * xd_st * xq_st / (xd_st + xq_st) / (omega * self.ta)
-        regulator = None
-        if self.exciter:
-            regulator = self.exciter.regulator(ra, leakage + d.mutual, leakage + q.mutual)
         voltage = self.terminal_voltage or self.voltage
         setpoint = Setpoint(voltage, math.radians(self.angle), self.p, self.q)
-        inertia = self.h or math.inf
-        return Rotor(self.voltage, self.rating, ra, leakage, d, q, inertia, regulator, setpoint)
+        inertia, iron = self.h or math.inf, self.saturation.parabola() if self.saturation else {}
+        rotor = Rotor(self.voltage, self.rating, ra, leakage, d, q, inertia, None, setpoint, **iron)
+        return replace(rotor, regulator=self.exciter.regulator(rotor)) if self.exciter else rotor
 
     def build(self, wiring: Wiring) -> None:
         rotor = self.rotor(wiring.omega)
@@ -175,7 +222,7 @@ class Generator(Component):
             raise InputError(reason, f"{self.name}.exciter.time_constant")
         terminals, star = wiring.bus(self.bus), wiring.star(f"{self.name}.n")
         alpha, beta, zero = to_modes([across(terminal, star) for terminal in terminals])
-        machine = wiring.circuit.machine(alpha, beta, rotor)
+        machine = wiring.circuit.infeed(alpha, beta, rotor)
         x0 = rotor.leakage if self.x0 is None else self.x0
         base = rotor.base_impedance
         modes = [{branch.current: 1.0} for branch in machine.stator]
@@ -192,18 +239,25 @@ class Generator(Component):
     def _leakage(self) -> float:
         if self.xl is not None:
             return self.xl
-        return _USUAL_LEAKAGE_SHARE * min(self.xd_st or 0.0, self.xq_st or 0.0)
+        given = (self.xd_t, self.xd_st, self.xq, self.xq_t, self.xq_st)
+        return _USUAL_LEAKAGE_SHARE * min(filter(None, given))
 
     def _axes(self, omega: float) -> tuple[Axis, Axis]:
         if self.circuit:
             return self.circuit.axes()
-        self.require("xd", "xd_t", "xd_st", "xq", "xq_st", reason='add it, or give a "circuit"')
-        one_damper = self.xq_t in (None, self.xq)
-        if self.xq_t is None and (self.tq0_t or self.tq_t):
-            self.require("xq_t", reason="the transient q-axis time constant needs it")
-        return self._axis("d", ("t", "st"), omega), self._axis(
-            "q", ("st",) if one_damper else ("t", "st"), omega
-        )
+        self.require("xd", "xd_t", "xq", reason='add it, or give a "circuit"')
+        for axis, speed in (("d", "st"), ("q", "t"), ("q", "st")):
+            if self.given().keys() & {f"t{axis}_{speed}", f"t{axis}0_{speed}"}:
+                self.require(f"x{axis}_{speed}", reason="its time constant needs it")
+        if "st" in self._speeds("d") and self.xq_t is None:
+            self.require("xq_st", reason="give it, or for no damper in that axis set it to xq")
+        return self._axis("d", self._speeds("d"), omega), self._axis("q", self._speeds("q"), omega)
+
+    def _speeds(self, axis: str) -> tuple[str, ...]:
+        """List an axis's windings: a reactance that is missing, or as the one before, has none."""
+        whole, transient, subtransient = (getattr(self, f"x{axis}{s}") for s in ("", "_t", "_st"))
+        has_first = axis == "d" or transient not in (None, whole)
+        return ("t",) * has_first + ("st",) * (subtransient not in (None, transient or whole))
 
     def _axis(self, axis: str, speeds: tuple[str, ...], omega: float) -> Axis:
         names = [f"x{axis}", *(f"x{axis}_{speed}" for speed in speeds)]
@@ -213,6 +267,8 @@ class Generator(Component):
             if below >= above:
                 fail(lower, f"{below:g} must be below {higher} ({above:g}); are they swapped?")
 
+        if not speeds:
+            return Axis(reactances[0] - self._leakage(), ())
         fields = [
             f"t{axis}_{speed}" if getattr(self, f"t{axis}_{speed}") else f"t{axis}0_{speed}"
             for speed in speeds

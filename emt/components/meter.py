@@ -1,4 +1,4 @@
-"""Current transformers in parallel."""
+"""A sum of currents, as of current transformers in parallel."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""Single-phase resistors, inductors and capacitors."""
+"""Single-phase resistors and capacitors."""
 
 import math
 from typing import Annotated
@@ -37,23 +37,6 @@ class Resistor(TwoTerminal):
 
     def connect(self, wiring: Wiring, drop: Form) -> Form:
         return wiring.circuit.series(drop, self.resistance, 0.0)
-
-
-class Inductor(TwoTerminal):
-    """An `inductance` (H) `between` two nodes, with an optional `initial_current` (A)."""
-
-    kind = "inductor"
-    symbol = Symbol.COIL
-    labelled = (("inductance", "H"),)
-
-    inductance: Annotated[float, Quantity("H", nonzero=True)]
-    initial_current: Annotated[float, Quantity("A", -math.inf)] | None = None
-
-    def energises(self) -> bool:
-        return bool(self.initial_current)
-
-    def connect(self, wiring: Wiring, drop: Form) -> Form:
-        return wiring.circuit.series(drop, 0.0, self.inductance, self.initial_current)
 
 
 class Capacitor(TwoTerminal):

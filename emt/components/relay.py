@@ -1,4 +1,4 @@
-"""An earth-fault relay."""
+"""An overcurrent or earth-fault relay."""
 
 from collections.abc import Iterable, Sequence
 from typing import Annotated
@@ -77,6 +77,8 @@ class Relay(Component):
         for other in others:
             if other.name in self.closes and "angle" in other.given():
                 yield "closes", f"closes {other.name} at the trip, and does not wait for its angle"
+            if self.current.startswith(f"{other.name}.") and other.scale() != 1 != self.ct_ratio:
+                yield "ct_ratio", f"divides again what {other.name} has scaled down; remove it"
 
     def build(self, wiring: Wiring) -> None:
         current = wiring.signal(self.current, "A", f"{self.name}.current")

@@ -10,6 +10,9 @@ class Reports(Flag):
     POLES = auto()  # each opening has a row in the breakers' table
     TRIPS = auto()
     ENERGY = auto()  # if it has the signal NAME.energy, that is tabled with its voltage
+    FLUX = auto()  # if it saturates, the peak of NAME.flux is tabled with when it reached the knee
+    SPEED = auto()  # NAME.speed is tabled if it changes; its fault current dies away
+    PEAKS_ONLY = auto()  # its currents are controlled, so ku and the time to a zero say nothing
 
 
 class Symbol(Enum):

@@ -2,12 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from typing import Annotated
 
-from emt.components.fields import Angle, Factor, Name, RatedVolts, Rating, Ratio, Share, Text, fail
+from emt.components.fields import (
+    Angle,
+    Factor,
+    Name,
+    Quantity,
+    RatedVolts,
+    Rating,
+    Ratio,
+    Share,
+    Text,
+    fail,
+)
 from emt.components.neutral import Neutral
+from emt.components.saturation import Saturation
 from emt.components.transformer import ShortCircuitVoltage
-from emt.components.windings import ZIGZAG, Wound, leakage, least_common, outward
+from emt.components.windings import ZIGZAG, leakage, least_common, outward
 from emt.components.wiring import Wiring
+from emt.components.wound import Wound
 
 _PAIRS = ("hv_mv", "hv_lv", "mv_lv")
 _ZERO_BY_PAIR = tuple(f"{field}_{pair}" for field in ("uk0", "ur0") for pair in _PAIRS)
@@ -21,7 +35,7 @@ def star_of(pairs: Sequence[complex]) -> list[complex]:
 
 
 class ThreeWindingTransformer(Wound):
-    """Three windings on an ideal core.
+    """Three windings on one core.
 
     Its fields are those of `Transformer`, with a third side `mv`, and a short-circuit voltage
     for each pair of windings (`uk_hv_mv`, `ur_hv_mv` and so on), all referred to `rating`.
@@ -60,6 +74,9 @@ class ThreeWindingTransformer(Wound):
     r0_magnetising: Ratio | None = None
     mv_shift: Angle = 0.0
     lv_shift: Angle = 0.0
+    magnetising_current: Share = 0.0
+    no_load_losses: Annotated[float, Quantity("W")] = 0.0
+    saturation: Saturation | None = None
 
     def check(self) -> None:
         super().check()
@@ -82,6 +99,12 @@ class ThreeWindingTransformer(Wound):
             if core.imag < least:
                 fix = f"give at least {least * 1.01:.3g}" if least < math.inf else "remove it"
                 fail("x0_magnetising", f"is too small beside the leakage for any real core; {fix}")
+
+    def leakages(self) -> tuple[float, float]:
+        pairs = self._pairs()
+        star = [z.imag for z in star_of(pairs)]
+        passive = star[0] + min(least_common(star), 1e3)
+        return star[0], max(min(pair.imag for pair in pairs[:2]), passive)
 
     def magnetising(self) -> complex | None:
         if (core := super().magnetising()) is None:

@@ -14,14 +14,16 @@ from emt.components.fields import (
     Text,
 )
 from emt.components.neutral import Neutral
-from emt.components.windings import ZIGZAG, Wound, leakage, outward
+from emt.components.saturation import Saturation
+from emt.components.windings import ZIGZAG, leakage, outward
 from emt.components.wiring import Wiring
+from emt.components.wound import Wound
 
 ShortCircuitVoltage = Annotated[float, Quantity("", maximum=0.99, nonzero=True)]
 
 
 class Transformer(Wound):
-    """Two windings on an ideal core, from the name plate.
+    """Two windings on one core, from the name plate.
 
     Parameters
     ----------
@@ -33,7 +35,7 @@ class Transformer(Wound):
     uk, ur
         The short-circuit voltage and its resistive part.
     group
-        The vector group, such as ``"Dyn5"``.
+        The vector group, such as ``"Dyn5"``, or ``"YNa0"`` for an autotransformer.
     x0_x1, r0_r1
         The zero-sequence impedance, where that sequence has a path.
     hv_neutral, lv_neutral
@@ -44,6 +46,10 @@ class Transformer(Wound):
         The part of the zero-sequence leakage on the hv side of the core.
     lv_shift : deg
         By which the lv side lags beyond its clock number, as in a phase shifter.
+    magnetising_current, no_load_losses : W
+        The reactive part of its no-load current, in per unit, and what gives the active part.
+    saturation
+        See `Saturation`.
     """
 
     kind = "transformer"
@@ -65,10 +71,17 @@ class Transformer(Wound):
     r0_magnetising: Ratio | None = None
     z0_hv_share: Share | None = None
     lv_shift: Angle = 0.0
+    magnetising_current: Share = 0.0
+    no_load_losses: Annotated[float, Quantity("W")] = 0.0
+    saturation: Saturation | None = None
 
     def check(self) -> None:
         super().check()
         leakage(self.uk, self.ur, "ur")
+
+    def leakages(self) -> tuple[float, float]:
+        whole = leakage(self.uk, self.ur, "ur").imag
+        return whole / 2, whole
 
     def build(self, wiring: Wiring) -> None:
         z1 = leakage(self.uk, self.ur, "ur")

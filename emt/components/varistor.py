@@ -4,13 +4,10 @@ import math
 from itertools import pairwise
 from typing import Annotated
 
-from pydantic import BeforeValidator
-
 from emt import units
 from emt.circuit import Point
-from emt.components.fields import Amperes, Quantity, RatedVolts, fail
+from emt.components.fields import Amperes, Quantity, RatedVolts, check_rising, points_like
 from emt.components.table import Table
-from emt.errors import InputError, quoted
 
 # Below this current it is linear. For a small one, that is a share of its first point's current,
 # or of what that point's voltage would drive through a usual impedance.
@@ -20,12 +17,9 @@ _STEEPNESS = 30.0
 _STEEPEST = 1000
 
 
-def _pairs(value: object) -> object:
-    is_list = isinstance(value, list | tuple) and len(value) > 1
-    if not is_list or not all(isinstance(p, list | tuple) and len(p) == 2 for p in value):  # type: ignore[attr-defined]
-        example = '[["1 A", "580 kV"], ["10 kA", "800 kV"]]'
-        raise InputError(f"give two or more points, as in {example}, not {quoted(value)}")
-    return value
+_Points = Annotated[
+    tuple[tuple[Amperes, RatedVolts], ...], points_like('[["1 A", "580 kV"], ["10 kA", "800 kV"]]')
+]
 
 
 class Curve(Table):
@@ -33,7 +27,7 @@ class Curve(Table):
 
     alternatives = tuple(("curve", field) for field in ("voltage", "current", "exponent"))
 
-    curve: Annotated[tuple[tuple[Amperes, RatedVolts], ...], BeforeValidator(_pairs)] | None = None
+    curve: _Points | None = None
     voltage: RatedVolts | None = None
     current: Amperes | None = None
     exponent: Annotated[float, Quantity(units.RATIO, 1, _STEEPEST)] | None = None
@@ -42,13 +36,7 @@ class Curve(Table):
         if self.curve is None:
             reason = "give voltage, current and exponent, or else the points of a curve"
             self.require("voltage", "current", "exponent", reason=reason)
-        for lower, upper in pairwise(self.curve or ()):
-            one, other = (
-                f"{units.show(i, 'A')} at {units.show(v, 'V', 6)}" for i, v in (lower, upper)
-            )
-            if not (upper[0] > lower[0] and upper[1] > lower[1]):
-                reason = "list the points with both current and voltage rising"
-                fail("curve", f"does not rise from {one} to {other}; {reason}")
+        check_rising(self.curve, "V", "voltage")
 
     def points(self) -> list[Point]:
         """Return them from its level on."""

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from emt.circuit import EARTH, Circuit, Form, Point, Triple, across, triple, weighted
+from emt.circuit import EARTH, Branch, Circuit, Form, Point, Triple, across, triple, weighted
 from emt.components.base import Component
 from emt.components.fields import PHASES
 from emt.errors import InputError, suggest
@@ -23,8 +23,23 @@ class Tuning(NamedTuple):
     reactance: float
 
 
+def _readers_last(components: Sequence[Component]) -> list[Component]:
+    waiting = {component.name: component for component in components if component.reads()}
+    ordered = [component for component in components if component.name not in waiting]
+
+    def take(name: str) -> None:
+        if component := waiting.pop(name, None):
+            for signal in component.reads():
+                take(signal.partition(".")[0])
+            ordered.append(component)
+
+    for name in list(waiting):
+        take(name)
+    return ordered
+
+
 class Wiring:
-    """Builds a circuit from components, in the order given.
+    """Builds a circuit from components, in the order given, but each after those that it reads.
 
     `rated_voltage` gives the line-to-line voltage of a bus or node, if it has one. Without
     `tunings`, coils are left out, so that the network can be measured for them.
@@ -50,6 +65,13 @@ class Wiring:
         self.switches: dict[str, int] = {}
         self.detectors: dict[str, int] = {}
         self.varistors: list[tuple[str, float]] = []
+        #: By core: the key that sets its knee. By component: the flux at which it saturates.
+        self.cores: list[str] = []
+        self.knees: dict[str, float] = {}
+        #: By inductor with a curve and an initial flux: the branch of its first slope.
+        self.magnetised: dict[str, Branch] = {}
+        #: The first limb's voltage of each transformer with iron, and its no-load power.
+        self.no_loads: list[tuple[Form, float]] = []
         self.notes: list[str] = []
         #: By line: each fault on it and its position. By fault: the nodes made for it there.
         self.faults_on: defaultdict[str, dict[str, float]] = defaultdict(dict)
@@ -62,6 +84,7 @@ class Wiring:
             self._neutrals.update(component.star_points())
             if place := component.on_line():
                 self.faults_on[place[0]][component.name] = place[1]
+        components = _readers_last(components)
         self._owners = [component.name for component in components]
         self._first_variables = []
         for component in components:
@@ -117,6 +140,13 @@ class Wiring:
 
     def add_signal(self, name: str, form: Form, unit: str) -> None:
         self.singles[name], self.units[name] = form, unit
+
+    def add_phases(self, name: str, forms: Sequence[Form], unit: str) -> None:
+        """Add a group or, for one form, a single signal."""
+        if len(forms) == 1:
+            self.add_signal(name, forms[0], unit)
+        else:
+            self.add_group(name, forms, unit)
 
     def find(self, name: str) -> Form | None:
         """Return a single signal, which may be a phase of a group or a combination of them."""

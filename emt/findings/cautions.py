@@ -25,7 +25,9 @@ def table_cautions(waves: Waveforms, readings: Readings) -> list[str]:
         if not isinstance(waves, Run) and take_apart(name)[0] not in currents:
             continue
         never = name.endswith(".tz") and math.isinf(reading.value) and isinstance(waves, Run)
-        if never or (reading.doubt not in ("", LOWER_BOUND) and not _follows_peak(name)):
+        if (never and not waves.headline.dies_away(name)) or (
+            reading.doubt not in ("", LOWER_BOUND) and not _follows_peak(name)
+        ):
             causes.setdefault(remark(reading), []).append(name)
     return [
         *step_warnings(waves.data.measures(names), (readings[name] for name in names), each=False),

@@ -13,6 +13,7 @@ from emt.results.waveforms import Waveforms
 
 Readings = Mapping[str, Reading]
 
+_MOST_NAMED = 3
 _SURELY_ABOVE_TWO = 2.04  # a record's ku is good to about 2 %
 
 
@@ -23,6 +24,7 @@ def findings(waves: Waveforms, readings: Readings) -> list[str]:
         *_missing_zeros(waves, readings),
         *_peak_factors(waves, readings),
         *_restrikes(waves),
+        *_saturations(waves, readings),
     ]
 
 
@@ -69,6 +71,7 @@ def _missing_zeros(waves: Waveforms, readings: Readings) -> Iterator[str]:
     data = waves.data
     names = [name for name in waves.headline.currents if data.misses_zeros(*data.look_up(name))]
     names.sort(key=lambda name: -round(readings[f"{name}.zero_free"].value, 7))
+    names.sort(key=waves.headline.dies_away)
     if names:
         longest = readings[f"{names[0]}.zero_free"]
         end = (
@@ -114,3 +117,33 @@ def _restrikes(waves: Waveforms) -> Iterator[str]:
         strikes = sum(e.action == "close" and e.owner == fault.name for e in waves.events)
         if fault.restrike and strikes > len(fault.phases):
             yield f"The arc of {fault.name} strikes {strikes} times."
+
+
+def _saturations(waves: Waveforms, readings: Readings) -> Iterator[str]:
+    """Say it of the first few that saturate, and of the measuring cores that do not."""
+    if not isinstance(waves, Run):
+        return
+    soonest, spare = {}, []
+    for name in waves.headline.listed_cores:
+        limbs = waves.headline.of_core(name)
+        time, limb = min((round(readings[when].value, 9), limb) for limb, _, when in limbs)
+        if math.isfinite(time):
+            soonest[name] = time, limb.partition(".")[2]
+        elif waves.case[name].reads():
+            spare.append(name)
+    names = sorted(soonest, key=soonest.__getitem__)
+    cause = (
+        "the fault begins"
+        if waves.case.faults
+        else "the switching"
+        if waves.events
+        else "the start"
+    )
+    for name in names[:_MOST_NAMED]:
+        time, phase = soonest[name]
+        when = f"{show(time, 's')} after {cause}" if time else f"already as {cause}"
+        when = when if time or waves.case.faults else "from the outset"
+        yield f"{name} saturates {when}{f', in phase {phase}' * bool(phase)}."
+    if names[_MOST_NAMED:]:
+        yield f"Later, so do {some_of(names[_MOST_NAMED:])}."
+    yield from (f"{name} {waves.headline.short_of_knee(name)}." for name in spare)

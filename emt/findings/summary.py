@@ -87,6 +87,8 @@ def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
         _breaker_table(waves),
         _voltage_table(waves, readings),
         _varistor_table(waves, readings),
+        _core_table(waves, readings),
+        _motor_table(waves, readings),
         _relay_table(waves, readings),
         Table("Measures", ["measure", "value", ""], rows),
     ]
@@ -183,6 +185,24 @@ def _varistor_table(waves: Waveforms, readings: Readings) -> Table:
     header = ["name", "voltage", "current", "energy", "bypassed"]
     width = len(header) - (not any(row[-1] for row in rows))
     return Table("Varistors, the most in any phase", header[:width], [row[:width] for row in rows])
+
+
+def _core_table(waves: Waveforms, readings: Readings) -> Table:
+    names = waves.headline.listed_cores
+    limbs = (limb for name in names for limb in waves.headline.of_core(name))
+    rows = [[limb, *_cells(waves, readings, measures)] for limb, *measures in limbs]
+    count = len(waves.headline.cores)
+    title = f"Cores, the most saturated of {count}" if count > len(names) else "Cores"
+    return Table(title, ["core", "highest flux", "saturates after"], rows)
+
+
+def _motor_table(waves: Waveforms, readings: Readings) -> Table:
+    rows = []
+    for name in waves.headline.motors:
+        speeds = waves[f"{name}.speed"]
+        first, last = (show(speed, "pu") for speed in speeds[[0, -1]])
+        rows.append([name, first, *_cells(waves, readings, [f"{name}.speed.min"]), last])
+    return Table("Motors' speeds", ["motor", "at the start", "lowest", "at the end"], rows)
 
 
 def _closing_table(run: Run) -> Table:

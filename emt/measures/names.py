@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from emt import units
@@ -81,7 +81,9 @@ class Catalogue:
         unit_of: Callable[[str], str | None],
         stored: Callable[[], Iterable[str]],
         relays: Iterable[str] = (),
+        knees: Mapping[str, float] | None = None,
     ) -> None:
+        self._knees = knees or {}
         self._unit_of, self._stored, self._relays = unit_of, stored, list(relays)
 
     def is_group(self, name: str) -> bool:
@@ -126,6 +128,8 @@ class Catalogue:
             if word not in KINDS:
                 raise InputError(self._unknown(name))
             kind = KINDS[word]
+            if kind.applies == Applies.CORE:
+                return self._of_core(name, subject, kind, when)
             if kind.applies != Applies.RELAY:
                 signals = self.signals(subject)
             elif subject in self._relays:
@@ -137,6 +141,20 @@ class Catalogue:
                 "·"
             )
             return Measure(name, word, tuple(signals), unit, *_times(kind, when))
+
+    def _of_core(self, name: str, subject: str, kind: Kind, when: str | None) -> Measure:
+        """Whichever of its signals is named, it is read from the flux of the same phase."""
+        owner, _, rest = _tidy(subject).partition(".")
+        if owner not in self._knees:
+            raise InputError(f'"{owner}" has no core that saturates; {suggest(owner, self._knees)}')
+        phase = rest.partition(".")[2]
+        if rest and (not self.signals(subject) or phase not in ("", *PHASES)):
+            raise InputError(f'is of one phase or of all, as in "{owner}.i.{kind.name}"')
+        if when is not None and ":" not in when:
+            raise InputError(f"takes a window and no instant, as in {kind.name}@20ms:60ms")
+        signals = self.signals(f"{owner}.flux.{phase}".rstrip("."))
+        window = None if when is None else _window(when)
+        return Measure(name, kind.name, tuple(signals), kind.unit, self._knees[owner], window)
 
     def _unknown(self, name: str) -> str:
         bare, at, when = name.partition("@")
@@ -159,12 +177,16 @@ def _times(kind: Kind, when: str | None) -> tuple[float | None, tuple[float, flo
         return None, None
     if kind.applies == Applies.RELAY:
         raise InputError("is no measure of a waveform, and takes no window")
+    return None, _window(when)
+
+
+def _window(when: str) -> tuple[float, float]:
     first, _, last = (part.strip() for part in when.partition(":"))
     start = units.parse(first, "s") if first else -math.inf
     end = units.parse(last, "s") if last else math.inf
     if not start < end:
         raise InputError("its window must end after it starts")
-    return None, (start, end)
+    return start, end
 
 
 def _tidy(name: str) -> str:

@@ -14,6 +14,7 @@ from emt.measures.trace import Trace
 class Applies(Enum):
     WAVEFORM = auto()
     VOLTAGE = auto()
+    CORE = auto()
     RELAY = auto()
     RUN = auto()
 
@@ -34,6 +35,7 @@ class Kind(NamedTuple):
     unit: str  # {} stands for the signal's
     read: Callable[[Trace], Reading] | None
     #: At an instant, as NAME@T. With no `read`, a pole's is that of its contacts' parting.
+    #: A core's is read from its flux, and takes its knee for the instant.
     read_at: Callable[[Trace, float], Reading] | None = None
     #: How a study gets it inside the compiled loop, and whether that has to follow instants.
     tally: Callable[[Tallies], Any] | None = None
@@ -45,6 +47,8 @@ class Kind(NamedTuple):
     #: Does it hang on how long a fault has lasted when contacts part?
     follows_parting: bool = False
     is_prospective: bool = False
+    #: Is the smallest value the worst, among phases and in a search?
+    is_deadline: bool = False
     why_none: str = "nothing flows after the fault begins"
     why_never: str = ""
 
@@ -96,7 +100,7 @@ _ALL = (
         sees=Sees.OFFSET,
         why_none=(
             "nothing flows, or there is no steady fault current to relate it to, "
-            "as in an energising surge or while a varistor conducts"
+            "as in an energising surge or an inrush, or while a varistor conducts"
         ),
     ),
     Kind(
@@ -149,6 +153,15 @@ _ALL = (
     _of_recovery("trv_peak", "{}", poles.trv_peak),
     _of_recovery("trv_time", "s", poles.trv_time),
     _of_recovery("rrrv", "{}/s", poles.rrrv, ", or that voltage jumps and has no rate of rise"),
+    Kind(
+        "saturation_time",
+        "s",
+        None,
+        whole.time_to_reach,
+        applies=Applies.CORE,
+        is_deadline=True,
+        why_never="it does not saturate before the run ends",
+    ),
     Kind(
         "trip_time",
         "s",

@@ -73,6 +73,18 @@ def value(trace: Trace, at: float) -> Reading:
     return _signed(trace, trace.value_at(at), at)
 
 
+def time_to_reach(trace: Trace, level: float) -> Reading:
+    """Return the time from the origin until its size first reaches a level."""
+    later = trace.within(max(trace.origin, trace.time[0]), trace.time[-1])
+    size = np.abs(later.samples)
+    first = int((size >= level).argmax())
+    if size[first] < level:
+        return Reading(math.inf)
+    near = slice(max(first - 1, 0), first + 1)
+    at = float(np.interp(level, size[near], later.time[near]))
+    return Reading(max(at - trace.origin, 0.0), at, grain=1e-3 * trace.step)
+
+
 def tz(trace: Trace) -> Reading:
     length = float(tallied.tz(trace.tallies)[0])
     return Reading(length, trace.origin + length)

@@ -6,9 +6,10 @@ from contextlib import contextmanager
 from emt import units
 from emt.case.description import Case
 from emt.components.wiring import Wiring
-from emt.errors import EmtError, InputError, SimulationError
+from emt.errors import EmtError, InputError, SimulationError, some_of
 from emt.solver.problems import Cause, SolverError
 
+_MARGIN = 0.995  # at the very brink, the least disturbance would be too much
 # By cause: the field at fault, if one is, and the reason.
 _BAD_INPUT = {
     Cause.SHORTED_SOURCE: (
@@ -26,6 +27,11 @@ _BAD_INPUT = {
         "p",
         "this operating point cannot be reached: the network cannot take that power at that "
         "voltage; lower p, or change terminal_voltage (which must be the same for all on one bus)",
+    ),
+    Cause.COLLAPSE: (
+        "",
+        "the network cannot carry these motors and inverters together; "
+        "{share} of the p and q of each would do",
     ),
     Cause.ISLAND_POWER: (
         "p",
@@ -60,7 +66,12 @@ def explain(error: SolverError, case: Case, wiring: Wiring) -> EmtError:
         "watts": units.show(error.value, "W"),
         "value": error.value,
     }
-    place = ", ".join(owners[:8])
+    place = some_of(owners, 8)
+    if error.cause in (Cause.OVERLOADED, Cause.COLLAPSE):
+        details["share"] = f"{units.at_most(100 * _MARGIN * error.value)} %"
+    if error.cause == Cause.OVERLOADED:
+        field, reason = case[place].overloaded(_MARGIN * error.value)
+        return InputError(reason, f"{place}.{field}", case.file)
     if error.cause in _FAILURE:
         return SimulationError(_FAILURE[error.cause].format(**details), place, case.file)
     field, reason = _BAD_INPUT[error.cause]

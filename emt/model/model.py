@@ -18,7 +18,9 @@ from emt.circuit import Form
 from emt.components import Component
 from emt.components.roles import Reports
 from emt.components.wiring import COMBINATIONS, Wiring
-from emt.errors import InputError
+from emt.errors import InputError, some_of
+from emt.model.cores import core_doubts, hold_open_fluxes
+from emt.model.followers import follower_doubts
 from emt.model.layout import Layout, phases_of
 from emt.model.limiters import chop_doubts, overdriven, varistor_doubts
 from emt.model.messages import explained
@@ -27,13 +29,15 @@ from emt.model.tuning import measure_for_coils
 from emt.solver.engine import Engine
 from emt.solver.equations import Equations
 from emt.solver.fittings import Command
-from emt.solver.loadflow import LoadFlow, behind_subtransient
+from emt.solver.loadflow import LoadFlow
 from emt.solver.phasor import Phasors, PhasorSystem, evaluate, varistor_amplitudes
 from emt.solver.start import Start
+from emt.solver.subtransient import solve_faulted
 
 # Rounding noise stays below this share of the largest voltage, or of the current that this
 # voltage drives through a usual impedance, and well below it for the lowest one of a step.
 _NOISE = 1e-11
+_MOST_FOLLOWERS = 4
 _FEWEST_STEPS_A_CYCLE = 4
 _ADVISED_STEPS_A_CYCLE = 99.5  # samples then miss a crest by 0.05 % at most
 
@@ -65,11 +69,14 @@ class Model:
             self.wiring = Wiring(*parts)
             if self.wiring.untuned:
                 self.wiring = Wiring(*parts, measure_for_coils(case, self.layout, self.wiring))
+            hold_open_fluxes(self.wiring)
             arrange = similar.equations.like if similar else Equations
             self.equations: Equations = arrange(self.wiring.circuit)
         self.circuit = self.wiring.circuit
         self.first_states = [int(switch.closed) for switch in self.circuit.switches]
         self._faulted: dict[bytes, Phasors] = {}
+        #: The inverters that a fault leaves with no angle to settle at.
+        self.slipping: dict[bytes, list[int]] = {}
         self._flow: LoadFlow | None = None  # with its factors, until the start has used them
         #: Replaying engines that the next point of a study may use again.
         self.spare_engines: dict[object, Engine] = {}
@@ -92,25 +99,53 @@ class Model:
             raise KeyError(signal)
         return form
 
+    @cached_property
+    def watched(self) -> list[Component]:
+        """Those whose currents are reported. Of many motors and inverters, the largest few."""
+        ranked = sorted(self.circuit.followers, key=lambda follower: -follower.data.rating)
+        minor = set(self.wiring.owners(one.emfs[0] for one in ranked[_MOST_FOLLOWERS:]))
+        return [part for part in self.case.reporting(Reports.CURRENTS) if part.name not in minor]
+
     def default_signals(self) -> list[str]:
         """List what is recorded unless the case says otherwise."""
-        watched = self.case.reporting(Reports.CURRENTS)
-        watched.sort(key=lambda component: Reports.STAGES not in component.reports)
+        watched = sorted(self.watched, key=lambda part: Reports.STAGES not in part.reports)
         groups = [f"{component.name}.i" for component in watched]
+        measuring = [part.name for part in self.case.reporting(Reports.FLUX) if part.reads()]
+        groups += [
+            f"{name}.{signal}" for name in measuring * bool(watched) for signal in ("i", "flux")
+        ]
         groups += [f"{place}.v" for c in watched for place in c.buses or [c.name]]
         return [
-            name for group in dict.fromkeys(groups) for name in phases_of(group)
+            name
+            for group in dict.fromkeys(groups)
+            for name in (phases_of(group) if group in self.wiring.groups else [group])
         ] or self.wiring.names()
 
     def doubts(self) -> list[str]:
         """List what the user should know before trusting a run of this case."""
-        return self.layout.doubts() + self.numerical_doubts()
+        return self.layout.doubts() + self.numerical_doubts() + self.slipping_doubts()
+
+    def slipping_doubts(self) -> list[str]:
+        if not (self.circuit.inverters and self.case.faults):
+            return []
+        states = self.faulted_states(self.timetable())[0]
+        self.faulted(states)
+        names = some_of(self.wiring.owners(self.slipping[states.tobytes()]))
+        reason = (
+            "the fault leaves too little of the grid's voltage to keep step with, so its current "
+            "drifts in angle and does not settle; the phasors hold it at its first angle"
+        )
+        return [f"{names}: {reason}"] if names else []
 
     def numerical_doubts(self) -> list[str]:
         doubts = [*self.wiring.notes, *chop_doubts(self.wiring)]
         if self.circuit.varistors:
             with self.case.blamed():
                 doubts += varistor_doubts(self.wiring, self.start.varistor_peaks)
+        if self.circuit.cores:
+            doubts += core_doubts(self.wiring, self.start)
+        if self.circuit.followers:
+            doubts += follower_doubts(self.wiring, self.start, self.first_states)
         highest = max(self.circuit.oscillators)
         if highest * self.step > 1 / _ADVISED_STEPS_A_CYCLE:
             doubts.append(
@@ -144,21 +179,21 @@ class Model:
     def prefault(self) -> Phasors:
         with self.explained():
             system = PhasorSystem(self.equations, self.first_states, self.case.frequency)
-            if not self.circuit.machines:
+            if not self.circuit.infeeds:
                 return system.driven()
             self._flow = LoadFlow(system)
             return self._flow.solve()
 
     def faulted(self, states: NDArray[np.uint8]) -> Phasors:
-        """Solve with these switch states, and the machines behind their subtransient reactance."""
+        """Solve with these switch states, and each infeed as it is when a fault begins."""
         key = states.tobytes()
         if key not in self._faulted:
             with self.explained():
                 system = PhasorSystem(self.equations, key, self.case.frequency, subtransient=True)
-                known = system.sources()
-                if self.circuit.machines:
-                    known = behind_subtransient(self.equations, self.prefault)
-                self._faulted[key] = system.solve(known[None])[0]
+                if self.circuit.infeeds:
+                    self._faulted[key], self.slipping[key] = solve_faulted(system, self.prefault)
+                else:
+                    self._faulted[key] = system.driven()
         return self._faulted[key]
 
     def faulted_states(self, timetable: Timetable) -> NDArray[np.uint8]:
@@ -218,13 +253,12 @@ class Model:
         eq, circuit = self.equations, self.circuit
         initial = [abs(branch.initial) for branch in circuit.branches if branch.initial]
         voltage = max([circuit.largest_source, *initial])
-        series = np.hypot(eq.resistance, circuit.omega * eq.inductance)[~eq.is_shunt]
+        in_series = ~(eq.is_shunt | eq.is_sensor)
+        series = np.hypot(eq.resistance, circuit.omega * eq.inductance)[in_series]
         usual = 1 / np.sort(series)[len(series) // 2] if len(series) else 0.0
         per_step = eq.resistance + 2 / self.step * eq.inductance
         shunt = eq.conductance + 2 / self.step * eq.capacitance
-        stiffest = max(
-            1 / np.abs(per_step[~eq.is_shunt]).min(initial=np.inf), shunt.max(initial=0.0)
-        )
+        stiffest = max(1 / np.abs(per_step[in_series]).min(initial=np.inf), shunt.max(initial=0.0))
         return {"V": _NOISE * voltage, "A": _NOISE * voltage * ((usual + stiffest / 100) or 1.0)}
 
     @cached_property
@@ -260,7 +294,7 @@ class Model:
         if self.case.simulation.start == "zero":
             return Start(self.equations, self.step, {})
         with self.explained():
-            _ = self.prefault if self.circuit.machines else None
+            _ = self.prefault if self.circuit.infeeds else None
             flow, self._flow = self._flow, None
             return Start.steady(self.equations, self.first_states, self.step, flow)
 

@@ -75,13 +75,20 @@ class Stages:
         return np.asarray(np.array(found)[which])
 
     def _is_short_circuit(self, states: NDArray[np.uint8]) -> bool:
-        """With no fault, only a closing whose current lags the voltage across it counts as one."""
+        """With no fault, only a closing whose current lags the voltage across it counts as one.
+
+        A transformer's no-load current lags too, and does not count.
+        """
         model = self._model
         if model.case.faults or not self._closing:
             return True
         opened = states.copy()
         opened[self._closing] = 0
         before, after = model.faulted(opened), model.faulted(states)
+        for limb, _ in model.wiring.no_loads:
+            dead, live = (abs(evaluate(model.equations, limb, state)) for state in (before, after))
+            if live > 2 * dead:
+                return False
         power = sum(
             evaluate(model.equations, switch.drop, before)
             * after[model.equations.slot[switch.current]].conjugate()

@@ -167,9 +167,8 @@ def _draw_panel(
             else 0.7,
             label=f"{name}, {_short_name(results[index], index)}" if len(results) > 1 else name,
         )
-    quantity = _QUANTITIES.get(unit) or (
-        names[0].rpartition(".")[2].replace("_", " ").capitalize() if "." in names[0] else "Value"
-    )
+    word = re.sub(r"\.[abc]$", "", names[0]).rpartition(".")[2].replace("_", " ").capitalize()
+    quantity = _QUANTITIES.get(unit) or (word if "." in names[0] else "Value")
     axes.set_ylabel(style.axis_label(quantity, "pu" if unit.endswith("pu") else symbol))
     axes.margins(y=0.12)
     return scale

@@ -4,6 +4,9 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
+from emt import units
 from emt.components.roles import Reports
 from emt.model.layout import phases_of
 from emt.model.limiters import is_varistor_current
@@ -22,6 +25,9 @@ _MOST_ROWS = 24
 _OVERVOLTAGE = 1.2  # per unit
 _MOST_OVERVOLTAGES = 12
 _LEAST_ENERGY = 1.0  # J
+_MOST_CORES = 12
+_SATURATED = 0.1  # of its current, the error that protection classes allow at most
+_LEAST_SLOWING = 1e-3  # per unit
 
 
 def of_pole(pole: str, kind: str) -> str:
@@ -47,7 +53,7 @@ class Headline:
         currents_first = sorted(self._shown, key=lambda name: self._unit(name) != "A")
         case, operated = self._run.case, {event.owner for event in self._run.events}
         names = [name for fault in case.faults for name in phases_of(f"{fault.name}.i")]
-        for part in case.reporting(Reports.CURRENTS):
+        for part in self._run.model.watched:
             if Reports.POLES not in part.reports or part.name in operated:
                 names += (name for name in phases_of(f"{part.name}.i") if name in self._shown)
         if not names or case.simulation.record is not None:
@@ -58,6 +64,7 @@ class Headline:
     def kinds(self, name: str) -> Sequence[str]:
         is_linear = self._data.catalogue.signals(name)[0].is_linear
         is_linear &= not (self._run and is_varistor_current(self._run.model.wiring, name))
+        is_linear &= name.partition(".")[0] not in self._controlled
         units = self._data.current_units if isinstance(self._data, Recorded) else ("A",)
         return OF_CURRENTS if is_linear and self._unit(name) in units else _OF_OTHERS
 
@@ -82,6 +89,14 @@ class Headline:
 
     def _reporting(self, what: Reports) -> list[str]:
         return [part.name for part in self._run.case.reporting(what)] if self._run else []
+
+    @cached_property
+    def _controlled(self) -> set[str]:
+        return set(self._reporting(Reports.PEAKS_ONLY))
+
+    def dies_away(self, name: str) -> bool:
+        """Is this a motor's current, whose DC part may outlast its AC part however long the run?"""
+        return name.partition(".")[0] in self._reporting(Reports.SPEED)
 
     @property
     def relays(self) -> list[str]:
@@ -108,6 +123,62 @@ class Headline:
         energies = self._data.read(self._data.measures(names[-1] for names in found.values()))
         pairs = zip(found.items(), energies, strict=True)
         return dict(item for item, energy in pairs if energy.value > _LEAST_ENERGY)
+
+    @cached_property
+    def cores(self) -> list[str]:
+        """The components that saturate, the deepest first, and any that measure and do not."""
+        run = self._run
+        if not (run and run.model.circuit.cores):
+            return []
+        knees, depths = run.model.wiring.knees, dict[str, float]()
+        fluxes = [s.name for name in knees for s in run.catalogue.signals(f"{name}.flux")]
+        for flux, peak in zip(fluxes, run.peaks(fluxes), strict=True):
+            name = flux.partition(".")[0]
+            depths[name] = max(depths.get(name, 0.0), peak / knees[name])
+        listed = (name for name in knees if depths[name] >= 1 or run.case[name].reads())
+        return sorted(listed, key=lambda name: -round(depths[name], 6))
+
+    def of_core(self, name: str) -> list[tuple[str, str, str]]:
+        """List each limb of a core, with the measures of its flux and of when it saturates."""
+        fluxes = (signal.name for signal in self._data.catalogue.signals(f"{name}.flux"))
+        return [
+            (
+                flux.replace(".flux", ""),
+                f"{flux}.peak",
+                f"{flux.replace('.flux', '.i')}.saturation_time",
+            )
+            for flux in fluxes
+        ]
+
+    def short_of_knee(self, name: str) -> str:
+        """Describe a core whose flux stays below its knee, to follow its name.
+
+        A current transformer with little secondary current loses all of it before it gets there.
+        """
+        assert self._run
+        peaks = [f"{name}.{signal}.peak" for signal in ("flux", "i_exciting", "i")]
+        measures = self._run.measures(peaks if self._run.case[name].reads() else peaks[:1])
+        flux, *currents = (reading.value for reading in self._run.read(measures))
+        share = f"{units.at_most(100 * flux / self._run.model.wiring.knees[name])} %"
+        if currents and currents[0] > _SATURATED * currents[1]:
+            lost, kept = (units.show(current, "A", 3) for current in currents)
+            return (
+                f"saturates, though its flux stops at {share} of its knee: its core takes up to "
+                f"{lost}, beside a secondary peak of {kept}, and that knee is at 10 A RMS"
+            )
+        return f"does not saturate in this run: its flux reaches {share} of its knee"
+
+    @property
+    def listed_cores(self) -> list[str]:
+        return self.cores[:_MOST_CORES]
+
+    @cached_property
+    def motors(self) -> list[str]:
+        """Those whose speed changes, the most in the lead."""
+        names = [name for name in self._reporting(Reports.SPEED) if f"{name}.i.a" in self.signals]
+        self._data.fetch([f"{name}.speed" for name in names])
+        changes = {name: float(np.ptp(self._data.stored[f"{name}.speed"])) for name in names}
+        return sorted((n for n in names if changes[n] > _LEAST_SLOWING), key=lambda n: -changes[n])
 
     @cached_property
     def overvoltages(self) -> list[str]:
@@ -150,12 +221,16 @@ class Headline:
         for name in self.listed_overvoltages:
             measures += (f"{name}.{kind}" for kind in (*_OF_OTHERS, "peak_pu"))
         measures += (name for names in self.absorbers.values() for name in names)
+        for name in self.listed_cores:
+            measures += (measure for _, *own in self.of_core(name) for measure in own)
+        measures += (f"{name}.speed.min" for name in self.motors)
         return measures + [f"{relay}.trip_time" for relay in self.relays]
 
     def group_measures(self) -> list[str]:
         groups = dict.fromkeys(name.rpartition(".")[0] for name in self.signals)
         whole = [group for group in groups if set(phases_of(group)) <= set(self.signals)]
-        return [f"{group}.{kind}" for group in whole for kind in self.kinds(group)]
+        soonest = [f"{name}.i.saturation_time" for name in self.listed_cores]
+        return [f"{group}.{kind}" for group in whole for kind in self.kinds(group)] + soonest
 
 
 def worth_checking(names: Sequence[str]) -> list[str]:

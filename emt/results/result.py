@@ -78,7 +78,7 @@ def show(value: float, unit: str) -> str:
     if unit == "V/s":
         return f"{value * 1e-9:.4g} kV/us"
     if unit.endswith("pu"):
-        return f"{value:.4f} pu"
+        return f"{round(value, 4) + 0.0:.4f} pu"
     return f"{value:.4f}" if not unit and abs(value) < 1000 else units.show(value, unit)
 
 

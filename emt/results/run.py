@@ -140,7 +140,11 @@ class Run(Waveforms):
         is_sequence = not (signal.is_linear or signal.filter)
         place = signal.stored[0] if is_sequence or unit == "A" else signal.unfiltered
         voltage = self.data.model.rated_amplitude(place)
-        peak = voltage if unit == "V" else 2 * power / 3 / voltage
+        peak = (
+            voltage
+            if unit == "V"
+            else 2 * power / 3 / voltage * self.data.model.layout.scale(place)
+        )
         is_rms = is_sequence or signal.filter in ("rms", "fundamental")
         return peak / math.sqrt(2) if is_rms else peak
 

@@ -81,7 +81,12 @@ class Signals(ABC):
         if measure.function:
             reading = Reading(measure.function(self))
         else:
-            reading = largest(self._single(measure, signal, lens) for signal in measure.signals)
+            found = (self._single(measure, signal, lens) for signal in measure.signals)
+            reading = (
+                min(found, key=lambda one: one.value)
+                if measure.kind.is_deadline
+                else largest(found)
+            )
         if math.isfinite(reading.value):
             return reading
         return Reading(reading.value, why=reading.why or measure.kind.why(reading.value))
@@ -92,13 +97,14 @@ class Signals(ABC):
             return Reading()
         is_relay = kind.applies == Applies.RELAY
         trace = self._bare_trace(signal, np.empty(0)) if is_relay else lens(signal)
-        if measure.at is not None and kind.read_at:
-            return kind.read_at(trace, self._inside(measure, measure.at))
         if measure.window:
             start, end = (self._inside(measure, edge) for edge in measure.window)
             if start >= end:
                 raise InputError("its window holds no part of the waveforms", measure.name)
             trace = trace.within(start, end)
+        if measure.at is not None and kind.read_at:
+            is_knee = kind.applies == Applies.CORE
+            return kind.read_at(trace, measure.at if is_knee else self._inside(measure, measure.at))
         assert kind.read
         return kind.read(trace)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +27,7 @@ from emt.solver.engine import Engine
 
 def catalogue(model: Model) -> Catalogue:
     relays = (relay.name for relay in model.case.reporting(Reports.TRIPS))
-    return Catalogue(model.wiring.stored_unit, model.wiring.names, relays)
+    return Catalogue(model.wiring.stored_unit, model.wiring.names, relays, model.wiring.knees)
 
 
 class Simulated(Signals):
@@ -42,7 +43,7 @@ class Simulated(Signals):
         wiring, events = model.wiring, list(events)
         self._stages = Stages(model, timetable)
         self.highest_ku = self._stages.highest_ku
-        self.band = exponentials.ROTATING if model.circuit.machines else exponentials.PASSIVE
+        self.band = exponentials.ROTATING if model.circuit.infeeds else exponentials.PASSIVE
         resistors = {switch.insertion[0] for switch in model.circuit.switches if switch.insertion}
         first_states = {
             name: bool(model.first_states[k])
@@ -131,7 +132,7 @@ class Simulated(Signals):
 
     @cached_property
     def has_clamped(self) -> bool:
-        """Has a varistor been above its level?"""
+        """Has a varistor or a core been above its level?"""
         return self.record(self.model, [], self.timetable).has_clamped
 
     @cached_property
@@ -159,9 +160,11 @@ class Simulated(Signals):
         return self.record(self.model, names, self.timetable).stored
 
     def past(self, name: str, count: int) -> Floats:
-        if self.model.wiring.unit(name) not in ("V", "A"):  # a machine's readings were steady
-            return np.full(count, self.stored[name][0])
-        return self.model.start.past(self.model.form(name), count)
+        start, form = self.model.start, self.model.form(name)
+        if self.model.wiring.unit(name) in ("V", "A"):
+            return start.past(form, count)
+        # A machine's readings and a residual flux were constant, and are in no phasor.
+        return start.past(form, count) + float(self.stored[name][0] - start.past(form, 1, 1)[0])
 
     def floor(self, signal: Signal) -> float:
         return self.model.floor(signal.stored[0])
@@ -170,7 +173,12 @@ class Simulated(Signals):
         return self._bare_trace(signal, self.samples(signal), self.floor(signal))
 
     def misses_zeros(self, signal: Signal) -> bool:
-        return whole.misses_zeros(self.trace(signal))
+        """A transformer's no-load current is as good as none, whatever its offset."""
+        trace = self.trace(signal)
+        if no_load := max((power for _, power in self.model.wiring.no_loads), default=0.0):
+            amplitude = 2 / 3 * no_load / self.model.rated_amplitude(signal.stored[0])
+            trace = replace(trace, floor=max(trace.floor, 3 * amplitude))
+        return whole.misses_zeros(trace)
 
     def amplitude(self, signal: Signal) -> float:
         return float(self._stages.amplitudes(signal.name)[0]) if signal.is_linear else math.nan

@@ -92,10 +92,10 @@ class StepCheck:
 
     @cached_property
     def _has_fronts(self) -> bool:
-        """Do waves or a varistor's knee make edges that no mode tells of?"""
+        """Do waves or a knee make edges that no mode tells of?"""
         circuit = self._run.model.circuit
         return bool(
-            (circuit.waves and self._instants) or (circuit.varistors and self._run.has_clamped)
+            (circuit.waves and self._instants) or (circuit.limiters and self._run.has_clamped)
         )
 
     @cached_property

@@ -67,8 +67,8 @@ class BankKeeper:
                 self._room(len(admittances))[:] = admittances
             tables = False, self._store_dense_table(factors, states), 0, 0, 0
         impedances = self._used_numbers
-        if varistors := len(eq.circuit.varistors):  # the kernels fill in what they come to need
-            self._room(varistors**2)[:: varistors + 1] = np.nan
+        if limiters := len(eq.circuit.limiters):  # the kernels fill in what they come to need
+            self._room(limiters**2)[:: limiters + 1] = np.nan
         self.bank.states[count], self.bank.shelves[count] = (
             states,
             (*places, first, impedances, *tables),

@@ -50,7 +50,7 @@ class Companion:
         self.conductance = np.where(eq.is_shunt, eq.conductance + susceptance, 1 / impedance)
         inductive, capacitive = reactance != 0, susceptance != 0
         storing = eq.histories + (inductive | capacitive).nonzero()[0]
-        energies = eq.energies if with_energies else eq.energies[:0]  # constant, but may be read
+        energies = np.array(eq.varistors * with_energies, np.intp)  # constant, but may be read
         #: All that a linear step hands on: trapped charge, history terms, the oscillators.
         self.state_slots = np.concatenate(
             [eq.chargeable, storing, energies, np.arange(eq.oscillators, eq.emfs)]

@@ -16,7 +16,7 @@ from emt.solver.kernels import layout
 from emt.solver.kernels.layout import Batch, Control, Floats, Output, Outset, Yardstick
 from emt.solver.kernels.loop import run_batch
 from emt.solver.kernels.switching import DAMPED_STEPS
-from emt.solver.packing import pack_detectors, pack_ports, pack_varistors, pack_waves, rings
+from emt.solver.packing import pack_detectors, pack_limiters, pack_ports, pack_waves, rings
 from emt.solver.problems import Cause, SolverError
 from emt.solver.start import Start
 
@@ -73,8 +73,8 @@ class Engine:
 
         values = start.values()
         ports = pack_ports(start, values)
-        varistors = pack_varistors(eq, self.fittings.varistor_rows)
-        self._extras = pack_waves(start), ports, varistors, pack_detectors(start, len(signals))
+        limiters = pack_limiters(eq, self.fittings.limiter_rows)
+        self._extras = pack_waves(start), ports, limiters, pack_detectors(start, len(signals))
         self._remember(values)
         self._steady = start.steady_parts(values)
         self._remember(self._steady)
@@ -108,7 +108,7 @@ class Engine:
         )
 
     def has_clamped(self) -> bool:
-        """Has a varistor been above its level in the last run?"""
+        """Has a varistor or a core been above its level in the last run?"""
         return bool(self._control.cursor[0]["clamped"])
 
     def met_states(self) -> NDArray[np.uint8]:
@@ -320,4 +320,4 @@ class Engine:
                 Cause.NO_CONVERGENCE, [v for v, slot in eq.slot.items() if slot == culprit]
             )
         elif status == layout.DIVERGED:
-            raise SolverError(Cause.DIVERGED, [machine.emfs[0] for machine in eq.circuit.machines])
+            raise SolverError(Cause.DIVERGED, [infeed.emfs[0] for infeed in eq.circuit.infeeds])

@@ -1,14 +1,15 @@
 """A circuit as index arrays, shared by the phasor solution and the time steps."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Circuit, Form, across
-from emt.solver.kernels.layout import MACHINE_SLOTS, READING_SLOTS, TERM, VARISTOR_SLOTS
+from emt.solver.kernels import layout
+from emt.solver.kernels.layout import TERM
 from emt.solver.sparse import Entries, stack
 from emt.solver.topology import Topology
 
@@ -51,8 +52,9 @@ class Equations:
     """What connects to what, with a slot in one vector of values for every variable.
 
     In order, that vector holds: node voltages; currents of switches and links; currents, drops
-    and history terms of branches; each oscillator's sine and cosine; the ports' EMFs; and the
-    states of machines and varistors. Switches, links and branches together are the *elements*.
+    and history terms of branches; each oscillator's sine and cosine; the EMFs of motors,
+    inverters and ports; and the states of infeeds and limiters. Switches, links and
+    branches together are the *elements*.
     """
 
     def __init__(self, circuit: Circuit) -> None:
@@ -60,7 +62,7 @@ class Equations:
         currents = [switch.current for switch in circuit.switches]
         currents += [branch.current for branch in circuit.links + circuit.branches]
         oscillators = [variable for pair in circuit.oscillators.values() for variable in pair]
-        emfs = [emf for machine in circuit.machines for emf in machine.emfs]
+        emfs = [emf for infeed in (*circuit.followers, *circuit.machines) for emf in infeed.emfs]
         emfs += [switch.arc_emf for switch in circuit.switches if switch.arc_emf is not None]
 
         # How many nodes, and then where each part starts
@@ -70,22 +72,23 @@ class Equations:
         self.histories = self.drops + len(circuit.branches)
         self.oscillators = self.histories + len(circuit.branches)
         self.emfs = self.oscillators + len(oscillators)
-        self.machines = self.emfs + len(emfs)
-        self.varistors = self.machines + MACHINE_SLOTS * len(circuit.machines)
-        self.size = self.varistors + VARISTOR_SLOTS * len(circuit.varistors)
+        self.ports = self.emfs + 2 * len(circuit.followers)
+        self.size = self.states = self.emfs + len(emfs)
 
         self.slot = dict(zip([*circuit.nodes, *currents], range(self.drops), strict=True))
-        self.slot.update(
-            zip(oscillators + emfs, range(self.oscillators, self.machines), strict=True)
+        self.slot.update(zip(oscillators + emfs, range(self.oscillators, self.states), strict=True))
+        # The first slot of each one's states
+        self.machines = self._allot(
+            (machine.readings for machine in circuit.machines), layout.MACHINE_STATES
         )
-        for index, machine in enumerate(circuit.machines):
-            for name, variable in machine.readings.items():
-                self.slot[variable] = self.machines + MACHINE_SLOTS * index + READING_SLOTS[name]
-
-        #: Each varistor's first slot.
-        self.energies = np.arange(self.varistors, self.size, VARISTOR_SLOTS)
-        energies = (varistor.energy for varistor in circuit.varistors)
-        self.slot.update(zip(energies, self.energies.tolist(), strict=True))
+        self.motors = self._allot((motor.readings for motor in circuit.motors), layout.MOTOR_STATES)
+        self.inverters = self._allot(({} for _ in circuit.inverters), layout.INVERTER_STATES)
+        self.varistors = self._allot(
+            ({"energy": varistor.energy} for varistor in circuit.varistors), layout.LIMITER_STATES
+        )
+        self.cores = self._allot(
+            ({"current": core.current} for core in circuit.cores), layout.LIMITER_STATES
+        )
 
         self.chargeable = np.array([self.slot[node] for node in self.topology.chargeable], np.intp)
         self.right_size = self.currents + len(self.chargeable)
@@ -97,12 +100,28 @@ class Equations:
         drops += [branch.drop for branch in circuit.links + circuit.branches]
         #: Each element's voltage, in the row of its current.
         self.voltages = self.entries(drops, range(self.nodes, self.drops))
-        paths = self.voltages.select(self.voltages.columns < self.nodes)
+        flows = np.ones(self.drops, bool)
+        flows[[self.slot[branch.current] for branch in circuit.branches if branch.is_sensor]] = (
+            False
+        )
+        self.is_sensor = ~flows[self.currents :]
+        paths = self.voltages.select(
+            (self.voltages.columns < self.nodes) & flows[self.voltages.rows]
+        )
         #: The currents that leave each node: those of the elements, and the forced ones.
         self.balances = stack((paths.columns, paths.rows, paths.weights), self._forced(circuit))
         self.stamps = self._stamps()
         self._switchings: dict[bytes, Switching] = {}
         self.take_values(circuit)
+
+    def _allot(self, owners: Iterable[Mapping[str, int]], states: layout.States) -> list[int]:
+        """Give each owner its states, among which it has these variables. Return their starts."""
+        firsts = []
+        for variables in owners:
+            firsts.append(self.size)
+            self.slot.update((v, self.size + states.places[name]) for name, v in variables.items())
+            self.size += states.size
+        return firsts
 
     def like(self, circuit: Circuit) -> "Equations":
         """Return another circuit's equations, sharing the work if only its values differ."""

@@ -30,13 +30,13 @@ def aligned(size: int) -> NDArray[np.float64]:
 
 def is_possible(equations: Equations) -> bool:
     """An arc is no obstacle, but for the switch states in which it burns."""
-    return not (equations.circuit.machines or equations.circuit.waves)
+    return not (equations.circuit.infeeds or equations.circuit.waves)
 
 
 def suits_dense_step(companion: Companion) -> bool:
     circuit = companion.equations.circuit
     is_small = len(companion.state_slots) <= _MOST_DENSE_STATES
-    return is_small and len(circuit.machines) == 1 and not circuit.waves
+    return is_small and len(circuit.machines) == 1 and not (circuit.followers or circuit.waves)
 
 
 def rough_seconds(equations: Equations, steps: int) -> float:
@@ -45,7 +45,7 @@ def rough_seconds(equations: Equations, steps: int) -> float:
     burns = any(switch.arc and switch.arc.always for switch in circuit.switches)
     if is_possible(equations) and len(circuit.branches) <= _MOST_STATES and not burns:
         return steps * equations.size * (1e-9 if circuit.detectors else 2e-10)
-    return steps * equations.size * (12e-9 if circuit.machines else 5e-9)
+    return steps * equations.size * (12e-9 if circuit.machines or circuit.cores else 5e-9)
 
 
 def pays(companion: Companion, probes: int, steps: int) -> bool:

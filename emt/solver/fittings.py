@@ -12,7 +12,7 @@ from emt.solver.bank import BankKeeper
 from emt.solver.equations import Equations
 from emt.solver.kernels import layout
 from emt.solver.kernels.layout import Work
-from emt.solver.packing import pack_switches, row_of
+from emt.solver.packing import height_of, pack_switches, row_of
 from emt.solver.sparse import terms
 
 
@@ -37,7 +37,7 @@ class Fittings:
         #: If every signal is made of switches' currents: which switches. Otherwise empty.
         self.carriers = np.zeros(len(currents) * (min(carried, default=-1) >= 0), bool)
         self.carriers[carried if len(self.carriers) else []] = True
-        self.varistor_rows = [row_of(varistor.branch.drop, forms) for varistor in circuit.varistors]
+        self.limiter_rows = [row_of(height_of(limiter), forms) for limiter in circuit.limiters]
         self.first_switches = pack_switches(circuit, opening, forms)
         probes = eq.entries(forms)
         self.probes = terms(probes)

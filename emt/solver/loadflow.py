@@ -1,26 +1,32 @@
-"""Finds the EMFs at which the machines meet their set points, by Newton's method.
+"""Finds the EMFs at which machines and inverters meet their set points, by Newton's method.
 
 Each iteration solves the network's own sparse equations, bordered by two conditions for each
-machine, so the work follows the size of the network.
+of them, so the work follows the size of the network.
 """
 
+import cmath
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.solver.equations import Equations
+from emt.circuit import Cage, Converter, Infeed
+from emt.solver.kernels.layout import Floats
 from emt.solver.phasor import Phasors, PhasorSystem
 from emt.solver.problems import Cause, SolverError
 from emt.solver.sparse import Entries, factored, stack
+from emt.solver.terminals import Terminals
 
-_CONNECTED = 1e-9  # per unit, as are the next three
+_CONNECTED = 1e-9  # per unit, as are the next four
+_LIVE = 0.02
 _ISLAND_POWER_TOLERANCE = 1e-3
 _MET, _EXACT = 1e-9, 1e-13
+_NUDGE = 1e-6  # of a voltage, for a slope
 _MOST_ITERATIONS = 100
 _STRIDES = 0.5 ** np.arange(8)
 # While the mismatch falls to this share, the slopes need no renewing. In a large network, that
@@ -28,43 +34,23 @@ _STRIDES = 0.5 ** np.arange(8)
 _QUICK, _QUICK_IF_LARGE, _LARGE = 0.05, 0.5, 5000
 
 
-class Terminals:
-    """Reads the machines' positive-sequence values from a vector of values, in per unit."""
-
-    def __init__(self, eq: Equations) -> None:
-        machines = eq.circuit.machines
-        self.count = len(machines)
-        self.bases = np.array([machine.rotor.voltage for machine in machines])
-        self.ratings = np.array([machine.rotor.rating for machine in machines])
-        self.emf_slots = eq.emfs + 2 * np.arange(self.count)
-        forms = [form for machine in machines for form in machine.terminals]
-        forms += [{branch.current: 1.0} for machine in machines for branch in machine.stator]
-        rows, columns, weights = eq.entries(forms)
-        scales = np.concatenate([1 / self.bases, self.bases / self.ratings])[rows // 2]
-        #: The voltages' rows, and then the currents'.
-        self.matrix = Entries(rows // 2, columns, weights * scales * 1j ** (rows % 2) / 2)
-
-    def read(self, values: Phasors) -> Phasors:
-        """Return the voltages and the currents."""
-        return self.matrix.times(values, 2 * self.count).reshape(2, -1)
-
-    def emfs(self, values: Phasors) -> Phasors:
-        return np.asarray(
-            (values[self.emf_slots] + 1j * values[self.emf_slots + 1]) / 2 / self.bases
-        )
-
-    def with_emfs(self, values: Phasors, added: Phasors) -> Phasors:
-        values = values.copy()
-        values[self.emf_slots] += added * self.bases
-        values[self.emf_slots + 1] -= 1j * added * self.bases
-        return values
+def _probe(count: int) -> Phasors:
+    """Return EMFs with nothing in common, which show what is joined and what cannot move."""
+    numbers = np.arange(count)
+    return np.asarray((1 + np.sqrt(numbers + 2) % 1) * np.exp(1j * numbers**2))
 
 
-def behind_subtransient(equations: Equations, before: Phasors) -> Phasors:
-    """Move the machines' EMFs from behind their mean reactance to behind the d-axis one."""
-    terminals = Terminals(equations)
-    saliencies = np.array([machine.rotor.saliency for machine in equations.circuit.machines])
-    return terminals.with_emfs(before, 1j * saliencies * terminals.read(before)[1])
+def _live_followers(system: PhasorSystem) -> list[Infeed[Cage | Converter]]:
+    """List the motors and inverters that a source or a machine gives a voltage."""
+    eq, followers = system.equations, system.equations.circuit.followers
+    if not followers:
+        return []
+    machines, terminals = Terminals(eq, eq.circuit.machines), Terminals(eq, followers)
+    probe, sources = _probe(machines.count), system.sources()
+    # Several machines' voltages may happen to cancel at a bus, but hardly twice.
+    known = [sources, *(machines.with_emfs(0 * sources, emfs) for emfs in (probe, probe.conj()))]
+    voltages = np.abs([terminals.read(values)[0] for values in system.solve(np.array(known))])
+    return list(compress(followers, voltages.max(axis=0) > _LIVE))
 
 
 class _Point(NamedTuple):
@@ -83,30 +69,34 @@ class LoadFlow:
 
     Arrays of conditions have those two rows. Where set points leave something open, machines
     that hold the same thing at one bus share by their ratings, and deliver nothing for what an
-    ideal source holds already.
+    ideal source holds already. The machines come first. Then each motor and inverter that is live
+    has the power that goes with its voltage, or `shares` of that.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, system: PhasorSystem) -> None:
-        self.system, self.terminals = system, Terminals(system.equations)
+    def __init__(self, system: PhasorSystem, shares: Floats | float = 1.0) -> None:
+        self.system, self.machines = system, system.equations.circuit.machines
+        self.followers = _live_followers(system)
+        self.terminals = Terminals(system.equations, [*self.machines, *self.followers])
+        self._shares = shares * np.ones(len(self.followers))
         self._emfs: Phasors | None = None
-        self._last_inverse: Callable[[NDArray[np.float64]], Phasors] | None = None
-        self.machines = system.equations.circuit.machines
-        points, ratings = [m.rotor.setpoint for m in self.machines], self.terminals.ratings
-        self.level = np.array([point.voltage for point in points]) / self.terminals.bases
-        self.target = self.level * np.exp(1j * np.array([point.angle for point in points]))
-        self.asked = (
-            np.array([(point.power, point.reactive) for point in points], float).T / ratings
-        )
-        self.own = np.arange(len(points))
-        # EMFs with nothing in common show which terminals are one, and which cannot move.
-        self.probe = (1 + np.sqrt(self.own + 2) % 1) * np.exp(1j * self.own**2)
+        self._last_inverse: Callable[[Floats], Phasors] | None = None
+        count = self.terminals.count
+        self.own, self.probe = np.arange(count), _probe(count)
+        self.target, self.asked = np.ones(count, complex), np.zeros((2, count))
+        for k, rotor in enumerate(machine.data for machine in self.machines):
+            point = rotor.setpoint
+            self.target[k] = cmath.rect(point.voltage / rotor.voltage, point.angle)
+            self.asked[:, k] = np.array([point.power, point.reactive], float) / rotor.rating
+        self.level = np.abs(self.target)
         unexcited, probed = self._probed
         self.holds = np.array([self._references(unexcited), np.isnan(self.asked[1])])
         self.pinned = self.holds & (np.abs(probed.voltage - unexcited.voltage) < _CONNECTED)
         volts = probed.voltage * self.terminals.bases
-        same_bus = np.abs(volts[:, None] - volts) <= _CONNECTED * np.abs(volts).max()
-        self.leaders = (same_bus & self.holds[:, None]).argmax(axis=2)
+        self.leaders = np.tile(self.own, (2, 1))
+        if own := len(self.machines):
+            same_bus = np.abs(volts[:own, None] - volts[:own]) <= _CONNECTED * np.abs(volts).max()
+            self.leaders[:, :own] = (same_bus & self.holds[:, None, :own]).argmax(axis=2)
         self.follows = self.holds & (self.leaders != self.own) & ~self.pinned
         self.leads = self.holds & ~self.follows & ~self.pinned
 
@@ -117,20 +107,77 @@ class LoadFlow:
         del other._probed  # noqa: SLF001
         return other
 
-    @np.errstate(all="ignore")  # a point that cannot be reached is refused by name
     def solve(self) -> Phasors:
+        if not len(self.own):
+            return self.system.driven()
+        point, is_met = self.attempt()
+        if not is_met:
+            raise self._refusal(point)
+        self._emfs = point.emfs
+        for machine, asked, got in zip(
+            self.machines, self.asked[0], point.power.real, strict=False
+        ):
+            if abs(asked - got) > _ISLAND_POWER_TOLERANCE:
+                raise SolverError(Cause.ISLAND_POWER, machine.emfs, got * machine.data.rating)
+        return point.values
+
+    @np.errstate(all="ignore")  # a point that cannot be reached is refused by name
+    def attempt(self) -> tuple[_Point, bool]:
+        """Return the best point that is found, and whether all is met and within its limits."""
         if len(self.own) == 1 and self.leads.all():
             point = self._holding_voltage()
         else:
             point = self._settle(self._flat() if self._emfs is None else self._at(self._emfs))
-        self._emfs = point.emfs
-        mismatch = np.abs(self._mismatch(point)).max(axis=0)
-        if not mismatch.max() < _MET:
-            raise SolverError(Cause.UNREACHABLE, self.machines[int(mismatch.argmax())].emfs)
-        for machine, asked, got in zip(self.machines, self.asked[0], point.power.real, strict=True):
-            if abs(asked - got) > _ISLAND_POWER_TOLERANCE:
-                raise SolverError(Cause.ISLAND_POWER, machine.emfs, got * machine.rotor.rating)
-        return point.values
+        is_met = np.abs(self._mismatch(point)).max() < _MET
+        return point, bool(is_met and all(loading <= 1 + _MET for loading in self._loadings(point)))
+
+    def _of_followers(self, voltage: Phasors) -> Iterator[tuple[Cage | Converter, float, float]]:
+        """Yield each one's data, the size of its voltage, and its share."""
+        sizes = np.nan_to_num(np.abs(voltage[len(self.machines) :])).clip(_CONNECTED, 1e3).tolist()
+        data = (follower.data for follower in self.followers)
+        return zip(data, sizes, self._shares.tolist(), strict=True)
+
+    def _loadings(self, point: _Point) -> list[float]:
+        return [data.loading(*rest) for data, *rest in self._of_followers(point.voltage)]
+
+    def _wanted(self, voltage: Phasors) -> Floats:
+        """Return the active and the reactive powers that are asked for at these voltages."""
+        if not self.followers:
+            return self.asked
+        asked, warp = self.asked.copy(), self.system.warp
+        powers = np.array(
+            [data.output(v, share, warp) for data, v, share in self._of_followers(voltage)]
+        )
+        asked[:, len(self.machines) :] = powers.real, powers.imag
+        return asked
+
+    @np.errstate(all="ignore")
+    def _refusal(self, point: _Point) -> SolverError:
+        """Blame the follower that is most loaded, or else all of them, or else a machine."""
+        if self.followers:
+            loadings = self._loadings(point)
+            worst = np.arange(len(loadings)) == np.argmax(loadings)
+            for cause, blamed in ((Cause.OVERLOADED, worst), (Cause.COLLAPSE, worst | True)):
+                if (share := self._highest_share(blamed)) is not None:
+                    emfs = (follower.emfs[0] for follower in compress(self.followers, blamed))
+                    return SolverError(cause, emfs, share)
+        mismatch = np.abs(self._mismatch(point)).max(axis=0)[: len(self.machines)]
+        culprit = self.machines[int(mismatch.argmax())] if self.machines else self.followers[0]
+        return SolverError(Cause.UNREACHABLE, culprit.emfs)
+
+    def _highest_share(self, blamed: NDArray[np.bool_]) -> float | None:
+        """Return how much of their power these followers can have, or None if not even none."""
+
+        def is_met(share: float) -> bool:
+            return LoadFlow(self.system, np.where(blamed, share, 1.0)).attempt()[1]
+
+        if not is_met(0.0):
+            return None
+        low, high = 0.0, 1.0
+        while high - low > max(2e-3 * high, 1e-12):
+            middle = (low + high) / 2
+            low, high = (middle, high) if is_met(middle) else (low, middle)
+        return low
 
     def _at(
         self, emfs: Phasors, sources: float = 1.0, system: PhasorSystem | None = None
@@ -176,10 +223,19 @@ class LoadFlow:
                 parts = Entries(np.arange(2 * count), held, np.repeat([1, -1j], count))
                 change = self._inverse(parts, system)(np.array([wrong.real, wrong.imag]))
                 angles = np.where(leads, angles, np.angle(point.emfs - change))
-        return self._at(self.level * np.exp(1j * angles))
+        sizes = self.level.astype(complex)
+        powers = self._wanted(sizes)
+        for k, follower in enumerate(self.followers, len(self.machines)):
+            sizes[k] += follower.data.impedance * complex(powers[0, k], -powers[1, k])
+        return self._at(sizes * np.exp(1j * angles))
 
     def _settle(self, point: _Point) -> _Point:
-        """Iterate until nothing is gained. Steps in angle and size reach further than straight."""
+        """Iterate until nothing is gained.
+
+        Steps in angle and size reach further than straight ones, but an inverter's EMF may be zero.
+        """
+        infeeds = [*self.machines, *self.followers]
+        is_straight = np.array([isinstance(infeed.data, Converter) for infeed in infeeds])
         inverse, wrong = self._last_inverse, self._conditions(point)
         quick = _QUICK_IF_LARGE if self.system.equations.drops > _LARGE else _QUICK
         for _ in range(_MOST_ITERATIONS):
@@ -192,9 +248,10 @@ class LoadFlow:
                     self._last_inverse = inverse = self._inverse(self._slopes(point), self.system)
             except SolverError:
                 break
-            change = -inverse(wrong) / point.emfs
+            change = -inverse(wrong)
             for stride in _STRIDES if is_fresh and size > _MET else _STRIDES[:1]:
-                trial = self._at(point.emfs * np.exp(stride * change))
+                turned = point.emfs * np.exp(stride * change / point.emfs)
+                trial = self._at(np.where(is_straight, point.emfs + stride * change, turned))
                 if np.linalg.norm(left := self._conditions(trial)) < size:
                     point, wrong = trial, left
                     break
@@ -204,13 +261,15 @@ class LoadFlow:
                 inverse = None
         return point
 
-    def _mismatch(self, point: _Point) -> NDArray[np.float64]:
+    def _mismatch(self, point: _Point) -> Floats:
         held = [np.angle(point.voltage / self.target), np.abs(point.voltage) - self.level]
         return np.where(
-            self.holds, held, np.array([point.power.real, point.power.imag]) - self.asked
+            self.holds,
+            held,
+            np.array([point.power.real, point.power.imag]) - self._wanted(point.voltage),
         )
 
-    def _conditions(self, point: _Point) -> NDArray[np.float64]:
+    def _conditions(self, point: _Point) -> Floats:
         shares = np.array([point.power.real, point.power.imag])
         shares -= self.follows * np.take_along_axis(shares, self.leaders, axis=1)
         return np.where(self.follows | self.pinned, shares, self._mismatch(point))
@@ -222,6 +281,9 @@ class LoadFlow:
         by_voltage = np.array([[1], [-1j]]) * current.conj()
         by_current = np.array([[1], [1j]]) * voltage.conj()
         held = np.array([-1j / voltage, voltage.conj() / np.abs(voltage)])
+        if self.followers:
+            growth = (self._wanted(voltage * (1 + _NUDGE)) - self._wanted(voltage)) / _NUDGE
+            by_voltage -= np.nan_to_num(growth) / voltage
         follower, leader = rows[self.follows], self.leaders[self.follows]
         return stack(
             (rows.ravel(), own.ravel(), np.where(self.leads, held, by_voltage).ravel()),
@@ -230,9 +292,7 @@ class LoadFlow:
             (follower, count + leader, -by_current[follower // count, leader]),
         )
 
-    def _inverse(
-        self, slopes: Entries, system: PhasorSystem
-    ) -> Callable[[NDArray[np.float64]], Phasors]:
+    def _inverse(self, slopes: Entries, system: PhasorSystem) -> Callable[[Floats], Phasors]:
         """Return what finds the changes of the EMFs that change the conditions by so much."""
         unknowns, count = self.system.equations.drops, len(self.own)
         network, conditions = map(
@@ -250,7 +310,7 @@ class LoadFlow:
         )
         solve = factored(matrix.select(matrix.weights != 0), 2 * (unknowns + count))
 
-        def changes(wanted: NDArray[np.float64]) -> Any:
+        def changes(wanted: Floats) -> Any:
             solution = solve(np.concatenate([np.zeros(2 * unknowns), wanted.ravel()]))
             return solution[2 * unknowns :].view(complex)
 
@@ -262,5 +322,8 @@ class LoadFlow:
         first = np.arange(eq.size) < eq.drops
         factors = self.terminals.with_emfs(first.astype(complex), np.ones(len(self.own), complex))
         rows, columns, weights = matrix.select(factors[matrix.columns] != 0)
-        places = np.where(columns < eq.drops, columns, eq.drops + (columns - eq.emfs) // 2)
-        return Entries(rows, places, weights * factors[columns])
+        places = np.arange(eq.size)
+        places[self.terminals.emf_slots] = places[self.terminals.emf_slots + 1] = (
+            eq.drops + self.own
+        )
+        return Entries(rows, places[columns], weights * factors[columns])

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.circuit import Axis, Machine, Rotor
+from emt.circuit import Axis, Infeed, Rotor
 from emt.solver.kernels import layout
-from emt.solver.loadflow import Terminals
 from emt.solver.problems import Cause, SolverError
 from emt.solver.start import Start
+from emt.solver.terminals import Terminals
 
 
 def machine_records(start: Start, values: NDArray[np.float64]) -> NDArray[Any]:
@@ -19,10 +19,10 @@ def machine_records(start: Start, values: NDArray[np.float64]) -> NDArray[Any]:
     eq = start.equations
     omega = eq.circuit.omega
     records = np.zeros(len(eq.circuit.machines), layout.MACHINE)
-    points = zip(eq.circuit.machines, records, _operating_points(start), strict=True)
-    for index, (machine, record, point) in enumerate(points):
-        rotor = machine.rotor
-        record["slots"] = first = eq.machines + index * layout.MACHINE_SLOTS
+    points = zip(eq.circuit.machines, eq.machines, records, _operating_points(start), strict=True)
+    for machine, first, record, point in points:
+        rotor = machine.data
+        record["slots"] = first
         record["branch"] = eq.branch_index(machine.stator[0].current)
         record["emf"] = eq.slot[machine.emfs[0]]
         record["base_voltage"], record["base_current"] = rotor.voltage, rotor.rating / rotor.voltage
@@ -31,10 +31,11 @@ def machine_records(start: Start, values: NDArray[np.float64]) -> NDArray[Any]:
         record["half_turn"] = cmath.exp(0.5j * omega * start.step)
         record["saliency"] = rotor.saliency
         record["inverse_inertia"] = 1 / (2 * rotor.inertia)
-        record["field_drive"] = omega * rotor.d.windings[0][0] / rotor.d.mutual
+        record["knee"], record["saturation"] = rotor.knee, rotor.saturation
+        record["q_saturation"] = rotor.q_saturation
         for number, axis in enumerate((rotor.d, rotor.q)):
             _set_axis(record, number, axis, omega, start.step)
-        state = values[first : first + layout.MACHINE_SLOTS]
+        state = values[first : first + layout.MACHINE_STATES.size]
         _set_state(rotor, *point, state)
         record["power"] = state[layout.TORQUE]
         _set_regulator(record, machine, *point[1:], state)
@@ -46,10 +47,10 @@ def _operating_points(start: Start) -> list[tuple[complex, complex, complex]]:
     eq = start.equations
     machines = eq.circuit.machines
     if not start.phasors or not machines:  # at rest, a machine is excited but not yet loaded
-        rotors = [machine.rotor for machine in machines]
+        rotors = [machine.data for machine in machines]
         idle = [cmath.rect(r.setpoint.voltage / r.voltage, r.setpoint.angle) for r in rotors]
         return [(voltage, voltage, 0j) for voltage in idle]
-    phasors, terminals = start.phasors[eq.circuit.frequency], Terminals(eq)
+    phasors, terminals = start.phasors[eq.circuit.frequency], Terminals(eq, machines)
     return list(zip(terminals.emfs(phasors), *terminals.read(phasors), strict=True))
 
 
@@ -58,6 +59,7 @@ def _set_axis(record: Any, number: int, axis: Axis, omega: float, step: float) -
     for index, (resistance, reactance) in enumerate(axis.windings):
         share[index] = axis.subtransient_mutual / reactance
         speed[index] = omega * resistance / reactance
+    record["excite"][number] = omega * axis.windings[0][0] / axis.mutual if axis.windings else 0
     decay = speed[:, None] * (share - np.eye(2))
     record["share"][number] = share
     record["decay"][number] = decay
@@ -71,14 +73,14 @@ def _set_axis(record: Any, number: int, axis: Axis, omega: float, step: float) -
 def _set_state(
     rotor: Rotor, emf: complex, voltage: complex, current: complex, state: NDArray[np.float64]
 ) -> None:
-    induced = emf - 1j * rotor.mean_reactance * current
-    angle = cmath.phase(induced + 1j * (rotor.leakage + rotor.q.mutual) * current)
-    to_rotor = 1j * cmath.exp(-1j * angle)
-    flux, stator = -1j * induced * to_rotor, current * to_rotor
-    mutual = flux + rotor.leakage * stator
-    field = mutual.real + rotor.d.mutual * stator.real
+    angle, stator, mutual, field, iron = rotor.excitation(
+        emf - 1j * rotor.mean_reactance * current, current
+    )
+    flux = mutual - rotor.leakage * stator
     state[layout.FLUXES : layout.ANGLE] = mutual.real, mutual.real, mutual.imag, mutual.imag
-    state[layout.FLUXES] += rotor.d.windings[0][1] * field / rotor.d.mutual
+    for slot, axis, flow in ((0, rotor.d, field - iron.real), (2, rotor.q, -iron.imag)):
+        state[layout.FLUXES + slot] += flow and axis.windings[0][1] * flow / axis.mutual
+    state[layout.IRON : layout.IRON + 2] = iron.real, iron.imag
     state[layout.ANGLE], state[layout.SPEED] = angle, 1.0
     state[layout.SENSED_VOLTAGE] = abs(voltage)
     state[layout.FIELD_VOLTAGE] = state[layout.FIELD_CURRENT] = field
@@ -88,12 +90,16 @@ def _set_state(
 
 
 def _set_regulator(
-    record: Any, machine: Machine, voltage: complex, current: complex, state: NDArray[np.float64]
+    record: Any,
+    machine: Infeed[Rotor],
+    voltage: complex,
+    current: complex,
+    state: NDArray[np.float64],
 ) -> None:
     field = state[layout.FIELD_VOLTAGE]
     if field <= 0:
         raise SolverError(Cause.NEGATIVE_FIELD, machine.emfs)
-    regulator = machine.rotor.regulator
+    regulator = machine.data.regulator
     if regulator is None:
         return
     constant, of_voltage, of_current = record["supply"] = regulator.supply.value

@@ -1,4 +1,4 @@
-"""Packs switches, waves, ports, varistors and detectors into the arrays that their kernels take."""
+"""Packs switches, waves, ports, limiters and detectors into the arrays that their kernels take."""
 
 import math
 from collections.abc import Container, Iterator, Sequence
@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.circuit import Circuit, Form, Point, weighted
+from emt.circuit import Circuit, Core, Form, Point, Varistor, weighted
 from emt.solver.equations import Equations
+from emt.solver.followers import pack_followers
 from emt.solver.kernels.layout import (
     DETECTOR,
+    LIMITER,
     SWITCH,
-    VARISTOR,
     WAVE,
     Detectors,
+    Limiters,
     Ports,
-    Varistors,
     Waves,
 )
 from emt.solver.machines import machine_records
@@ -26,6 +27,8 @@ _SEARCHED = 100
 _ALL_JOINT_UP_TO = 4  # machines
 # With this share of its reactance, a lone machine's error falls to a third or less each round.
 _LONE_SALIENCY = 0.25
+# By how much a limiter's grip may change in a step. A corner leaves a ringing of that share.
+_SHARP_BEND, _SHARP_CORNER = 0.1, 1e-4
 
 
 def row_of(form: Form, probes: list[Form]) -> int:
@@ -97,44 +100,58 @@ def rings(waves: Waves, sample: int) -> Iterator[tuple[NDArray[np.intp], NDArray
 
 
 def pack_ports(start: Start, values: NDArray[np.float64]) -> Ports | None:
-    """Return the ports, and put the machines' states among the values."""
+    """Return the ports, and put the infeeds' states among the values."""
     eq = start.equations
-    if eq.machines == eq.emfs:
+    if eq.states == eq.emfs:
         return None
     arcs = [index for index, switch in enumerate(eq.circuit.switches) if switch.arc]
     currents = [branch.current for machine in eq.circuit.machines for branch in machine.stator]
     currents += [eq.circuit.switches[index].current for index in arcs]
-    rotors = [machine.rotor for machine in eq.circuit.machines]
+    rotors = [machine.data for machine in eq.circuit.machines]
     saliencies = np.array([abs(rotor.saliency) / rotor.mean_reactance for rotor in rotors])
     is_joint = (len(rotors) <= _ALL_JOINT_UP_TO) | (saliencies > _LONE_SALIENCY)
     active = np.concatenate([np.flatnonzero(is_joint.repeat(2)), np.zeros(len(arcs), np.int64)])
     count = len(active)
     return Ports(
+        followers=pack_followers(start, values),
         machines=machine_records(start, values),
         lone=np.flatnonzero(~is_joint),
         joint=int(is_joint.sum()),
         arcs=np.array(arcs, np.int64),
         active=active,
         currents=np.array([eq.slot[current] for current in currents], np.int64),
-        emfs=eq.emfs,
+        emfs=eq.ports,
         system=np.zeros((count, count + 1)),
         scratch=np.zeros((3, count)),
     )
 
 
-def pack_varistors(eq: Equations, rows: Sequence[int]) -> Varistors | None:
-    """`rows` are those of their voltages among the probes."""
-    if not eq.circuit.varistors:
+def height_of(limiter: Varistor | Core) -> Form:
+    return limiter.branch.drop if isinstance(limiter, Varistor) else {limiter.sensor.current: 1.0}
+
+
+def pack_limiters(eq: Equations, rows: Sequence[int]) -> Limiters | None:
+    """`rows` are those of their heights among the probes."""
+    if not rows:
         return None
     fields, points = [], list[Point]()
-    for varistor, slots, row in zip(eq.circuit.varistors, eq.energies.tolist(), rows, strict=True):
-        branch, first = varistor.branch, len(points)
-        points += varistor.curve
-        places = eq.branch_index(branch.current), slots, row, first, len(points) - 1
-        fields.append((*places, varistor.level, branch.conductance, *[0.0] * 7))
+    for limiter, slots, row in zip(eq.circuit.limiters, eq.varistors + eq.cores, rows, strict=True):
+        is_varistor = isinstance(limiter, Varistor)
+        if isinstance(limiter, Varistor):
+            branch, is_straight = eq.branch_index(limiter.branch.current), False
+            watched, drawn = eq.drops + branch, eq.histories + branch
+        else:
+            watched, drawn = eq.slot[limiter.sensor.current], eq.slot[limiter.current]
+            is_straight = limiter.is_straight
+        first, (level, current, _) = len(points), limiter.curve[0]
+        points += limiter.curve
+        least = current or 1e-5 * level * max(abs(point.steepness) for point in limiter.curve)
+        places = watched, drawn, slots, row, first, len(points) - 1
+        figures = level, current / level, least, _SHARP_CORNER if is_straight else _SHARP_BEND
+        fields.append((*places, is_varistor, is_straight, *figures, *[0.0] * 7))
     count = len(fields)
     room = np.zeros(count, np.int64), np.zeros((count, count + 1)), np.zeros(count**2)
-    return Varistors(np.array(fields, VARISTOR), np.array(points, float), *room, np.empty(eq.size))
+    return Limiters(np.array(fields, LIMITER), np.array(points, float), *room, np.empty(eq.size))
 
 
 def pack_detectors(start: Start, first_row: int) -> Detectors | None:

@@ -30,7 +30,8 @@ class PhasorSystem:
     """The equations of one circuit, switch state and frequency.
 
     With `step`, they describe the sampled steady state of the trapezoidal rule. With
-    `subtransient`, a machine shows its d-axis reactance to the positive sequence.
+    `subtransient`, a machine shows its d-axis reactance to the positive sequence, a motor its
+    locked rotor, and an inverter is a current source.
     """
 
     def __init__(
@@ -47,6 +48,9 @@ class PhasorSystem:
         self._frequency = frequency
         self._step = step
         self._exponent = 2j * math.pi * frequency if frequency else complex(growth)
+        angle = math.pi * frequency * step
+        #: By this factor, the rule enlarges each reactance and susceptance.
+        self.warp = math.tan(angle) / angle if angle else 1.0
         self._states = states
         self._switching = equations.switching(bytes(states))
         self._entries = self._matrix(subtransient)
@@ -103,9 +107,7 @@ class PhasorSystem:
     def _matrix(self, subtransient: bool) -> Entries:
         """Stack the current balances, and `of_voltage * drop - of_current * i = 0`."""
         eq = self.equations
-        s = self._exponent
-        if self._step and self._frequency:
-            s = 2j / self._step * math.tan(s.imag * self._step / 2)
+        s = self._exponent * self.warp
         of_voltage = np.ones(eq.drops, complex)
         of_current = np.zeros(eq.drops, complex)
         of_current[eq.nodes : eq.currents] = eq.link_resistance
@@ -114,6 +116,11 @@ class PhasorSystem:
         coupling = self._couple_waves(of_voltage, of_current) if eq.circuit.waves else []
         if subtransient and eq.circuit.machines:
             coupling.append(self._couple_machines(s))
+        for follower in eq.circuit.followers if subtransient else ():
+            ohms = follower.data.subtransient * follower.data.base_impedance
+            first = eq.slot[follower.stator[0].current]
+            of_voltage[first : first + 2] = 1 / (ohms.real + s / eq.circuit.omega * ohms.imag)
+            of_current[first : first + 2] = 1
         elements = np.arange(eq.nodes, eq.drops)
         rows, columns, weights = eq.voltages
         return stack(
@@ -163,7 +170,7 @@ class PhasorSystem:
         """Add the saliency to the positive sequence alone, in which beta lags alpha."""
         entries = []
         for machine in self.equations.circuit.machines:
-            rotor = machine.rotor
+            rotor = machine.data
             half = s / self.equations.circuit.omega * rotor.saliency * rotor.base_impedance / 2
             alpha, beta = (self.equations.slot[branch.current] for branch in machine.stator)
             entries += [(alpha, alpha, -half), (alpha, beta, -1j * half)]

@@ -10,6 +10,8 @@ class Cause(Enum):
     NO_STEADY_STATE = auto()
     SINGULAR = auto()
     UNREACHABLE = auto()
+    OVERLOADED = auto()
+    COLLAPSE = auto()
     ISLAND_POWER = auto()
     NEGATIVE_FIELD = auto()
     ABOVE_CEILING = auto()

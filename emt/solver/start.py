@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from emt.circuit import Form
 from emt.solver.equations import Equations
-from emt.solver.loadflow import LoadFlow, Terminals
+from emt.solver.loadflow import LoadFlow
 from emt.solver.phasor import Phasors, PhasorSystem, direct_current, evaluate, varistor_amplitudes
+from emt.solver.terminals import Terminals
 
 _BALANCED = 1e-11  # per unit
+_DEAD = 0.4  # of its level; coupling can give a dead core some flux, but hardly this much
 
 
 @dataclass(frozen=True)
@@ -28,14 +30,14 @@ class Start:
     def steady(
         cls, equations: Equations, states: Sequence[int], step: float, flow: LoadFlow | None = None
     ) -> "Start":
-        """With machines, `flow` is their solved load flow, which differs by the rule's error."""
+        """With infeeds, `flow` is their solved load flow, which differs by the rule's error."""
         phasors = {}
         for frequency in equations.circuit.oscillators:
             if frequency == 0:
                 phasors[frequency] = direct_current(equations, states)
                 continue
             system = PhasorSystem(equations, states, frequency, step=step)
-            if frequency == equations.circuit.frequency and equations.circuit.machines:
+            if frequency == equations.circuit.frequency and equations.circuit.infeeds:
                 phasors[frequency] = (flow.again(system) if flow else LoadFlow(system)).solve()
             else:
                 phasors[frequency] = system.driven()
@@ -48,7 +50,7 @@ class Start:
         return bool(self.phasors) and all(branch.initial is None for branch in branches)
 
     def values(self) -> NDArray[np.float64]:
-        """Return all values but the history terms and the machines' states."""
+        """Return all values but the history terms and the infeeds' states."""
         eq = self.equations
         values = np.zeros(eq.size)
         for phasors in self.phasors.values():
@@ -57,18 +59,19 @@ class Start:
         for index, branch in enumerate(eq.circuit.branches):
             if branch.initial is not None:
                 values[index + (eq.drops if branch.capacitance else eq.currents)] = branch.initial
+        values[self._flux_slots] += self.residuals
         return values
 
     def steady_parts(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the values' constant part, and each frequency's cosine and sine part.
 
-        There are no rows if the start is not exactly steady. `values` has the machines' states.
+        There are no rows if the start is not exactly steady. `values` has the infeeds' states.
         """
         eq = self.equations
         if not self.is_steady:
             return np.empty((0, eq.size))
         parts = np.zeros((1 + 2 * len(self.phasors), eq.size))
-        parts[0, eq.machines :] = values[eq.machines :]
+        parts[0, eq.states :], parts[0, self._flux_slots] = values[eq.states :], self.residuals
         for index, phasors in enumerate(self.phasors.values()):
             for row, part in enumerate((phasors.imag, phasors.real), start=1 + 2 * index):
                 parts[row] = part
@@ -82,13 +85,33 @@ class Start:
         """Would a run with no events stay exactly on these phasors?"""
         eq = self.equations
         burns = any(s.closed and s.arc and s.arc.always for s in eq.circuit.switches)
-        levels = (varistor.level for varistor in eq.circuit.varistors)
-        is_linear = not burns and not any(map(gt, self.varistor_peaks, levels))
-        if not (self.consistent and is_linear and eq.circuit.machines):
+        heights = [*self.varistor_peaks, *(self.flux_swings + np.abs(self.residuals))]
+        levels = (limiter.level for limiter in eq.circuit.limiters)
+        is_linear = not burns and not any(map(gt, heights, levels))
+        if not (self.consistent and is_linear and eq.circuit.infeeds):
             return self.consistent and is_linear
         # A rotor answers another frequency, or a negative sequence, with harmonics.
-        backward = Terminals(eq).read(self.phasors[eq.circuit.frequency].conj())
-        return len(self.phasors) == 1 and bool(np.abs(backward).max() < _BALANCED)
+        terminals, phasors = Terminals(eq, eq.circuit.infeeds), self.phasors[eq.circuit.frequency]
+        backward = terminals.read(phasors.conj())
+        of_dead = terminals.read(phasors) * (terminals.emfs(phasors) == 0)
+        return len(self.phasors) == 1 and bool(np.abs([backward, of_dead]).max() < _BALANCED)
+
+    @cached_property
+    def _flux_slots(self) -> NDArray[np.intp]:
+        eq = self.equations
+        return np.array([eq.slot[core.sensor.current] for core in eq.circuit.cores], np.intp)
+
+    @cached_property
+    def flux_swings(self) -> NDArray[np.float64]:
+        """The most that each core's flux can reach in the steady state, but for a residual one."""
+        parts = (np.abs(phasors[self._flux_slots]) for phasors in self.phasors.values())
+        return sum(parts, np.zeros(len(self._flux_slots)))
+
+    @cached_property
+    def residuals(self) -> list[float]:
+        """The residual flux that each core does start with."""
+        pairs = zip(self.equations.circuit.cores, self.flux_swings, strict=True)
+        return [c.residual * (c.is_biased or swing < _DEAD * c.level) for c, swing in pairs]
 
     @cached_property
     def varistor_peaks(self) -> list[float]:
@@ -99,9 +122,9 @@ class Start:
             peaks += varistor_amplitudes(eq, phasors)
         return list(peaks.tolist())
 
-    def past(self, form: Form, count: int) -> NDArray[np.float64]:
-        """Return the last `count` samples before time zero."""
-        times = np.arange(-count, 0) * self.step
+    def past(self, form: Form, count: int, end: int = 0) -> NDArray[np.float64]:
+        """Return the last `count` samples before the sample `end`, as the phasors have them."""
+        times = np.arange(end - count, end) * self.step
         samples = np.zeros(count)
         for frequency, phasors in self.phasors.items():
             phasor = evaluate(self.equations, form, phasors)

@@ -89,7 +89,8 @@ class Topology:
         self._fixed = _Elimination(circuit.nodes)
         # Most branches just tie one more node to earth, which takes no elimination to see.
         loose, remaining = set(circuit.nodes), []
-        for drop in sorted((branch.drop for branch in circuit.branches + circuit.links), key=len):
+        drops = (branch.drop for branch in circuit.branches + circuit.links if not branch.is_sensor)
+        for drop in sorted(drops, key=len):
             touched = loose.intersection(drop)
             if len(touched) == 1 and drop[node := touched.pop()]:
                 loose.remove(node)

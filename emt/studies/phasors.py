@@ -127,7 +127,8 @@ def _impedance(value: complex | None) -> str:
 def phasors(case: Case, *, per_unit: float | str | None = None) -> Phasors:
     """Solve a case at its frequency, before the fault and with every fault stage applied.
 
-    Machines stand behind their subtransient reactance, and arcs have no voltage. With
+    Machines stand behind their subtransient reactance, motors behind their locked rotor, and
+    inverters give their settled current. Arcs have no voltage, and cores do not saturate. With
     `per_unit`, a base power (VA), voltages and currents are in per unit; `faults` stays in SI.
     """
     model = Model(case)
@@ -149,13 +150,13 @@ def phasors(case: Case, *, per_unit: float | str | None = None) -> Phasors:
             power = Quantity("VA", nonzero=True).check(per_unit)
         for name, unit in unit_of.items():
             voltage = model.rated_amplitude(name) / math.sqrt(2)
-            base = voltage if unit == "V" else power / 3 / voltage
+            base = voltage if unit == "V" else power / 3 / voltage * model.layout.scale(name)
             before[name], during[name], unit_of[name] = (
                 before[name] / base,
                 during[name] / base,
                 "pu",
             )
-    notes = model.layout.doubts() + model.wiring.notes
+    notes = model.layout.doubts() + model.wiring.notes + model.slipping_doubts()
     notes += (f"{fault.name}.arc: is left out of the phasors" for fault in case.faults if fault.arc)
     notes += (
         f"{key}: would conduct at the {units.show(voltage, 'V')} that it has in the phasors, "
@@ -169,7 +170,7 @@ def phasors(case: Case, *, per_unit: float | str | None = None) -> Phasors:
 def _rms(model: Model, solution: Solution) -> dict[str, complex]:
     values: dict[str, complex] = {}
     for name, unit in model.wiring.units.items():
-        if name in model.wiring.groups:
+        if name in model.wiring.groups and unit in ("V", "A"):
             phases = [model.phasor(signal, solution) / math.sqrt(2) for signal in phases_of(name)]
             parts = {
                 "res": sum(phases),

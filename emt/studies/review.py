@@ -132,7 +132,9 @@ def settled(evaluator: Evaluator, count: int, points: Points) -> Evaluator:
     return evaluator
 
 
-def review(evaluator: Evaluator, outcome: Outcome, points: Points) -> list[str]:
+def review(
+    evaluator: Evaluator, outcome: Outcome, points: Points, says_never: bool = True
+) -> list[str]:
     """List what went wrong or is missing. If every point failed, raise the first one's error."""
     count, failed = len(outcome.values), sorted(outcome.failures)
     if len(failed) == count:
@@ -151,7 +153,7 @@ def review(evaluator: Evaluator, outcome: Outcome, points: Points) -> list[str]:
         found.append(f"{len(failed) - _FAILURES_NAMED:,} more points failed")
     for measure, values in zip(evaluator.measures, outcome.values.T, strict=True):
         for missing, mark in (
-            (np.isinf(values).sum(), math.inf),
+            (np.isinf(values).sum() * says_never, math.inf),
             (np.isnan(values).sum() - len(failed), math.nan),
         ):
             if missing:

@@ -98,6 +98,8 @@ class Worst(Result):
                 "ku passes 2, the ceiling that design practice assumes: "
                 f"it reaches {self.value:.3f}."
             )
+        if _is_deadline(self.measure):
+            findings.append(self._about_saturation())
         if self.kappa is not None and is_ku:
             rows.append(["IEC 60909 κ", f"{self.kappa:.4f}"])
             if (
@@ -119,6 +121,15 @@ class Worst(Result):
                 )
         tables = [Table("", ["", self.measure], rows), Table("", ["key", "there"], place)]
         return Summary(self.case.title or self.case.file, tables, findings)
+
+    def _about_saturation(self) -> str:
+        name = self.measure.partition(".")[0]
+        if not math.isnan(self.value):
+            return f"{name} saturates after {show(self.value, 's')} at the soonest."
+        return (
+            f"{name} reaches its knee at none of these points. At the one shown, which comes "
+            f"nearest, it {self.simulate().headline.short_of_knee(name)}."
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the answer, as the JSON output has it."""
@@ -159,7 +170,7 @@ def worst(
     measure
         By default, the first fault's ku. A function of a `Run` that returns a number is one too.
     smallest
-        Search for the smallest value instead.
+        Search for the smallest value instead. For `saturation_time`, it always does.
     seed
         Of the first, space-filling points.
     workers, client, checkpoint, progress
@@ -173,6 +184,7 @@ def worst(
     if seed < 0:
         raise InputError("give a whole number, 0 or more", Argument("seed"))
     measure = measure or f"{faults[0].name}.i.ku"
+    smallest = smallest or _is_deadline(measure)
     runner = Runner(workers, client, checkpoint, progress)
     if bounds:
         result = _Search(case, bounds, measure, smallest).run(runner, seed)
@@ -180,6 +192,11 @@ def worst(
         result = _search_fault(case, faults[0], measure, smallest, runner, seed)
     warn(result.warnings)
     return result
+
+
+def _is_deadline(measure: Measurable) -> bool:
+    kind = KINDS.get(take_apart(measure)[1]) if isinstance(measure, str) else None
+    return bool(kind and kind.is_deadline)
 
 
 def _search_fault(
@@ -257,12 +274,16 @@ class _Search:
         measure = evaluator.measures[0]
         evaluator.check_size(len(cube), "bounds")
         outcome = runner.run(evaluator, len(first), points, first.tobytes())
-        notes = review(evaluator, outcome, points)
+        notes = review(evaluator, outcome, points, says_never=not measure.kind.is_deadline)
         scores = self._sign * outcome.values[:, 0]
         if np.isnan(scores).all():
             reason = f"has no value at any point: {measure.kind.why_none}"
             raise InputError(reason, measure.name, evaluator.case.file)
         threads = runner.worker_count() if runner.client is None else 1
+        if measure.kind.is_deadline and not np.isfinite(scores).any():
+            nearest = self._highest_fluxes(cube, threads)
+            cube = np.concatenate([nearest, cube])
+            scores = np.concatenate([self._score(self._scaled(nearest)), scores])
         cube, scores = search.refine(
             lambda unit: self._score(self._scaled(unit)), cube, scores, threads
         )
@@ -275,7 +296,7 @@ class _Search:
             self._evaluator = finer
             return self.run(replace(runner, checkpoint=None), seed, tidy)
         notes += checked.warnings()
-        if math.isinf(score):
+        if math.isinf(score) and not measure.kind.is_deadline:
             notes.append(
                 f"{measure.name}: has no value at the worst point: {measure.kind.why_never}"
             )
@@ -296,6 +317,18 @@ class _Search:
             (tried, self._sign * scores),
             self._digits(point, score),
         )
+
+    def _highest_fluxes(self, cube: Floats, threads: int) -> Floats:
+        """Where a core never saturates, its time shows no way to go, but its flux does."""
+        evaluator = self._evaluator
+        fluxes = [f"{signal.name}.peak" for signal in evaluator.measures[0].signals]
+        guide = Evaluator(evaluator.case, [axis.key for axis in evaluator.axes], fluxes)
+
+        def highest(unit_points: Floats) -> Floats:
+            return np.asarray(guide(self._scaled(unit_points)).values.max(axis=1))
+
+        tried, peaks = search.refine(highest, cube, highest(cube), threads)
+        return tried[np.argsort(-peaks, kind="stable")[:_FALLBACKS]]
 
     def _digits(self, point: Floats, score: float) -> int:
         """On the brink of a jump, as at 359.9999 degrees, a rounded point is another case."""

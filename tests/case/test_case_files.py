@@ -180,7 +180,7 @@ def test_keys():
 
 def test_every_kind_is_public_and_documented():
     manual = Path(__file__).parents[2] / "docs"
-    text = (manual / "components.md").read_text() + (manual / "generators.md").read_text()
+    text = "".join(page.read_text() for page in manual.glob("*.md"))
     for name, kind in KINDS.items():
         assert getattr(emt, kind.__name__) is kind
         assert f"## {name}\n" in text or f"`{name}`" in text

@@ -21,6 +21,8 @@ SALIENT = {
     "r1q": 0.02,
     "x1q": 0.35,
 }
+NO_D_DAMPER = {name: value for name, value in SALIENT.items() if "1d" not in name}
+NO_DAMPER = {name: value for name, value in SALIENT.items() if "1" not in name}
 SHEET = {"xd": 1.81, "xd_t": 0.3, "xd_st": 0.23, "xq": 1.76, "xq_t": 0.65, "xq_st": 0.25}
 SHEET |= {"td0_t": 8.07, "td0_st": 0.03, "tq0_t": 1.0, "tq0_st": 0.07}
 
@@ -70,7 +72,9 @@ def test_the_exact_unloaded_figures(example, signal, peak, tz):
     assert run.measure(f"{signal}.tz") == pytest.approx(tz, abs=3e-4)
 
 
-@pytest.mark.parametrize("circuit", [ROUND, SALIENT], ids=["round", "salient"])
+@pytest.mark.parametrize(
+    "circuit", [ROUND, SALIENT, NO_D_DAMPER, NO_DAMPER], ids=["round", "salient", "no d", "none"]
+)
 @pytest.mark.parametrize(
     ("strikes", "earth_at"),
     [
@@ -305,3 +309,45 @@ def test_a_machine_on_its_own_delivers_what_its_load_takes():
     )
     with pytest.raises(emt.InputError, match="the network takes 300 MW"):
         emt.simulate(plant(generator(p=400e6), load))
+
+
+@pytest.mark.parametrize("left_out", [{"xd_st": None}, {"xd_st": 0.3}])
+def test_a_data_sheet_with_no_d_axis_damper_falls_with_one_time_constant(left_out):
+    machine = generator(td0_st=None, h=None, ra=1e-6, **left_out)
+    run = emt.simulate(plant(machine, emt.Fault("F", bus="gen"), duration=1))
+    assert emt.phasors(run.case).faults["F"].ik * math.sqrt(2) == pytest.approx(BASE / 0.3)
+    for t in (0.2, 0.9):
+        envelope = 1 / 1.81 + (1 / 0.3 - 1 / 1.81) * math.exp(-t / (8.07 * 0.3 / 1.81))
+        found = run.measure(f"G.i.pos.value@{t + 1 / 120}s") * math.sqrt(2) / BASE
+        assert found == pytest.approx(envelope, rel=5e-3)
+
+
+IRON = {"s10": 0.11, "s12": 0.42}
+
+
+@pytest.mark.parametrize(("voltage", "factor"), [(1.0, 0.11), (1.2, 0.42), (0.6, 0)])
+def test_the_open_circuit_curve_comes_back(voltage, factor):
+    machine = generator(saturation=IRON, terminal_voltage=24e3 * voltage)
+    run = emt.simulate(plant(machine, start="zero", duration=0.5))
+    assert run["G.field_current"] == pytest.approx(voltage * (1 + factor), rel=1e-5)
+    assert abs(settled(run, "gen.v.a")) == pytest.approx(
+        24e3 * voltage * math.sqrt(2 / 3), rel=1e-4
+    )
+
+
+def test_saturation_limits_the_voltage_after_a_load_is_shed():
+    load = emt.Load("load", bus="far", voltage=24e3, p=300e6, q=200e6)
+    breaker = emt.Breaker("CB", between=["gen", "far"], open_at=0.01)
+    machine = generator(saturation=IRON, h=None, td0_t=0.8)
+    run = emt.simulate(plant(machine, breaker, load, duration=5, step=1e-4))
+    voltage = abs(settled(run, "gen.v.a")) / 24e3 / math.sqrt(2 / 3)
+    # The excess field current is a square through both points.
+    root = np.interp([1, 1.2], [1, 1.2], np.sqrt([0.11, 1.2 * 0.42]))
+    excess = (root[0] + (voltage - 1) * (root[1] - root[0]) / 0.2) ** 2
+    assert run["G.field_voltage"][0] == pytest.approx(voltage + excess, rel=1e-3)
+    assert 1.2 < voltage < 1.4
+
+
+def test_an_impossible_open_circuit_curve_is_refused():
+    with pytest.raises(emt.InputError, match=r"G\.saturation\.s12: .* at least 0\.24"):
+        generator(saturation={"s10": 0.2, "s12": 0.1})

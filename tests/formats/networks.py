@@ -57,16 +57,16 @@ def feeder(r=0.2, x=0.35, c=250, **columns):
     return net
 
 
-def imported(net, fault=None):
+def imported(net, fault=None, machines=False):
     """Return the case, and its notes as one text."""
-    case, notes = convert(net, "100 GVA", fault)
+    case, notes = convert(net, "100 GVA", fault, machines)
     return case, "\n".join(notes)
 
 
 def voltage_error(net, case):
     """Return the largest relative difference from pandapower, for buses named b0, b1 and so on."""
     net, model = copy.deepcopy(net), Model(case)
-    for table in ("sgen", "xward", "asymmetric_load"):
+    for table in ("xward", "asymmetric_load"):
         net[table]["in_service"] = False
     for load in net.load[net.load.in_service].itertuples():
         pp.create_shunt(net, load.bus, load.q_mvar * load.scaling, load.p_mw * load.scaling)

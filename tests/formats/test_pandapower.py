@@ -81,7 +81,7 @@ def test_the_command_asks_for_a_short_circuit_power_and_lists_its_assumptions(cl
     done = cli(
         "import", "net.json", "-o", "case.toml", "--short-circuit-power", "1GVA", "--fault", "39"
     )
-    for words in ("no zero-sequence data", "left out static generators"):
+    for words in ("no zero-sequence data", "static generators and storage are inverters"):
         assert words in done.err
         assert words in Path("case.toml").read_text()
     level = emt.phasors(emt.load("case.toml")).faults["F"]

@@ -68,6 +68,10 @@ def every_element():
     pp.create_switch(net, 1, 2, "b", z_ohm=2)
     pp.create_shunt(net, 2, -1)
     pp.create_gen(net, 2, 2, sn_mva=5)
+    pp.create_motor(net, 2, 1, 0.9)
+    pp.create_storage(net, 2, 1, 4)
+    for kind in ("current_source", "async", "async_doubly_fed"):
+        pp.create_sgen(net, 1, 1, sn_mva=2, generator_type=kind)
     return net
 
 
@@ -106,14 +110,10 @@ def test_what_nobody_foresaw_is_reported_once():
 
 def test_what_is_left_out_is_reported_whatever_its_scaling():
     net = feeder()
-    pp.create_motor(net, 2, 1, 0.9, scaling=0)
-    pp.create_storage(net, 2, 1, 4, scaling=0)
     for _ in range(9):
-        pp.create_sgen(net, 2, 1, scaling=0, name="PV")
+        pp.create_asymmetric_sgen(net, 2, 1, scaling=0, name="PV")
     lines = imported(net)[1].splitlines()
-    assert "left out motors: motor_0" in lines
-    assert "left out storage units: storage_0" in lines
-    assert "left out static generators: PV, PV, PV, PV and 5 more" in lines
+    assert "left out unbalanced static generators: PV, PV, PV, PV and 5 more" in lines
 
 
 def test_what_cannot_be_followed_is_reported():

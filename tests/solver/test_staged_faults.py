@@ -1,17 +1,13 @@
 """Faults on a source behind Z1 and Z0, against published figures and closed forms."""
 
 import math
-import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import emt
-from tests.helpers import assert_close, case, instants, unit_source
+from tests.helpers import PUBLISHED, assert_close, case, instants, unit_source
 from tests.references import staged_fault
-
-PUBLISHED = tomllib.loads((Path(__file__).parents[1] / "references" / "published.toml").read_text())
 
 
 @pytest.mark.parametrize(("r_x", "ku", "tz"), PUBLISHED["three_stage_fault"])

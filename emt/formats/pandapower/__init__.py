@@ -12,7 +12,11 @@ from emt.results.result import warn
 
 
 def from_pandapower(
-    net: Any, *, short_circuit_power: float | str | None = None, fault: str | int | None = None
+    net: Any,
+    *,
+    short_circuit_power: float | str | None = None,
+    fault: str | int | None = None,
+    machines: bool = False,
 ) -> Case:
     """Convert a pandapower network. Whatever is left out or assumed comes as a warning.
 
@@ -24,14 +28,19 @@ def from_pandapower(
         For external grids that have no ``s_sc_max_mva``.
     fault
         A bus, by name or index, that gets a three-phase fault named F.
+    machines
+        Make generators synchronous machines, with typical data, in place of constant sources.
     """
-    case, notes = convert(net, short_circuit_power, fault)
+    case, notes = convert(net, short_circuit_power, fault, machines)
     warn(notes)
     return case
 
 
 def convert(
-    net: Any, short_circuit_power: float | str | None, fault: str | int | None
+    net: Any,
+    short_circuit_power: float | str | None,
+    fault: str | int | None,
+    machines: bool = False,
 ) -> tuple[Case, list[str]]:
     """Return the case, and a line for each kind of thing that was left out or assumed."""
     with placed(Argument("short_circuit_power")):
@@ -44,7 +53,7 @@ def convert(
         reason = f"{quoted(net)} is not a pandapower network; pandapower.from_json reads one"
         raise InputError(reason, Argument("net"))
     try:
-        return _convert(net, power, fault)
+        return _convert(net, power, fault, machines)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
@@ -55,7 +64,9 @@ def convert(
         raise InputError(reason) from None
 
 
-def _convert(net: Any, power: float | None, fault: str | int | None) -> tuple[Case, list[str]]:
+def _convert(
+    net: Any, power: float | None, fault: str | int | None, machines: bool
+) -> tuple[Case, list[str]]:
     parts = Parts(net)
     faulted = None if fault is None else _find_bus(parts, fault)
     for table, add in (
@@ -70,7 +81,7 @@ def _convert(net: Any, power: float | None, fault: str | int | None) -> tuple[Ca
         for row in parts.rows(table):
             add(parts, row)
     columns.report_the_rest(parts)
-    sources.add_sources(parts, power)
+    sources.add_sources(parts, power, machines)
     if faulted is not None:
         if not any(faulted in component.buses for component in parts.components):
             reason = f'nothing that is imported is connected to "{faulted}"; choose another bus'

@@ -23,6 +23,7 @@ _EVERYWHERE = (
     "equipment substat origin_id origin_class uuid"
 )
 _LIMITS = "controllable min_p_mw max_p_mw min_q_mvar max_q_mvar"
+_CAPABILITY = "reactive_capability_curve id_q_capability_characteristic curve_style"
 _TAP = "tap_side tap_pos tap_neutral tap_step_percent tap_step_degree tap_changer_type"
 _TAP_TABLE = "tap_dependency_table id_characteristic_table tap_phase_shifter"
 _PAIRS = " ".join(f"{part}_{side}_percent" for part in ("vk", "vkr") for side in ("hv", "mv", "lv"))
@@ -74,10 +75,20 @@ IMPORTED = {
     ),
     "gen": Columns(
         "bus sn_mva vn_kv xdss_pu rdss_ohm",
-        load_flow=f"p_mw vm_pu scaling slack slack_weight {_LIMITS} reactive_capability_curve "
-        "id_q_capability_characteristic curve_style",
+        load_flow=f"p_mw vm_pu scaling slack slack_weight {_LIMITS} {_CAPABILITY}",
         # The last three only pick IEC 60909's correction factors.
         idle="type min_vm_pu max_vm_pu cos_phi pg_percent power_station_trafo",
+    ),
+    "motor": Columns(
+        "bus pn_mech_mw loading_percent scaling cos_phi cos_phi_n efficiency_percent "
+        "efficiency_n_percent lrc_pu rx vn_kv"
+    ),
+    "sgen": Columns(
+        "bus p_mw q_mvar scaling sn_mva k generator_type current_source lrc_pu rx max_ik_ka",
+        idle=f"type kappa {_LIMITS} {_CAPABILITY}",
+    ),
+    "storage": Columns(
+        "bus p_mw q_mvar scaling sn_mva", idle=f"type soc_percent min_e_mwh max_e_mwh {_LIMITS}"
     ),
     "trafo_characteristic_table": Columns(
         f"id_characteristic step voltage_ratio angle_deg vk_percent vkr_percent {_PAIRS}"
@@ -87,9 +98,6 @@ IMPORTED = {
 
 #: Tables that are reported element by element, whatever their columns hold.
 LEFT_OUT = {
-    "sgen": "static generators",
-    "storage": "storage units",
-    "motor": "motors",
     "ward": "ward equivalents",
     "xward": "extended ward equivalents",
     "asymmetric_load": "unbalanced loads",

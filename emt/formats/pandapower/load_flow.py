@@ -1,10 +1,12 @@
-"""Asks pandapower for the operating point of the generators."""
+"""Asks pandapower for the operating point of all that is not a constant impedance."""
 
 import cmath
 import copy
 import math
 import warnings
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from emt.errors import InputError
 from emt.extras import extra
@@ -20,6 +22,7 @@ _COLLAPSED = 1e-3
 class Flow(NamedTuple):
     voltages: dict[int, complex]  # by bus, line to line
     powers: dict[int, complex]  # by generator, in VA
+    slacks: set[int]  # the generators that balance an island
     as_imported: bool  # or else of the network as it stands, with all that is left out
 
 
@@ -36,7 +39,7 @@ def load_flow(parts: Parts, grids: list[Row], generators: list[Row]) -> Flow:
         if _failure(imported):
             if failure := _failure(whole):
                 raise InputError(
-                    f"pandapower's load flow, which sets the generators, failed ({failure}); "
+                    f"pandapower's load flow, which sets the operating point, failed ({failure}); "
                     "change the network until pandapower.runpp solves it"
                 )
             start = {"init_vm_pu": whole.res_bus.vm_pu, "init_va_degree": whole.res_bus.va_degree}
@@ -51,7 +54,7 @@ def _copy(parts: Parts, generators: list[Row]) -> Any:
         row.number("p_mw")
         row.number("scaling")
         row.positive("vm_pu")
-    net.gen["slack"] = [row.flag("slack") for row in parts.table("gen")]
+    net.gen["slack"] = np.array([row.flag("slack") for row in parts.table("gen")], bool)
     net["user_pf_options"] = {key: parts.options[key] for key in parts.options.keys() & OPTIONS}
     if "tap_step_degree" in net.trafo3w:
         net.trafo3w["tap_step_degree"] = net.trafo3w.tap_step_degree.astype(float).fillna(0)
@@ -105,6 +108,6 @@ def _flow(parts: Parts, net: Any, generators: list[Row], as_imported: bool) -> F
         if bus in parts.buses and size > 0
     }
     powers = (net.res_gen.p_mw + 1j * net.res_gen.q_mvar) * 1e6
-    return Flow(
-        voltages, {row.index: complex(powers[row.index]) for row in generators}, as_imported
-    )
+    slacks = {row.index for row in generators if net.gen.slack[row.index]}
+    by_index = {row.index: complex(powers[row.index]) for row in generators}
+    return Flow(voltages, by_index, slacks, as_imported)

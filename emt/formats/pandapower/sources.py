@@ -7,6 +7,7 @@ from typing import Any
 
 from emt.components import Source
 from emt.errors import InputError
+from emt.formats.pandapower import followers, machines
 from emt.formats.pandapower.load_flow import Flow, load_flow
 from emt.formats.pandapower.parts import Parts
 from emt.formats.pandapower.rows import LARGEST, Row
@@ -14,16 +15,14 @@ from emt.model.layout import Groups
 from emt.model.model import Model
 
 _USUAL_R_X = 0.1
-_USUAL_SUBTRANSIENT = 0.2
 _USUAL_STATOR_R_X = 0.07
-_USUAL_POWER_FACTOR = 0.85
-_LEAST_RATING = 1e6
 _TOLERANCE = 1e-3  # per unit, against the load flow
 _HIGHEST_EMF = 1.5  # per unit
 _LINE_TO_LINE = math.sqrt(3 / 2)  # RMS, over the peak of a phase
 
 
-def add_sources(parts: Parts, short_circuit_power: float | None) -> None:
+def add_sources(parts: Parts, short_circuit_power: float | None, as_machines: bool) -> None:
+    """Add them, and the motors and inverters that need the load flow too."""
     grids, generators = parts.rows("ext_grid"), parts.rows("gen")
     if not grids and not generators:
         raise InputError("the network has no external grid or generator in service; add one")
@@ -35,7 +34,12 @@ def add_sources(parts: Parts, short_circuit_power: float | None) -> None:
             if not cmath.isclose(voltages[row], voltages[first]):
                 reason = f"differs from that of {first.place} on the same bus; give both the same"
                 row.refuse("vm_pu or va_degree", reason)
-    flow = load_flow(parts, grids, generators) if generators else Flow({}, {}, as_imported=True)
+    others = [row for table in followers.TABLES for row in parts.rows(table)]
+    flow = (
+        load_flow(parts, grids, generators) if generators or others else Flow({}, {}, set(), True)
+    )
+    for row in others:
+        followers.add_follower(parts, row, flow.voltages)
     for row in generators:
         if not flow.as_imported:
             parts.note(
@@ -47,7 +51,9 @@ def add_sources(parts: Parts, short_circuit_power: float | None) -> None:
             row.refuse("bus", "has no voltage in pandapower's load flow; make this one a slack")
         voltages[row] = flow.voltages[parts.bus_index(row)]
     powers = _powers(parts, nodes, voltages, flow)
-    for row in [*generators, *grids]:
+    for row in generators if as_machines else ():
+        machines.add_machine(parts, row, voltages[row], powers[row], row.index in flow.slacks)
+    for row in grids if as_machines else [*generators, *grids]:
         fields = impedances.get(row) or _generator_impedance(parts, row, powers[row])
         drop = (
             complex(fields["r1_x1"], 1) * fields["x1"] * (powers[row] / voltages[row]).conjugate()
@@ -92,7 +98,9 @@ def _powers(
     try:
         model = Model(parts.case(*probes))
         solution = model.prefault
-    except InputError:
+    except InputError as error:
+        if error.place.partition(".")[2] in ("p", "q") or "motors and inverters" in error.reason:
+            raise
         raise InputError(
             "the network has no steady state; look for sources with no impedance between them, "
             "and for reactances that cancel"
@@ -148,14 +156,8 @@ def _grid_impedance(parts: Parts, row: Row, fallback: float | None) -> dict[str,
 
 
 def _generator_impedance(parts: Parts, row: Row, power: complex) -> dict[str, Any]:
-    rated = row.not_negative("vn_kv", 0) * 1e3 or parts.voltages[parts.bus_index(row)]
-    rating = row.not_negative("sn_mva", 0) * 1e6
-    if not rating:
-        rating = max(abs(power) / _USUAL_POWER_FACTOR, _LEAST_RATING)
-        parts.note("assumed a rating from the output of generators", row)
-    if not row.has("xdss_pu"):
-        parts.note("assumed Xd'' = 0.2 for generators", row)
-    x = row.positive("xdss_pu", _USUAL_SUBTRANSIENT) * rated**2 / rating
+    rated, rating, subtransient = machines.plate_of(parts, row, power)
+    x = subtransient * rated**2 / rating
     r = parts.assumed(
         row, "rdss_ohm", _USUAL_STATOR_R_X * x, "assumed R = 0.07 Xd'' for generators"
     )

@@ -32,6 +32,7 @@ class Side:
     clock: int = 0
     lag: float = 0.0  # degrees in all, behind the same reference as the others
     neutral: complex = 0j
+    is_auto: bool = False  # it is a tap of the first winding
 
 
 def read_group(parts: Parts, row: Row, sides: Sequence[Side]) -> None:
@@ -48,6 +49,8 @@ def read_group(parts: Parts, row: Row, sides: Sequence[Side]) -> None:
         )
     sides[0].letters = stated[0][0]
     for side, (letters, digits) in zip(sides[1:], stated[1:], strict=True):
+        if letters == "a":
+            side.is_auto, letters = True, sides[0].letters
         parity = (letters[0] == "y") != (sides[0].letters[0] == "y")
         side.letters, side.clock = letters, 2 * round((side.lag / 30 - parity) / 2) + parity
         if digits and int(digits) % 2 == parity:
@@ -70,8 +73,10 @@ def _stated_group(parts: Parts, row: Row, count: int) -> list[tuple[str, str]]:
         parts.note('could not read the vector_group; give one such as "Dyn" or "YNynd" for', row)
         return []
     letters = list(match.groups()[::2])
+    if letters[1] == "a" and letters[0] in ("y", "yn") and "a" not in letters[2:]:
+        return [(letters[0], ""), ("a", "0"), *zip(letters[2:], match.groups()[5::2], strict=True)]
     if "a" in letters:
-        parts.note("autotransformers have separate windings, each with its own star point", row)
+        parts.note("only stars make an autotransformer, so these have separate windings", row)
         letters = [letters[0] if each == "a" else each for each in letters]
     if letters == ["z", "d"]:
         parts.note("the zigzag of a Zd is earthed, as in pandapower", row)
@@ -196,7 +201,8 @@ def _connections(names: Sequence[str], sides: Sequence[Side]) -> dict[str, Any]:
             fields[f"{name}_neutral"] = {"r": side.neutral.real, "x": side.neutral.imag}
         if side is not first:
             clock = (side.clock - first.clock) % 12
-            fields["group"] += f"{side.letters}{clock}"
+            is_tap = len(fields["group"]) <= 2 and (side.is_auto or first.is_auto) and not clock
+            fields["group"] += f"{'a' if is_tap else side.letters}{clock}"
             if shift := _within_half_a_turn(side.lag - first.lag - 30 * clock):
                 fields[f"{name}_shift"] = shift
     return fields

@@ -2,6 +2,7 @@
 
 import math
 
+from emt.solver.kernels.followers import correct_followers, predict_followers
 from emt.solver.kernels.jit import inlined, kernel
 from emt.solver.kernels.layout import (
     ARCING,
@@ -11,22 +12,22 @@ from emt.solver.kernels.layout import (
     YES,
     Control,
     Floats,
+    Limiters,
     Network,
     Ports,
     Switched,
-    Varistors,
     Waves,
     Work,
 )
+from emt.solver.kernels.limiters import correct_limiters, find_impedances, finish_limiters
 from emt.solver.kernels.machine import correct, predict
 from emt.solver.kernels.ports import solve_with_ports
 from emt.solver.kernels.step import copy, remember, set_oscillators, solve
 from emt.solver.kernels.switching import DAMPED_STEPS
-from emt.solver.kernels.varistors import correct_varistors, find_impedances, finish_varistors
 from emt.solver.kernels.waves import receive
 
 _MOST_ROUNDS = 200
-_PROBE = 1e3  # times the current at its level
+_PROBE = 1e3  # times a current that is small for it
 
 
 @inlined
@@ -37,7 +38,7 @@ def trapezoidal_step(
     control: Control,
     waves: Waves | None,
     ports: Ports | None,
-    varistors: Varistors | None,
+    limiters: Limiters | None,
 ) -> None:
     """Take the values from the cursor's sample to the next."""
     sample = control.cursor[0].sample
@@ -45,10 +46,10 @@ def trapezoidal_step(
     set_oscillators(network, time, work.values)
     if waves is not None:
         receive(network, waves, sample, 1.0, work.values)
-    if ports is None and varistors is None:
+    if ports is None and limiters is None:
         solve(network, state.factors, work.values, work.right, YES)
     else:
-        _solve_all(network, state, work, control, ports, varistors, time, 1.0)
+        _solve_all(network, state, work, control, ports, limiters, time, 1.0)
         remember(network, TRAPEZOID_CURRENT, work.values)
 
 
@@ -59,13 +60,14 @@ def _solve_all(
     work: Work,
     control: Control,
     ports: Ports | None,
-    varistors: Varistors | None,
+    limiters: Limiters | None,
     time: float,
     carry: float,
 ) -> None:
     """Find all values but the new history terms."""
     values, cursor = work.values, control.cursor[0]
     if ports is not None:
+        predict_followers(ports.followers, network, time, carry, values)
         for k in range(len(ports.machines)):
             predict(ports.machines[k], network, time, carry, values)
     for turn in range(_MOST_ROUNDS):
@@ -73,21 +75,23 @@ def _solve_all(
             solve_with_ports(network, state.factors, state.tables, work, control, ports)
         else:
             solve(network, state.factors, values, work.right, NO)
-        if varistors is None:
+        if limiters is None:
             break
         impedances = state.impedances
         if ports is not None and _has_burning_arc(control, ports):
-            impedances = varistors.measured
-            _measure_impedances(network, state, work, control, ports, varistors)
+            impedances = limiters.measured
+            _measure_impedances(network, state, work, control, ports, limiters)
         else:
-            find_impedances(network, state, work, varistors)
-        restless = correct_varistors(network, varistors, impedances, values)
+            find_impedances(network, state, work, limiters)
+        restless = correct_limiters(limiters, impedances, values)
         if restless < 0:
-            finish_varistors(network, varistors, cursor, carry, values)
+            finish_limiters(network, limiters, cursor, carry, values)
             break
         if turn == _MOST_ROUNDS - 1:
-            cursor.culprit = varistors.records[restless].slots
+            limiter = limiters.records[restless]
+            cursor.culprit = limiter.slots if limiter.is_varistor else limiter.drawn
     if ports is not None:
+        correct_followers(ports.followers, network, time, carry, values)
         for k in range(len(ports.machines)):
             correct(ports.machines[k], network, values)
 
@@ -107,22 +111,20 @@ def _measure_impedances(
     work: Work,
     control: Control,
     ports: Ports,
-    varistors: Varistors,
+    limiters: Limiters,
 ) -> None:
-    """Probe the network from each varistor that conducts, as the table takes an arc for a link."""
-    records, size = varistors.records, len(varistors.records)
-    voltages, extras = work.values[network.drops :], work.values[network.histories :]
+    """Probe the network from each limiter that conducts, as the table takes an arc for a link."""
+    records, size, values = limiters.records, len(limiters.records), work.values
     for k in range(size):
-        branch, extra = records[k].branch, extras[records[k].branch]
-        if extra != 0 or abs(voltages[branch]) > records[k].level:
-            probe = _PROBE * records[k].conductance * records[k].level
-            column = varistors.measured[k:]
+        extra, probe = values[records[k].drawn], _PROBE * records[k].least
+        if extra != 0 or abs(values[records[k].watched]) > records[k].level:
+            column = limiters.measured[k:]
             for sign in (-1.0, 1.0):
-                extras[branch] = extra + probe * (sign < 0)
+                values[records[k].drawn] = extra + probe * (sign < 0)
                 solve_with_ports(network, state.factors, state.tables, work, control, ports)
                 for row in range(size):
                     before = column[row * size] if sign > 0 else 0.0
-                    column[row * size] = before + sign * voltages[records[row].branch] / probe
+                    column[row * size] = before + sign * values[records[row].watched] / probe
             column[k * size] = max(column[k * size], 0.0)
 
 
@@ -134,7 +136,7 @@ def damped_step(
     control: Control,
     waves: Waves | None,
     ports: Ports | None,
-    varistors: Varistors | None,
+    limiters: Limiters | None,
     span: float,
 ) -> None:
     """Set the values to those `span` steps (0 to 1) after the saved ones.
@@ -147,7 +149,8 @@ def damped_step(
     read. To go on from, `work.carried` has a blend of the start and the first two half steps,
     which is as accurate and amplifies nothing, but damps nothing either.
 
-    Across a varistor's knee, a blend would overshoot. The second half step is then taken as it is.
+    Across a knee, a blend would overshoot, so the second half step is read as it is. A varistor
+    also goes on from there. A core goes on from `work.carried`, which keeps the flux of each loop.
     """
     values, cursor = work.values, control.cursor[0]
     weight = _blend_weight(0.0, 0.0, span)
@@ -160,25 +163,28 @@ def damped_step(
         time = cursor.time + half * network.step / 2
         if waves is not None:
             receive(network, waves, cursor.sample, time / network.step - cursor.sample, values)
-        if ports is None and varistors is None:
+        if ports is None and limiters is None:
             solve(network, state.factors, values, work.right, NO)
         else:
-            _solve_all(network, state, work, control, ports, varistors, time, 0.0)
-        if varistors is not None:
+            _solve_all(network, state, work, control, ports, limiters, time, 0.0)
+        if limiters is not None:
             cursor.sharp &= half > 1
+            cursor.clipped &= half > 1
             if half == 2:
                 copy(values, work.euler)
         weight, carry = _blend_weight(float(half), 2.0, span), _blend_weight(float(half), 0.0, span)
         for k in range(len(values)):
             work.blend[k] += weight * values[k]
             work.carried[k] += carry * values[k]
-    if varistors is not None:
+    if limiters is not None:
         cursor.clamping = True  # until a plain step has shown otherwise
         if cursor.sharp:
             for k in range(len(values)):
-                work.carried[k] = work.saved[k] + span * (work.euler[k] - work.saved[k])
-            # Just after a switching, the saved values are still those of the old circuit.
-            copy(work.euler if cursor.damping == DAMPED_STEPS else work.carried, work.blend)
+                work.blend[k] = work.saved[k] + span * (work.euler[k] - work.saved[k])
+            if cursor.clipped:
+                copy(work.blend, work.carried)
+            if cursor.damping == DAMPED_STEPS:  # the saved values are still of the old circuit
+                copy(work.euler, work.blend)
     copy(work.blend, values)
     remember(network, TRAPEZOID_CURRENT, values)
 

@@ -9,17 +9,17 @@ from emt.solver.kernels.layout import (
     Control,
     Detectors,
     Floats,
+    Limiters,
     Network,
     Output,
     Record,
-    Varistors,
     Work,
 )
+from emt.solver.kernels.limiters import columns_below_level
 from emt.solver.kernels.output import flush
 from emt.solver.kernels.shortcuts import stays_below_peak
 from emt.solver.kernels.step import set_oscillators
 from emt.solver.kernels.switching import any_ready
-from emt.solver.kernels.varistors import columns_below_level
 
 _BLOCKS_A_PROOF = 2
 
@@ -65,7 +65,7 @@ def skip_ahead(
     work: Work,
     control: Control,
     output: Output,
-    varistors: Varistors | None,
+    limiters: Limiters | None,
     sensing: Detectors | None,
     last: int,
     watching: bool,
@@ -87,10 +87,10 @@ def skip_ahead(
         rows = max(rows, sensing.detectors[-1].row + 2)
         for k in range(len(control.commands)):
             may_settle &= control.commands[k].detector < 0
-    if varistors is not None:
+    if limiters is not None:
         may_settle = False
-        for k in range(len(varistors.records)):
-            rows = max(rows, varistors.records[k].row + 1)
+        for k in range(len(limiters.records)):
+            rows = max(rows, limiters.records[k].row + 1)
     tables = bank.tables[shelf.tables :]
     powers = tables[len(output.block) * size * BLOCK :]
 
@@ -110,14 +110,14 @@ def skip_ahead(
             if row >= output.tallies.shape[1] or not output.tallies[cursor.point, row].is_past:
                 fill_row(tables[row * size * BLOCK :], state, output.block[row])
         quiet = BLOCK
-        if varistors is not None:
-            quiet = columns_below_level(varistors, output.block, quiet)
+        if limiters is not None:
+            quiet = columns_below_level(limiters, output.block, quiet)
         for column in range(quiet if watching else 0):
             time = (cursor.sample + 1 + column) * network.step
             if any_ready(control, output.block, column, time):
                 quiet = column
                 break
-        if watching or varistors is not None:
+        if watching or limiters is not None:
             count, stopped = max(min(count, quiet - 1), 0), quiet < BLOCK
         if sensing is not None:
             quiet = quiet_samples(sensing, control, output.block, count)

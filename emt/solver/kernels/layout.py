@@ -43,22 +43,45 @@ DONE, PAUSED, NEEDS_FACTORS, NOT_CONVERGED, DIVERGED = range(5)
 # multiple of the branch's current and of its drop
 CONDUCTANCE, TRAPEZOID_CURRENT, TRAPEZOID_DROP, EULER_CURRENT, EULER_DROP = _codes(5)
 
-# A machine's slots: four rotor fluxes, five slow states, the rates of those nine, two readings
+
+class States(NamedTuple):
+    """The slots of one machine, inverter or limiter, and the places of those that can be read."""
+
+    size: int
+    places: dict[str, int]
+
+
+# A machine: four rotor fluxes, five slow states, the rates of those nine, two readings, and the
+# currents that its iron takes in the two axes
 FLUXES = 0
 ANGLE, SPEED, SENSED_VOLTAGE, SENSED_SUPPLY, FIELD_VOLTAGE = range(4, 9)
 RATES = 9
-FIELD_CURRENT, TORQUE, MACHINE_SLOTS = range(18, 21)
-READING_SLOTS = {
-    "angle": ANGLE,
-    "speed": SPEED,
-    "field_voltage": FIELD_VOLTAGE,
-    "field_current": FIELD_CURRENT,
-    "torque": TORQUE,
-}
+FIELD_CURRENT, TORQUE, IRON = range(18, 21)
+MACHINE_STATES = States(
+    22,
+    {
+        "angle": ANGLE,
+        "speed": SPEED,
+        "field_voltage": FIELD_VOLTAGE,
+        "field_current": FIELD_CURRENT,
+        "torque": TORQUE,
+    },
+)
 
-# A varistor's slots: its energy, the power that it takes, and its signed share in the conductance
-# that its own terminals show
-ENERGY, POWER, GRIP, VARISTOR_SLOTS = range(4)
+# A motor: its rotor's flux as a complex number, its speed, the rates of those, and its torque
+CAGE_FLUX, CAGE_SPEED, CAGE_RATES, CAGE_TORQUE = 0, 2, 3, 6
+MOTOR_STATES = States(7, {"speed": CAGE_SPEED, "torque": CAGE_TORQUE})
+
+# An inverter, in complex numbers by sequence: its voltages, its currents, and those after the first
+# of their two lags. Then their rates, by how much its current falls short, and 1 if it supports.
+V1, V2, I1, I2, AIM1, AIM2, INVERTER_RATES = range(0, 14, 2)
+SHORTFALL, SUPPORTING = 24, 26
+INVERTER_STATES = States(27, {})
+
+# A limiter: a varistor's energy and the power that it takes, the signed share of either kind in
+# the conductance that its own terminals show, and what a core draws
+ENERGY, POWER, GRIP, DRAWN = range(4)
+LIMITER_STATES = States(4, {"energy": ENERGY, "current": DRAWN})
 
 
 def _record(**fields: Any) -> np.dtype[Any]:
@@ -80,7 +103,7 @@ SHELF = _record(
     placement="i8",
     end="i8",
     tables="i8",
-    impedances="i8",  # among the varistors
+    impedances="i8",  # among the limiters
     is_fast="?",
     dense="i8",  # where the table of `dense_step` lies, or -1
     bounds="i8",
@@ -130,8 +153,9 @@ CURSOR = _record(
     damping="i8",  # damped steps still to take
     carrying="?",  # the next step starts from the saved values, not from the present ones
     steady="?",  # nothing has disturbed the steady start yet
-    clamping="?",  # a varistor is above its level
+    clamping="?",  # a limiter is above its level
     sharp="?",  # one has turned its knee within the step
+    clipped="?",  # and that was a varistor
     clamped="?",  # one has been above its level
     settled="?",  # no later sample can change what is wanted
     shelf="i8",  # -1 after a switch has moved
@@ -186,7 +210,10 @@ MACHINE = _record(
     # By axis: what the stator current at a step's end adds to the linked flux, and to its rate
     flux_gain=("f8", (2,)),
     rate_gain=("f8", (2,)),
-    field_drive="f8",
+    excite=("f8", (2,)),  # what a current in an axis's first winding adds to its rate
+    knee="f8",
+    saturation="f8",
+    q_saturation="f8",
     inverse_inertia="f8",
     power="f8",
     gain="f8",
@@ -203,21 +230,63 @@ MACHINE = _record(
     by_beta="c16",
 )
 
-VARISTOR = _record(
-    branch="i8",
+MOTOR = _record(
     slots="i8",
-    row="i8",  # of its voltage
+    current="i8",  # the slot of alpha's; beta follows
+    emf="i8",
+    base_voltage="f8",
+    per_ampere="f8",
+    rotor_resistance="f8",
+    decay="f8",  # of the rotor's flux, in a radian
+    inverse_inertia="f8",
+    load="f8",  # the torque at any speed...
+    drag="f8",  # ...and beside that, this times the square of the speed
+)
+
+INVERTER = _record(
+    slots="i8",
+    current="i8",
+    drop="i8",
+    emf="i8",
+    base_voltage="f8",
+    per_ampere="f8",
+    resistance="f8",
+    sensing_rate="f8",
+    rate="f8",
+    catch_up=("f8", (2,)),  # the share by which the shortfall follows in a half and a whole step
+    limit="f8",  # zero if it is off
+    gain="f8",
+    negative_gain="f8",
+    deadband="f8",
+    # At the start: the voltage's size and direction, its negative sequence, the current's parts
+    reference="f8",
+    direction="c16",
+    unbalance="c16",
+    active="f8",
+    reactive="f8",
+)
+
+# Its "height" is a varistor's voltage, or a core's flux.
+LIMITER = _record(
+    watched="i8",  # the slot of its height
+    drawn="i8",  # the slot of `extra`
+    slots="i8",
+    row="i8",  # of its height
     first="i8",  # of its points
     last="i8",
+    is_varistor="?",
+    is_straight="?",
     level="f8",
-    conductance="f8",
+    conductance="f8",  # of its curve below its level
+    least="f8",  # a current that is small for it
+    sharpness="f8",  # the change of its grip within a step that would leave a ringing
     # The rest is for the step in hand.
-    impedance="f8",  # of the network at its terminals
-    unloaded="f8",  # its voltage if no varistor drew more than its conductance does
-    voltage="f8",
+    impedance="f8",  # by how much an ampere lowers its height
+    unloaded="f8",  # its height if no limiter drew more than its conductance does
+    height="f8",
     extra="f8",  # what it draws beyond that
-    slope="f8",  # of `extra` against the voltage
-    push="f8",  # voltage + impedance * extra, which rises evenly along the whole curve
+    slope="f8",  # of `extra` against the height
+    push="f8",  # height + impedance * extra, which rises evenly along the whole curve
     known_push="f8",  # at the highest drive that has been solved
 )
 
@@ -338,7 +407,13 @@ class Waves(NamedTuple):
     initial: Floats
 
 
+class Followers(NamedTuple):
+    motors: Records
+    inverters: Records
+
+
 class Ports(NamedTuple):
+    followers: Followers | None
     machines: Records
     lone: NDArray[np.int64]  # the numbers of those that are corrected one by one
     joint: int  # how many are not
@@ -350,7 +425,7 @@ class Ports(NamedTuple):
     scratch: Floats
 
 
-class Varistors(NamedTuple):
+class Limiters(NamedTuple):
     records: Records
     points: Floats  # see `circuit.Point`
     active: NDArray[np.int64]

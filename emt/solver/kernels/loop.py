@@ -2,7 +2,7 @@
 
 Everything that it knows is in its arrays, so it can return to Python at any time (for new
 factors, to have the log read, or to let an interrupt in) and go on when it is called again.
-`waves`, `ports`, `varistors` and `sensing` are None where a circuit has none, and are then not
+`waves`, `ports`, `limiters` and `sensing` are None where a circuit has none, and are then not
 compiled.
 """
 
@@ -28,14 +28,15 @@ from emt.solver.kernels.layout import (
     Detectors,
     Factors,
     Floats,
+    Limiters,
     Network,
     Output,
     Ports,
     Switched,
-    Varistors,
     Waves,
     Work,
 )
+from emt.solver.kernels.limiters import any_above_level
 from emt.solver.kernels.output import flush, read
 from emt.solver.kernels.shortcuts import have_ended, set_steady
 from emt.solver.kernels.step import copy
@@ -47,7 +48,6 @@ from emt.solver.kernels.switching import (
     state_of,
     take_aim,
 )
-from emt.solver.kernels.varistors import any_above_level
 from emt.solver.kernels.waves import send
 
 _BISECTIONS = 23  # to the nearest `SAME_INSTANT`
@@ -64,7 +64,7 @@ def run_batch(
     batch: Batch,
     waves: Waves | None,
     ports: Ports | None,
-    varistors: Varistors | None,
+    limiters: Limiters | None,
     sensing: Detectors | None,
 ) -> int:
     cursor, step, block = control.cursor[0], network.step, output.block
@@ -106,7 +106,7 @@ def run_batch(
         state = Switched(factors, bank.tables[shelf.tables :], bank.tables[shelf.impedances :])
 
         if cursor.sample < 0:
-            _find_start(network, state, work, control, batch, waves, ports, varistors)
+            _find_start(network, state, work, control, batch, waves, ports, limiters)
             read(output.probes, work.values, block, cursor.buffered)
             _take_sample(network, work, control, output, batch, waves, sensing)
             continue
@@ -129,7 +129,7 @@ def run_batch(
                     work,
                     control,
                     output,
-                    varistors,
+                    limiters,
                     sensing,
                     last,
                     watching,
@@ -137,18 +137,18 @@ def run_batch(
                 )
             )
             while cursor.sample < last and cursor.culprit < 0 and not cursor.settled:
-                if watching or varistors is not None:
+                if watching or limiters is not None:
                     copy(work.values, work.saved)
-                cursor.sharp = False
+                cursor.sharp = cursor.clipped = False
                 if cursor.steady and not shelf.is_fast:
                     set_steady(network, batch.steady, cursor.time + step, work.values)
-                elif ports is None and varistors is None:
+                elif ports is None and limiters is None:
                     trapezoidal_step(network, state, work, control, waves, None, None)
                 elif not _took_idle_step(  # noqa: SIM102
-                    network, bank, state, work, control, waves, ports, varistors
+                    network, bank, state, work, control, waves, ports, limiters
                 ):
-                    if varistors is not None:  # else it has, and this is not compiled
-                        trapezoidal_step(network, state, work, control, waves, ports, varistors)
+                    if limiters is not None:  # else it has, and this is not compiled
+                        trapezoidal_step(network, state, work, control, waves, ports, limiters)
                 read(output.probes, work.values, block, cursor.buffered)
                 if not skipped and (
                     cursor.sharp
@@ -163,7 +163,7 @@ def run_batch(
                 if shelf.is_fast and was_clamping and not cursor.clamping:
                     break
                 was_clamping = cursor.clamping
-        elif _creep(network, state, work, control, output, waves, ports, varistors, due):
+        elif _creep(network, state, work, control, output, waves, ports, limiters, due):
             cursor.damping = max(cursor.damping - 1, 0)
             _take_sample(network, work, control, output, batch, waves, sensing)
     return DONE
@@ -178,9 +178,9 @@ def _took_idle_step(
     control: Control,
     waves: Waves | None,
     ports: Ports | None,
-    varistors: Varistors | None,
+    limiters: Limiters | None,
 ) -> bool:
-    """Take a step as if there were no varistors, and keep it unless one is above its level."""
+    """Take a step as if there were no limiters, and keep it unless one is above its level."""
     cursor = control.cursor[0]
     if cursor.clamping:
         return False
@@ -192,7 +192,7 @@ def _took_idle_step(
         )
     else:
         trapezoidal_step(network, state, work, control, waves, ports, None)
-    if varistors is not None and any_above_level(network, varistors, work.values):
+    if limiters is not None and any_above_level(limiters, work.values):
         copy(work.saved, work.values)
         return False
     return True
@@ -271,12 +271,12 @@ def _find_start(
     batch: Batch,
     waves: Waves | None,
     ports: Ports | None,
-    varistors: Varistors | None,
+    limiters: Limiters | None,
 ) -> None:
     """Find the values at time zero that go with the given currents in L and voltages on C."""
     copy(batch.outset.values, work.saved)
     for _ in range(_START_PASSES):
-        damped_step(network, state, work, control, waves, ports, varistors, 0.0)
+        damped_step(network, state, work, control, waves, ports, limiters, 0.0)
         # A step of no length should leave those as they are. Aim off by what it moved them.
         for k in range(network.currents, network.histories):
             work.saved[k] += batch.outset.values[k] - work.values[k]
@@ -293,7 +293,7 @@ def _creep(
     output: Output,
     waves: Waves | None,
     ports: Ports | None,
-    varistors: Varistors | None,
+    limiters: Limiters | None,
     due: float,
 ) -> bool:
     """Take a damped step to the next sample, or to an event before it. Say if it is a sample."""
@@ -307,7 +307,7 @@ def _creep(
     # The first trial is the whole way. If a switch is ready by then, bisect for the instant.
     early, late, trial, ready = start, end, end, False
     for bisection in range(_BISECTIONS + 2):
-        damped_step(network, state, work, control, waves, ports, varistors, (trial - start) / step)
+        damped_step(network, state, work, control, waves, ports, limiters, (trial - start) / step)
         read(output.probes, work.values, block, cursor.buffered)
         if bisection > _BISECTIONS:
             break
@@ -326,8 +326,8 @@ def _creep(
         copy(work.carried, work.saved)
         # A part that is cut off keeps these voltages, which may have jumped since the start.
         copy(work.values[: network.currents], work.saved)
-    cursor.carrying = ready or late - start < (1 - 2 * SAME_INSTANT) * step
-    if cursor.carrying or cursor.sharp:  # only a whole blend leads back to the trapezoidal rule
+    cursor.carrying = ready or cursor.sharp or late - start < (1 - 2 * SAME_INSTANT) * step
+    if cursor.carrying:  # only a whole blend leads back to the trapezoidal rule
         cursor.damping = max(cursor.damping, 2)
     if ready:
         move_ready(control, block, cursor.buffered, late, early == start)

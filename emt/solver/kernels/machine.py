@@ -15,6 +15,7 @@ from emt.solver.kernels.layout import (
     FIELD_CURRENT,
     FIELD_VOLTAGE,
     FLUXES,
+    IRON,
     RATES,
     SENSED_SUPPLY,
     SENSED_VOLTAGE,
@@ -24,6 +25,7 @@ from emt.solver.kernels.layout import (
     Network,
     Record,
 )
+from emt.solver.kernels.step import size_of
 
 
 @inlined
@@ -35,7 +37,8 @@ def predict(machine: Record, network: Network, time: float, carry: float, values
         state[k] += carry * half * state[RATES + k]
     for k in range(ANGLE, RATES):
         state[k] += (1 + carry) * half * state[RATES + k]
-    state[FLUXES] += half * machine.field_drive * state[FIELD_VOLTAGE]
+    for axis in range(2):
+        state[FLUXES + 2 * axis] += half * _excitation(machine, axis, state)
     # The angle is that of the q axis, and the d axis lags it by a quarter turn. A sine with
     # angle 0 is a vector that starts another quarter turn back.
     angle = network.omegas[0] * time + state[ANGLE]
@@ -58,9 +61,13 @@ def _axis(
     flux_2 = implicit[axis, 1, 0] * first + implicit[axis, 1, 1] * second
     rate_1 = decay[axis, 0, 0] * flux_1 + decay[axis, 0, 1] * flux_2 + drive[axis, 0] * current
     rate_2 = decay[axis, 1, 0] * flux_1 + decay[axis, 1, 1] * flux_2 + drive[axis, 1] * current
-    if axis == 0:
-        rate_1 += machine.field_drive * state[FIELD_VOLTAGE]
-    return flux_1, flux_2, rate_1, rate_2
+    return flux_1, flux_2, rate_1 + _excitation(machine, axis, state), rate_2
+
+
+@inlined
+def _excitation(machine: Record, axis: int, state: Floats) -> float:
+    """Return what the field voltage and the iron add to the rate of an axis's first winding."""
+    return float(machine.excite[axis] * ((axis == 0) * state[FIELD_VOLTAGE] - state[IRON + axis]))
 
 
 @inlined
@@ -99,11 +106,6 @@ def _set_emf(machine: Record, network: Network, values: Floats) -> None:
 
 
 @inlined
-def _size(value: complex) -> float:
-    return math.sqrt(value.real**2 + value.imag**2)  # `abs` is ten times slower
-
-
-@inlined
 def correct(machine: Record, network: Network, values: Floats) -> None:
     """Finish the step, now that the stator current and the EMF are known."""
     state, half, d_axis = values[machine.slots :], network.step / 2, machine.d_axis
@@ -111,7 +113,7 @@ def correct(machine: Record, network: Network, values: Floats) -> None:
     amperes = complex(values[stator], values[stator + 1])
     volts = complex(values[machine.emf], values[machine.emf + 1])
     current = amperes * d_axis.conjugate() * (1 / machine.base_current)
-    flux = -machine.saliency * current.conjugate()  # but for a part that makes no torque
+    flux = 0j  # the subtransient one
     for axis in range(2):
         part = current.imag if axis else current.real
         flux_1, flux_2, rate_1, rate_2 = _axis(machine, axis, half, part, state)
@@ -120,13 +122,17 @@ def correct(machine: Record, network: Network, values: Floats) -> None:
         state[RATES + first], state[RATES + first + 1] = rate_1, rate_2
         linked = machine.share[axis, 0] * flux_1 + machine.share[axis, 1] * flux_2
         flux += (1j if axis else 1 + 0j) * linked
-    state[TORQUE] = (flux.conjugate() * current).imag
-    state[FIELD_CURRENT] = state[FIELD_VOLTAGE] - state[RATES + FLUXES] / machine.field_drive
+    state[TORQUE] = ((flux.conjugate() - machine.saliency * current) * current).imag
+    state[FIELD_CURRENT] = state[FIELD_VOLTAGE] - state[RATES + FLUXES] / machine.excite[0]
+    if machine.saturation > 0:  # it acts over the field's time constant, so a step late will do
+        excess = max(size_of(flux) - machine.knee, 0.0)
+        factor = machine.saturation * excess**2 / (excess + machine.knee)
+        state[IRON], state[IRON + 1] = factor * flux.real, factor * machine.q_saturation * flux.imag
 
     conductance = network.coefficients[CONDUCTANCE, machine.branch]
     drop = (amperes - _history(machine, network, values)) * (1 / conductance)
     voltage = (volts - drop) * d_axis.conjugate() * (1 / machine.base_voltage)
-    supply = machine.supply[0] + _size(
+    supply = machine.supply[0] + size_of(
         machine.supply[1] * voltage + 1j * machine.supply[2] * current
     )
     demand = machine.bias + machine.gain * (machine.reference - state[SENSED_VOLTAGE])
@@ -134,7 +140,7 @@ def correct(machine: Record, network: Network, values: Floats) -> None:
     rates = (
         network.omegas[0] * (state[SPEED] - 1),
         machine.inverse_inertia * (machine.power / state[SPEED] - state[TORQUE]),
-        machine.inverse_sensing_lag * (_size(voltage) - state[SENSED_VOLTAGE]),
+        machine.inverse_sensing_lag * (size_of(voltage) - state[SENSED_VOLTAGE]),
         machine.inverse_sensing_lag * (supply - state[SENSED_SUPPLY]),
         machine.inverse_lag * (demand - state[FIELD_VOLTAGE]),
     )

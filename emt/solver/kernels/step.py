@@ -26,6 +26,21 @@ def copy(source: Floats, target: Floats) -> None:
         target[k] = source[k]
 
 
+@inlined
+def size_of(value: complex) -> float:
+    return math.sqrt(value.real**2 + value.imag**2)  # `abs` is ten times slower
+
+
+@inlined
+def pair_at(values: Floats, slot: int) -> complex:
+    return complex(values[slot], values[slot + 1])
+
+
+@inlined
+def set_pair(values: Floats, slot: int, value: complex) -> None:
+    values[slot], values[slot + 1] = value.real, value.imag
+
+
 @fused
 def accumulate(terms: Records, source: Floats, target: Floats) -> None:
     """Apply terms one after another; `source` and `target` may be the same array."""

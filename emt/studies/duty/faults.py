@@ -199,5 +199,7 @@ def _unevenness(part: Component) -> Iterator[bool]:
     yield bool(part.nodes) and part.energises()
     for name in (*part.nodes, *part.reads(), given.get("voltage")):
         yield isinstance(name, str) and set(name.rpartition(".")[2]) <= set(PHASES)
+    residual = getattr(given.get("saturation"), "residual_flux", None)
+    yield bool(given.get("remanence") or (residual and any(residual.given().values())))
     for table in given.values():
         yield len({getattr(table, phase, None) for phase in PHASES}) > 1

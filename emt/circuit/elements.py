@@ -1,0 +1,156 @@
+"""Branches, switches, what is not linear, waves and detectors."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+from emt.circuit.forms import Form
+
+
+class Action(IntEnum):
+    """What a switch can be told."""
+
+    CLOSE = 0
+    OPEN = 1  # at the next zero of its current
+
+
+class Quantity(IntEnum):
+    """What a detector compares with its setting."""
+
+    CURRENT = 0
+    VOLTAGE = 1
+    LAGGING_CURRENT = 2  # the part of the current that lags the voltage by 90 degrees
+    OPPOSING_CURRENT = 3  # the part of the current that opposes the voltage
+
+
+@dataclass(slots=True)
+class Branch:
+    """R and L in series, or C and G in parallel. A *link* has at most a very small R."""
+
+    drop: Form
+    current: int
+    resistance: float = 0.0
+    inductance: float = 0.0
+    capacitance: float = 0.0
+    conductance: float = 0.0
+    initial: float | None = None  # the current in L or the voltage on C, at time zero
+    is_sensor: bool = False  # its current flows nowhere, and only shows the integral of its drop
+
+
+@dataclass(frozen=True, slots=True)
+class Arc:
+    """A voltage of `voltage * (current / 1 A) ** exponent` that opposes the current."""
+
+    voltage: float
+    exponent: float = 0.0
+    always: bool = False  # otherwise it burns only while its switch is opening
+
+
+@dataclass(slots=True)
+class Restrike:
+    """Makes a switch go out and strike again by itself until it is told to open.
+
+    The phases are those of the base frequency, in radians, and repeat every half cycle.
+    """
+
+    out_phase: float | None = None  # None: out at the first zero of any kind
+    level: float | None = None  # strikes again at this voltage, or else at `strike_phase`
+    strike_phase: float = 0.0
+
+
+@dataclass(slots=True)
+class Switch:
+    drop: Form
+    current: int
+    arc_emf: int | None
+    arc: Arc | None = None
+    resistance: float = 0.0
+    closed: bool = False
+    withstand: float = 0.0  # told to close, it waits until its voltage reaches this
+    restrike: Restrike | None = None
+    rdds: float = 0.0  # it strikes when its voltage reaches this times the time until it closes
+    chop: float = 0.0  # it goes out at this current
+    #: A closed switch that opens when this one closes, and for how long.
+    insertion: tuple[int, float] | None = None
+    #: It closes by itself when this value reaches this level.
+    trigger: tuple[Form, float] | None = None
+
+
+class Point(NamedTuple):
+    """On a curve, which goes on from here as a power or, if it is straight, with a slope."""
+
+    height: float  # a voltage or a flux
+    current: float
+    steepness: float
+
+
+@dataclass(frozen=True, slots=True)
+class Varistor:
+    """A conductance, which draws more than that above its curve's first point: its level."""
+
+    branch: Branch
+    curve: tuple[Point, ...]
+    energy: int  # that it has taken above its level
+
+    @property
+    def level(self) -> float:
+        return self.curve[0].height
+
+    def current(self, voltage: float) -> float:
+        """Return what it draws at a positive voltage, up to about 1e100 A."""
+        if voltage <= self.level:
+            return self.branch.conductance * voltage
+        start, current, exponent = max(point for point in self.curve if point.height < voltage)
+        return current * math.exp(min(exponent * math.log(voltage / start), 230))
+
+
+@dataclass(frozen=True, slots=True)
+class Core:
+    """Iron, which draws a current while its flux is above its curve's first point: its level.
+
+    Whatever it draws below that is a branch of its own.
+    """
+
+    sensor: Branch  # whose current is the flux, in the curve's unit
+    current: int
+    curve: tuple[Point, ...]
+    is_straight: bool
+    residual: float = 0.0  # the flux that it has if it is dead at the start...
+    is_biased: bool = False  # ...or beside its steady one
+
+    @property
+    def level(self) -> float:
+        return self.curve[0].height
+
+
+@dataclass(frozen=True, slots=True)
+class Wave:
+    """A travelling wave between two branches, with its resistance lumped at three places."""
+
+    ends: tuple[Branch, Branch]
+    impedance: float
+    delay: float
+    resistance: float
+
+    @property
+    def transmission(self) -> float:
+        return (self.impedance - self.resistance / 4) / (self.impedance + self.resistance / 4)
+
+    def in_steps(self, step: float) -> tuple[int, float]:
+        """Return its delay as whole steps, at least one, and a part that is not just rounding."""
+        steps = max(self.delay / step, 1.0)
+        whole = int(steps + 1e-9)
+        return whole, steps - whole if steps - whole > 1e-9 else 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Detector:
+    """Compares RMS values over a sliding cycle with its settings, and trips after a delay."""
+
+    quantity: Quantity
+    current: Form
+    voltage: Form
+    setting: float
+    release: float
+    delay: float

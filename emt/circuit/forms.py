@@ -1,0 +1,65 @@
+"""Forms, the weighted sums of variables, and the modes and sequences of three of them."""
+
+import cmath
+import math
+from collections.abc import Sequence
+
+Form = dict[int, float]
+Triple = tuple[Form, Form, Form]
+
+EARTH: Form = {}
+
+_CANCELLED = 1e-14  # of the largest weight in a sum
+
+# Orthonormal, so the transpose leads back from the modes (alpha, beta, zero) to the phases.
+CLARKE = (
+    (math.sqrt(2 / 3), -math.sqrt(1 / 6), -math.sqrt(1 / 6)),
+    (0.0, math.sqrt(1 / 2), -math.sqrt(1 / 2)),
+    (math.sqrt(1 / 3), math.sqrt(1 / 3), math.sqrt(1 / 3)),
+)
+
+
+_TURN = cmath.rect(1, 2 * math.pi / 3)
+#: The three phases of each sequence.
+SEQUENCES = {"pos": (1, _TURN**2, _TURN), "neg": (1, _TURN, _TURN**2), "zero": (1, 1, 1)}
+
+
+def sequence_part(sequence: str, phases: Sequence[complex]) -> complex:
+    pairs = zip(phases, SEQUENCES[sequence], strict=True)
+    return sum(phasor * turn.conjugate() for phasor, turn in pairs) / 3
+
+
+def weighted(weights: Sequence[float], forms: Sequence[Form]) -> Form:
+    """Sum the forms, each times its weight."""
+    result: Form = {}
+    for weight, form in zip(weights, forms, strict=True):
+        if weight:
+            for variable, coefficient in form.items():
+                result[variable] = result.get(variable, 0.0) + weight * coefficient
+    return result
+
+
+def total(*forms: Form) -> Form:
+    return weighted([1.0] * len(forms), forms)
+
+
+def across(first: Form, second: Form) -> Form:
+    result = dict(first)
+    for variable, coefficient in second.items():
+        result[variable] = result.get(variable, 0.0) - coefficient
+    return result
+
+
+def triple(forms: Sequence[Form]) -> Triple:
+    a, b, c = forms
+    return a, b, c
+
+
+def to_modes(phases: Sequence[Form]) -> Triple:
+    least = _CANCELLED * max((abs(w) for form in phases for w in form.values()), default=0.0)
+    modes = (weighted(row, phases).items() for row in CLARKE)
+    return triple([{v: weight for v, weight in mode if abs(weight) > least} for mode in modes])
+
+
+def to_phases(modes: Sequence[Form]) -> Triple:
+    return triple([weighted(column, modes) for column in zip(*CLARKE, strict=True)])

@@ -1,0 +1,50 @@
+"""Where motors and inverters will not do what a case seems to expect of them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import compress
+
+import numpy as np
+
+from emt.components.wiring import Wiring
+from emt.errors import some_of
+from emt.solver.phasor import Phasors, PhasorSystem
+from emt.solver.start import Start
+from emt.solver.terminals import Terminals
+
+_LEAST_RATIO = 1.95  # what shows as less than 2
+
+
+def follower_doubts(wiring: Wiring, start: Start, states: Sequence[int]) -> Iterator[str]:
+    eq, circuit = start.equations, wiring.circuit
+    phasors = start.phasors.get(circuit.frequency, np.zeros(eq.size, complex))
+    at_rest = compress(circuit.motors, Terminals(eq, circuit.motors).emfs(phasors) == 0)
+    if locked := wiring.owners(m.emfs[0] for m in at_rest if math.isinf(m.data.inertia)):
+        keys = some_of([f"{name}.h" for name in locked])
+        yield f"{keys}: is left out, so a motor that starts at rest stays locked; give it to run up"
+    if circuit.inverters and start.phasors:
+        is_on = Terminals(eq, circuit.inverters).emfs(phasors) != 0
+        if off := wiring.owners(one.emfs[0] for one in compress(circuit.inverters, ~is_on)):
+            yield f"{some_of(off)}: has no voltage to follow at the start, so it is off for the run"
+        if is_on.any():
+            yield from _weak_grid(wiring, start, states, phasors)
+
+
+def _weak_grid(
+    wiring: Wiring, start: Start, states: Sequence[int], phasors: Phasors
+) -> Iterator[str]:
+    """Let all deliver their rated current together, and see how far each one's voltage moves."""
+    eq, inverters = start.equations, wiring.circuit.inverters
+    terminals = Terminals(eq, inverters)
+    is_on, angles = terminals.emfs(phasors) != 0, np.angle(terminals.read(phasors)[0])
+    emfs = np.array([one.data.subtransient for one in inverters]) * is_on * np.exp(1j * angles)
+    system = PhasorSystem(eq, states, wiring.circuit.frequency, subtransient=True)
+    moved = system.solve(terminals.with_emfs(0 * phasors, emfs)[None])[0]
+    changes = np.abs(terminals.read(moved)[0]) * is_on
+    if weak := wiring.owners(
+        one.emfs[0] for one in compress(inverters, changes > 1 / _LEAST_RATIO)
+    ):
+        yield (
+            f"{some_of(weak)}: has a short-circuit ratio of {1 / changes.max():.2g}; below 2, an "
+            "inverter that follows the grid may not be stable, and this model is not to be trusted"
+        )
