@@ -102,7 +102,7 @@ def unit_timings(kind: str, is_fitted: bool) -> tuple[float, float]:
     engine = run.data.model.engine(run.data.timetable, run.signals)
     seconds = w.best_of(3, lambda: engine.record(run.data.timetable.times[0]))[0]
     if is_fitted and kind == "cores":
-        w.check("the number of cores that saturate", len(run.headline.cores), 3, 0)
+        w.check("the number of cores that saturate", len(run.headline.cores.all), 3, 0)
     elif is_fitted:
         w.check("a motor's first slip", 1 - run["M1.speed"][0], 0.01, 0.2)
     return whole, seconds / steps

@@ -21,8 +21,8 @@ _HOMES = {
     "components": (
         "Arrester Breaker Capacitor CapacitorBank Coil CurrentSource CurrentTransformer "
         "EarthingTransformer Fault Generator Impedance Inductor Inverter Line Load Meter Motor "
-        "Reactor Relay Resistor SeriesCapacitor Source Switch ThreeWindingTransformer Transformer "
-        "VoltageSource"
+        "Reactor Relay Resistor SeriesCapacitor Source Switch ThreeWindingTransformer Tower "
+        "Transformer VoltageSource"
     ),
     "errors": "EmtError EmtWarning InputError SimulationError",
     "formats.pandapower": "from_pandapower",
@@ -34,6 +34,7 @@ _HOMES = {
     "studies.phasors": "Phasors phasors",
     "studies.sample": "Sample sample",
     "studies.sweep": "Sweep sweep",
+    "studies.towers": "Towers tower",
     "studies.worst": "Worst worst",
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from emt.studies.phasors import Phasors, phasors
     from emt.studies.sample import Sample, sample
     from emt.studies.sweep import Sweep, sweep
+    from emt.studies.towers import Towers, tower
     from emt.studies.worst import Worst, worst
 
 

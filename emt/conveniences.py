@@ -18,6 +18,7 @@ _CARRIED_OUT_BY = {
     "draw_phasors": "plots.phasors",
     "draw_sample": "plots.studies",
     "draw_sweeps": "plots.sweep",
+    "draw_towers": "plots.towers",
     "draw_waveforms": "plots.waveforms",
     "draw_worst": "plots.studies",
     "case_html": "formats.notebook",

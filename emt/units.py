@@ -19,6 +19,7 @@ _UNITS = {
     "V": ("a voltage", "mkM"),
     "A": ("a current", "mk"),
     "ohm": ("an impedance", "umkMG"),
+    "ohm m": ("a resistivity", "k"),
     "H": ("an inductance", "num"),
     "F": ("a capacitance", "pnum"),
     "S": ("a conductance", "pnum"),
@@ -32,6 +33,18 @@ _UNITS = {
 # What a unit can be divided by: its name, and its usual prefix
 _PER = {"m": ("length", "k"), "s": ("time", "m")}
 _OTHER_SPELLINGS = {"sec": "s", "ω": "ohm", "ohms": "ohm", "volt": "V", "volts": "V"}
+_OTHER_SPELLINGS |= {f"{ohm}{dot}m": "ohm m" for ohm in ("ohm", "ω") for dot in ("", *"·*-.")}
+_OTHER_LENGTHS = {
+    word: Decimal(metres)
+    for words, metres in (
+        ("cm", "0.01"),
+        ("in inch inches", "0.0254"),
+        ("ft foot feet", "0.3048"),
+        ("kft", "304.8"),
+        ("mi mile miles", "1609.344"),
+    )
+    for word in words.split()
+}
 _PLAIN: dict[str, dict[str, Decimal | int]] = {
     RATIO: {"": 1, "pu": 1, "p.u.": 1, "%": Decimal("0.01")},
     ANGLE: {"": 1, "deg": 1, "°": 1, "degrees": 1, "rad": Decimal(math.degrees(1))},
@@ -39,6 +52,7 @@ _PLAIN: dict[str, dict[str, Decimal | int]] = {
 _NUMBER = re.compile(
     r"([+-]?(?:\d{1,3}(?: \d{3})+(?!\d)[.,]?\d*|[\d.,]*\d[.,]?)(?:[eE][+-]?\d{1,4})?)\s*(.*)", re.S
 )
+_QUOTIENT = re.compile(r"(\d{1,9}(?:\.\d{1,9})?) *A? *[/:] *(\d{1,9}(?:\.\d{1,9})?) *A?")  # 1200/5
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -67,6 +81,7 @@ def _needs_unit(number: object, unit: str) -> InputError:
         "Hz": [""],
         "ohm": [""],
         "Wb": [""],
+        "ohm m": [""],
     }
     prefixes = usual.get(base, ["k", "M"] if base in ("W", "var", "VA", "J") else ["", "k"])
     options = (f'"{number} {prefix}{base}{per}"' for prefix in prefixes)
@@ -79,6 +94,8 @@ def parse(text: str, unit: str) -> float:
     # NFKC makes the two micro signs, the two omegas and all the spaces the same.
     clean = unicodedata.normalize("NFKC", text.replace("º", "°"))
     clean = clean.replace("\u2212", "-").replace("\u03bc", "u").strip()
+    if unit == RATIO and (pair := _QUOTIENT.fullmatch(clean)) and float(pair[2]):
+        return float(pair[1]) / float(pair[2])
     match = _NUMBER.fullmatch(clean) if len(clean) < 200 else None
     if match is None:
         raise InputError(
@@ -123,8 +140,15 @@ def _scale(symbol: str, unit: str) -> Decimal | None:
     above, slash, below = symbol.partition("/")
     if per != slash:
         return None
-    power, length = _power(above, base), _power(below, divisor) if per else 0
-    return None if power is None or length is None else Decimal(1).scaleb(power - length)
+    size, length = _size(above, base), _size(below, divisor) if per else Decimal(1)
+    return None if size is None or length is None else size / length
+
+
+def _size(symbol: str, base: str) -> Decimal | None:
+    if base == "m" and symbol.lower() in _OTHER_LENGTHS:
+        return _OTHER_LENGTHS[symbol.lower()]
+    power = _power(symbol, base)
+    return None if power is None else Decimal(1).scaleb(power)
 
 
 @cache

@@ -64,7 +64,9 @@ def loads(text: str, file: str = "") -> Case:
             for component in _components(kind, tables)
         ]
         top = {key: document[key] for key in ("title", "frequency") if key in document}
-        return Case(components, document.get("simulation", {}), **top, file=file)
+        # A file of towers alone is for their constants, and has nothing to simulate.
+        idle = {"duration": 1.0} if {part.kind for part in components} == {"tower"} else {}
+        return Case(components, document.get("simulation", idle), **top, file=file)
     except InputError as error:
         error.file = error.file or file
         raise

@@ -35,6 +35,10 @@ def resolve(tables: Mapping[str, Table], key: str) -> tuple[list[str], Quantity 
         ):
             if int(field) >= len(getattr(tables[name], path[1])):
                 raise InputError("the list is not that long; the first item is number 0", key)
+        elif len(path) == 2 and table and isinstance(getattr(tables[name], path[1]), tuple):
+            raise InputError(
+                f'needs the number of an item, as in "{".".join(path)}.0.{field}"', key
+            )
         elif field in known and field != "name":
             table, quantity = _contents(cast(Any, table), field)
         else:
@@ -112,7 +116,11 @@ def _set(
     elif not rest:
         draft[field] = value
     elif rest[0].isdecimal():
-        draft[field] = _with_item(tuple(as_list(draft[field])), int(rest[0]), value)
+        items, index = tuple(as_list(draft[field])), int(rest[0])
+        if rest[1:]:
+            item = items[index].given() if isinstance(items[index], Table) else dict(items[index])
+            _set(item, _contents(table, field)[0], rest[1:], value, [])
+        draft[field] = _with_item(items, index, item if rest[1:] else value)
     else:
         kind: Any = _contents(table, field)[0]
         inner = draft.get(field, {})

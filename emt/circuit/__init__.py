@@ -26,6 +26,7 @@ from emt.circuit.forms import (
     Form,
     Triple,
     across,
+    mixed,
     sequence_part,
     to_modes,
     to_phases,

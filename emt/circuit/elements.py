@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from emt.circuit.forms import Form
+from emt.circuit.rational import Spread
 
 
 class Action(IntEnum):
@@ -126,12 +127,16 @@ class Core:
 
 @dataclass(frozen=True, slots=True)
 class Wave:
-    """A travelling wave between two branches, with its resistance lumped at three places."""
+    """A travelling wave between two branches, with its resistance lumped at three places.
+
+    With a `spread` in place of that resistance, `impedance` is only what a front meets.
+    """
 
     ends: tuple[Branch, Branch]
     impedance: float
     delay: float
     resistance: float
+    spread: Spread | None = None
 
     @property
     def transmission(self) -> float:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 Form = dict[int, float]
 Triple = tuple[Form, Form, Form]
@@ -55,10 +55,15 @@ def triple(forms: Sequence[Form]) -> Triple:
     return a, b, c
 
 
+def mixed(rows: Iterable[Sequence[float]], forms: Sequence[Form]) -> list[Form]:
+    """Return a weighted sum for each row, without what cancels but for rounding."""
+    least = _CANCELLED * max((abs(w) for form in forms for w in form.values()), default=0.0)
+    sums = (weighted(row, forms).items() for row in rows)
+    return [{v: weight for v, weight in terms if abs(weight) > least} for terms in sums]
+
+
 def to_modes(phases: Sequence[Form]) -> Triple:
-    least = _CANCELLED * max((abs(w) for form in phases for w in form.values()), default=0.0)
-    modes = (weighted(row, phases).items() for row in CLARKE)
-    return triple([{v: weight for v, weight in mode if abs(weight) > least} for mode in modes])
+    return triple(mixed(CLARKE, phases))
 
 
 def to_phases(modes: Sequence[Form]) -> Triple:

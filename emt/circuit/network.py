@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 from emt.circuit.elements import Arc, Branch, Core, Detector, Point, Switch, Varistor, Wave
 from emt.circuit.forms import Form, Triple, across, to_modes, to_phases, triple
 from emt.circuit.infeeds import Cage, Converter, Infeed, Plate, Rotor
+from emt.circuit.rational import Spread
 
 Data = TypeVar("Data", bound=Plate)
 
@@ -162,14 +163,20 @@ class Circuit:
         return {core.current: 1.0}
 
     def wave(
-        self, first: Form, second: Form, impedance: float, delay: float, resistance: float
+        self,
+        first: Form,
+        second: Form,
+        impedance: float,
+        delay: float,
+        resistance: float,
+        spread: Spread | None = None,
     ) -> tuple[Form, Form]:
         """Add a travelling wave between two voltages, and return the currents into its ends."""
         near, far = (
             Branch(end, self._variable(), impedance + resistance / 4) for end in (first, second)
         )
         self.branches += near, far
-        self.waves.append(Wave((near, far), impedance, delay, resistance))
+        self.waves.append(Wave((near, far), impedance, delay, resistance, spread))
         return {near.current: 1.0}, {far.current: 1.0}
 
     def infeed(self, alpha: Form, beta: Form, data: Data) -> Infeed[Data]:

@@ -29,6 +29,7 @@ for _command in (
     studies.duty,
     single.phasors,
     single.earth_fault,
+    single.tower,
     single.diagram,
     files.plot,
 ):

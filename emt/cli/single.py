@@ -123,6 +123,24 @@ def earth_fault(
     deliver(solve(loaded), as_json, plot)
 
 
+def tower(
+    case: options.CaseName,
+    settings: options.Settings = None,
+    frequency: Annotated[
+        str | None, typer.Option(metavar="F", help="As in 1kHz. By default, the case's.")
+    ] = None,
+    as_json: options.Json = False,
+    plot: options.Plot = None,
+) -> None:
+    """Print each tower's sequence values, surge impedances and matrices."""
+    options.check_outputs([case], (plot, suffixes.PICTURES))
+    loaded = options.load_case(case, settings)
+
+    from emt.studies.towers import tower as solve
+
+    deliver(solve(loaded, frequency=frequency), as_json, plot)
+
+
 def diagram(
     case: options.CaseName,
     file: Annotated[

@@ -24,15 +24,17 @@ from emt.components.series_capacitor import SeriesCapacitor
 from emt.components.source import Source
 from emt.components.switch import Switch
 from emt.components.three_winding_transformer import ThreeWindingTransformer
+from emt.components.tower import Tower
 from emt.components.transformer import Transformer
 
-#: In the order of building: a fault needs its line.
+#: In the order of building: a line needs its tower, and a fault its line.
 _REGISTRY: tuple[type[Component], ...] = (
     Source,
     Generator,
     Transformer,
     ThreeWindingTransformer,
     EarthingTransformer,
+    Tower,
     Line,
     Impedance,
     SeriesCapacitor,

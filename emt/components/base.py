@@ -88,6 +88,14 @@ class Component(Table):
     def nodes(self) -> list[str]:
         return [name for _, name in self.named(self.node_fields)] if self.node_fields else []
 
+    def current_groups(self) -> list[str]:
+        """List those that are recorded and tabled, if it reports its currents."""
+        return [f"{self.name}.i"]
+
+    def circuits(self) -> list[list[str]]:
+        """List its buses, apart for each part of it that stands on its own in a diagram."""
+        return [self.buses]
+
     def star_points(self) -> dict[str, tuple[str, Neutral]]:
         """Map each star point's node name to its bus and its neutral."""
         return {}

@@ -1,7 +1,6 @@
 """A current transformer, with the core of the IEEE PSRC's calculator."""
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
@@ -9,20 +8,20 @@ from pydantic import BeforeValidator
 
 from emt.circuit import EARTH, Form, Point, across
 from emt.components.base import Component
-from emt.components.fields import Ohms, Quantity, RatedVolts, Text
+from emt.components.fields import Factor, Ohms, Quantity, RatedVolts, Text
 from emt.components.roles import Reports
 from emt.components.wiring import Wiring
+from emt.errors import InputError
 
 _EXCITING_CURRENT = 10.0  # A, RMS, at the saturation voltage
 _LEAST_CURRENT = 1e-5  # A; below this, the core draws none
 _RISE = 1.01  # over this much of flux from the remanence, the current gets back to its curve
 
 
-def _as_quotient(value: object) -> object:
-    """Read "1200/5" and "1200:5 A" too."""
-    number = r"\s*(\d+(?:\.\d+)?)\s*A?\s*"
-    match = re.fullmatch(f"{number}[/:]{number}", value) if isinstance(value, str) else None
-    return float(match[1]) / float(match[2]) if match and float(match[2]) else value
+def _not_a_power(value: object) -> object:
+    if isinstance(value, str) and value.strip().upper().endswith("VA"):
+        raise InputError("give it in ohm: the VA over the square of the rated secondary current")
+    return value
 
 
 class CurrentTransformer(Component):
@@ -47,8 +46,8 @@ class CurrentTransformer(Component):
     reports = Reports.FLUX
 
     current: Text
-    ratio: Annotated[float, Quantity("", nonzero=True), BeforeValidator(_as_quotient)]
-    burden: Ohms
+    ratio: Factor
+    burden: Annotated[Ohms, BeforeValidator(_not_a_power)]
     burden_x: Ohms = 0.0
     winding_resistance: Ohms = 0.0
     saturation_voltage: RatedVolts
@@ -64,6 +63,8 @@ class CurrentTransformer(Component):
     def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
         if not (self.burden or self.burden_x or self.winding_resistance):
             yield "burden", "is zero, and so is winding_resistance, so it can never saturate"
+        if self.ratio < 1:
+            yield "ratio", 'steps the current up; it is primary over secondary, as in "800/1"'
 
     def build(self, wiring: Wiring) -> None:
         is_group = self.current in wiring.groups and wiring.units[self.current] == "A"

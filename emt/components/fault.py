@@ -1,5 +1,6 @@
 """A fault: a star of poles, each of which strikes at its own time."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import combinations
@@ -12,12 +13,13 @@ from emt.circuit import Action, Form, across
 from emt.components.base import Clock, Component, Order
 from emt.components.fields import (
     PHASES,
+    POLES,
     Angle,
     Flag,
     Length,
     Name,
     Ohms,
-    Phases,
+    Poles,
     RatedVolts,
     Share,
     Time,
@@ -28,6 +30,7 @@ from emt.components.fields import (
 from emt.components.roles import Reports, Symbol
 from emt.components.table import Delays, Table
 from emt.components.wiring import Wiring
+from emt.errors import InputError
 
 # Ohm per metre is factor / I ** power, with I in amperes (A. Kanicki, "Zwarcia w sieciach
 # elektroenergetycznych").
@@ -35,6 +38,9 @@ _FREE_ARCS = {"1800/I": (1800.0, 1.0), "370/I^0.87": (370.0, 0.87)}
 
 
 class FaultDelays(Delays):
+    a2: Time = 0.0
+    b2: Time = 0.0
+    c2: Time = 0.0
     earth: Time = 0.0
 
 
@@ -76,13 +82,13 @@ class Fault(Component):
     bus, or line and position
         Where it is; `position` runs from 0 at the line's first end to 1.
     phases, earth
-        What it joins.
+        What it joins. On a double circuit, the second's phases are ``a2``, ``b2`` and ``c2``.
     closed
         It is on before time zero, in the steady start.
     at : s
         When it starts. With `angle` (deg), the next instant at which phase a has that angle.
     delay : s
-        Of each of ``a``, ``b``, ``c`` and ``earth``, after `at`.
+        Of each phase and of ``earth``, after `at`.
     resistance, earth_resistance : ohm
         In each pole, and from the common point to earth.
     reactance : ohm
@@ -105,7 +111,7 @@ class Fault(Component):
     bus: Name | None = None
     line: Name | None = None
     position: Share | None = None
-    phases: Phases = PHASES
+    phases: Poles = PHASES
     earth: Flag = True
     closed: Flag = False
     at: Time = 0.0
@@ -124,12 +130,23 @@ class Fault(Component):
             self.require("bus", reason="give a bus, or a line and a position")
         else:
             self.require("position", reason="give 0 (the line's first end) to 1")
-        if len(self.phases) == 1 and not self.earth:
+        if self.bus and "2" in self.phases:
+            fail("phases", "a bus has a, b and c; for a second circuit, give a line and a position")
+        if len(self.poles) == 1 and not self.earth:
             fail("earth", "one phase with no earth is no fault; set earth = true or add a phase")
         if self.closed and (self.arc or self.restrike):
             fail("closed", "an arc has no steady state; remove closed, and let it strike at 0")
         if self.clear_at is not None and not self.closed and np.any(self.clear_at < self.at):
             fail("clear_at", 'comes before "at"; it is a time from the start of the run')
+
+    @property
+    def poles(self) -> list[str]:
+        return re.findall("[abc]2?", self.phases)
+
+    def current_groups(self) -> list[str]:
+        """The second circuit's is needed only where a phase is faulted on both."""
+        is_twice = len({pole[0] for pole in self.poles}) < len(self.poles)
+        return [f"{self.name}.i", *[f"{self.name}.i2"] * is_twice]
 
     def references(self) -> Iterable[tuple[str, str, tuple[str, ...]]]:
         return [("line", self.line, ("line",))] if self.line else []
@@ -147,7 +164,7 @@ class Fault(Component):
         for machine in others if self.closed else ():
             if machine.holds_set_point:
                 yield "closed", f"{machine.name} meets its set point with this fault on, not before"
-        for pole in self.delay.unused(self.phases):
+        for pole in self.delay.unused(self.poles):
             yield f"delay.{pole}", f'has no effect, as phases = "{self.phases}"'
         if not self.earth and (self.delay.earth or self.earth_resistance):
             field = "delay.earth" if self.delay.earth else "earth_resistance"
@@ -156,9 +173,12 @@ class Fault(Component):
     def build(self, wiring: Wiring) -> None:
         terminals = wiring.bus(self.bus) if self.bus else wiring.taps[self.name]
         common = wiring.circuit.node(exposed=False)
+        if len(terminals) < len(POLES) and "2" in self.phases:
+            reason = f'"{self.line}" has no second circuit; choose from a, b and c'
+            raise InputError(reason, f"{self.name}.phases")
         currents = [
             wiring.add_switch(
-                f"{self.name}.{phase}",
+                f"{self.name}.{pole}",
                 across(terminal, self._behind_reactance(wiring, common)),
                 closed=self.closed,
                 resistance=self.resistance,
@@ -166,16 +186,19 @@ class Fault(Component):
                 arc=self.arc and self.arc.primitive(),
                 restrike=self.restrike and circuit.Restrike(level=self.restrike.voltage),
             )
-            if phase in self.phases
+            if pole in self.poles
             else {}
-            for phase, terminal in zip(PHASES, terminals, strict=True)
+            for pole, terminal in zip(POLES, terminals, strict=False)
         ]
         if self.earth:
             wiring.add_switch(
                 f"{self.name}.earth", common, closed=self.closed, resistance=self.earth_resistance
             )
-        wiring.add_group(f"{self.name}.i", currents, "A")
-        wiring.add_group(f"{self.name}.v", terminals, "V")
+        # A phase has the current of its pole on either circuit or, with two, of the first's.
+        leading = [currents[k] or currents[-3 + k] for k in range(3)]
+        wiring.add_circuits(f"{self.name}.i", [*leading, *currents[3:]], "A")
+        own = terminals[3:] if self.poles[0] in POLES[3:] else terminals[:3]
+        wiring.add_circuits(f"{self.name}.v", [*own, *terminals[3:]], "V")
 
     def _behind_reactance(self, wiring: Wiring, common: Form) -> Form:
         if not self.reactance:
@@ -188,7 +211,7 @@ class Fault(Component):
         if self.angle is None:
             return self.at
         if not (voltage := clock.prefault(f"{self.name}.v.a")):
-            reason = 'phase a has no voltage there before the fault; remove it, and use "at" alone'
+            reason = 'phase a has no voltage there at the start; remove it, and use "at" alone'
             fail(f"{self.name}.angle", reason)
         return clock.next_at_angle(voltage, self.at, self.angle)
 
@@ -196,19 +219,19 @@ class Fault(Component):
         """Its current begins with a pole that has a way back through earth, or with the second."""
         if self.closed:
             return 0.0
-        delays = {phase: getattr(self.delay, phase) for phase in self.phases}
+        delays = {phase: getattr(self.delay, phase) for phase in self.poles}
         onsets = [np.maximum(*pair) for pair in combinations(delays.values(), 2)]
         for phase, delay in delays.items() if self.earth else ():
             if clock.draws_alone(f"{self.name}.{phase}"):
                 onsets.append(np.maximum(delay, self.delay.earth))
-        is_live = any(clock.prefault(f"{self.name}.v.{phase}") for phase in self.phases)
+        is_live = any(clock.prefault(f"{self.name}.v.{phase}") for phase in self.poles)
         return self._start(clock) + reduce(
             np.minimum, onsets if is_live and onsets else delays.values()
         )
 
     def orders(self, clock: Clock) -> Iterable[Order]:
         start = 0.0 if self.closed else self._start(clock)
-        for phase in self.phases:
+        for phase in self.poles:
             pole, strike = f"{self.name}.{phase}", 0.0
             if not self.closed:
                 strike = start + getattr(self.delay, phase)

@@ -16,6 +16,8 @@ from emt import units
 from emt.errors import InputError, quoted, suggest
 
 PHASES = "abc"
+#: Those of a double circuit.
+POLES = (*PHASES, *(f"{phase}2" for phase in PHASES))
 
 _PHASE_NAMES = {"l1": "a", "l2": "b", "l3": "c"}
 # No physical value in SI comes near these, and squares of anything beyond could overflow.
@@ -139,12 +141,12 @@ def phase_name(word: str) -> str:
     return _PHASE_NAMES.get(word.lower(), word.lower())
 
 
-def _phases(value: object) -> str:
-    words = re.findall(r"l[123]|[^\s,;+/-]", "".join(map(text, as_list(value))).lower())
+def _phases(value: object, known: Sequence[str] = POLES[:3]) -> str:
+    words = re.findall(r"l[123]|[abc]2|[^\s,;+/-]", "".join(map(text, as_list(value))).lower())
     phases = [phase_name(word) for word in words]
-    if not phases or not set(phases) <= set(PHASES) or len(set(phases)) < len(phases):
+    if not phases or not set(phases) <= set(known) or len(set(phases)) < len(phases):
         raise InputError(f'{quoted(value)} is not a set of phases; write "abc", "bc" or "L1", say')
-    return "".join(sorted(phases))
+    return "".join(sorted(phases, key=known.index))
 
 
 def _flag(value: object) -> bool:
@@ -175,7 +177,8 @@ Node = Annotated[str, PlainValidator(_node)]
 Buses = Annotated[tuple[Name, Name], BeforeValidator(_pair)]
 Nodes = Annotated[tuple[Node, Node], BeforeValidator(_pair)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(as_list)]
-Phases = Annotated[str, PlainValidator(_phases)]
+Phases = Annotated[str, PlainValidator(lambda value: _phases(value))]
+Poles = Annotated[str, PlainValidator(lambda value: _phases(value, POLES))]
 Flag = Annotated[bool, PlainValidator(_flag)]
 
 Time = Annotated[float, Quantity("s")]

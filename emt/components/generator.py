@@ -194,6 +194,8 @@ class Generator(Component):
         return True
 
     def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
+        if self.saturation and self.saturation.s10 >= 1:
+            yield "saturation.s10", "is the excess of the field current; for 1.1 times, give 0.1"
         for axis in "" if self.circuit else "dq":
             unused = {f"t{axis}_st", f"t{axis}0_st"} & self.given().keys()
             for field in unused if "st" not in self._speeds(axis) else ():

@@ -1,18 +1,29 @@
-"""An overhead line or a cable, from its sequence data."""
+"""An overhead line or a cable, from its sequence data or from its tower."""
 
-import math
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Annotated, NamedTuple
+from typing import Annotated
+
+import numpy as np
 
 from emt import limits, units
-from emt.circuit import EARTH, Form, Triple, across, to_modes, to_phases, total, triple
+from emt.circuit import Form, across, total, triple
 from emt.components.base import Component
-from emt.components.fields import Buses, Length, Quantity, fail, one_of
+from emt.components.fields import Buses, Flag, Length, Name, Quantity, fail, one_of
+from emt.components.line_sections import (
+    Balanced,
+    Coupled,
+    FrequencyDependent,
+    Mode,
+    Sections,
+)
 from emt.components.roles import Symbol
 from emt.components.wiring import Wiring
 from emt.errors import InputError
+from emt.lines.conductors import LIGHT
+from emt.lines.constants import Constants, Typical, balanced, sequences
+from emt.lines.modes import wideband
 
 OhmsPerMetre = Annotated[float, Quantity("ohm/m")]
 FaradsPerMetre = Annotated[float, Quantity("F/m")]
@@ -20,26 +31,12 @@ SiemensPerMetre = Annotated[float, Quantity("S/m")]
 
 # Positions closer than this are the same place.
 _SAME_PLACE = 1e-7
-# A wave section is split until lumping its losses errs by about this share at most.
-_LUMPING_ERROR = 1e-4
-_MOST_PARTS = 100
-
-
-class _Mode(NamedTuple):
-    """The whole line's resistance, inductance, capacitance and conductance in one sequence."""
-
-    r: float
-    l: float  # noqa: E741
-    c: float
-    g: float
-
-    @property
-    def delay(self) -> float:
-        return math.sqrt(self.l * self.c)
+_SEQUENCE_DATA = ("r1", "x1", "c1", "r0", "x0", "c0")
+_SLOWEST_OVERHEAD = 0.8 * LIGHT  # a wave in a cable has two thirds of that speed at most
 
 
 class Line(Component):
-    """A transposed line.
+    """A line of one circuit or of two.
 
     Parameters
     ----------
@@ -48,10 +45,16 @@ class Line(Component):
     length : m
     r1, x1, r0, x0 : ohm/m
     c1, c0 : F/m
+    tower
+        In place of those six.
+    second
+        The two buses of the tower's second circuit.
+    transposed
+        With a tower, it may be false.
     g1, g0 : S/m
         Leakage; `g1` defaults to `g0`, which is leakage from each phase to earth alone.
     model
-        ``"pi"``, or ``"wave"`` for travelling waves.
+        ``"pi"``, or travelling waves: ``"wave"``, or ``"wideband"`` if they depend on frequency.
     sections
         How many equal ones; for waves, the fewest over which the losses are spread.
     """
@@ -60,25 +63,49 @@ class Line(Component):
     joins_level = True
     symbol = Symbol.WIRE
     labelled = (("length", "m"),)
-    bus_fields = ("between",)
+    bus_fields = ("between", "second")
 
     between: Buses
     length: Length
-    r1: OhmsPerMetre
-    x1: OhmsPerMetre
+    r1: OhmsPerMetre | None = None
+    x1: OhmsPerMetre | None = None
     c1: FaradsPerMetre = 0.0
-    r0: OhmsPerMetre
-    x0: OhmsPerMetre
+    r0: OhmsPerMetre | None = None
+    x0: OhmsPerMetre | None = None
     c0: FaradsPerMetre = 0.0
     g1: SiemensPerMetre | None = None
     g0: SiemensPerMetre = 0.0
-    model: Annotated[str, one_of("pi", "wave")] = "pi"
+    model: Annotated[str, one_of("pi", "wave", "wideband")] = "pi"
     sections: Annotated[int, Quantity(units.RATIO, 1, limits.SECTIONS, whole=True)] = 1
+    tower: Name | None = None
+    second: Buses | None = None
+    transposed: Flag | None = None
 
     def check(self) -> None:
-        for field in ("x1", "c1", "x0", "c0") if self.model == "wave" else ():
-            if not getattr(self, field):
-                fail(field, 'a wave needs it above zero; give it, or set model = "pi"')
+        if self.tower:
+            for field in (field for field in _SEQUENCE_DATA if field in self.given()):
+                fail(field, 'cannot be given beside "tower"; keep the sequence data or the tower')
+            return
+        self.require("r1", "x1", "r0", "x0", reason="add it, or name a tower")
+        if self.second or self.transposed is False:
+            field = "second" if self.second else "transposed"
+            fail(field, "needs a tower, as sequence data are those of one transposed circuit")
+        needed = {"pi": (), "wave": ("x1", "c1", "x0", "c0"), "wideband": _SEQUENCE_DATA}
+        for field in (field for field in needed[self.model] if not getattr(self, field)):
+            fail(field, 'a wave needs it above zero; give it, or set model = "pi"')
+        for zero, positive in (("r0", "r1"), ("x0", "x1")) if self.model == "wideband" else ():
+            if getattr(self, zero) <= getattr(self, positive):
+                fail(
+                    zero,
+                    f"must be above {positive} for a wideband line, as the earth return of an "
+                    'overhead line makes it; for a cable, set model = "wave"',
+                )
+
+    def references(self) -> Iterable[tuple[str, str, tuple[str, ...]]]:
+        return [("tower", self.tower, ("tower",))] if self.tower else []
+
+    def circuits(self) -> list[list[str]]:
+        return [list(pair) for pair in (self.between, self.second) if pair]
 
     def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
         if self.c0 > self.c1:
@@ -86,60 +113,113 @@ class Line(Component):
                 "c0",
                 "is above c1, which no real line allows; are they swapped, or is c1 missing?",
             )
+        if self.model == "wideband" and self.sections > 1:
+            yield "sections", 'has no effect, as model = "wideband"'
+
+    def _is_overhead(self, omega: float) -> bool:
+        return bool(self.tower) or (self.x1 or 0) / omega * self.c1 < _SLOWEST_OVERHEAD**-2
+
+    def _constants(self, wiring: Wiring) -> Constants:
+        if not self.tower:
+            z1, z0 = complex(self.r1 or 0, self.x1 or 0), complex(self.r0 or 0, self.x0 or 0)
+            return Typical(z1, z0, self.c1, self.c0, wiring.omega)
+        tower = wiring.towers[self.tower]
+        if len(tower.phases) != 3 * len(self.circuits()):
+            reason = (
+                f'tower "{self.tower}" has one circuit; remove it, or add the phases a2, b2 and c2'
+                if self.second
+                else f'is missing; tower "{self.tower}" has two circuits, so name its buses'
+            )
+            raise InputError(reason, f"{self.name}.second")
+        geometry: Constants = tower.geometry(self._is_transposed(wiring))
+        return geometry
+
+    def _is_transposed(self, wiring: Wiring) -> bool:
+        usual = wiring.towers[self.tower].transposed if self.tower else True
+        return usual if self.transposed is None else self.transposed
+
+    def _sections(self, wiring: Wiring) -> Sections:
+        omega, length, leaks = (
+            wiring.omega,
+            self.length,
+            (self.g0 if self.g1 is None else self.g1, self.g0),
+        )
+        if self.tower or self.model == "wideband":
+            constants = self._constants(wiring)
+            capacitance = constants.capacitance
+            to_earth = capacitance.sum(axis=1).reshape(-1, 3).mean(axis=1).tolist()
+            leakage = np.kron(np.eye(len(to_earth)), balanced(*leaks))
+        else:
+            to_earth = [self.c0]
+        pairs = zip(self.circuits(), to_earth, strict=True)
+        wiring.earth_capacitances[self.name] = [(buses[0], length * c) for buses, c in pairs]
+        if self.model == "wideband":
+            modes = wideband(constants, tuple(leakage.ravel().tolist()), omega)
+            return FrequencyDependent(wiring, self.name, modes, length)
+        if self.second or not self._is_transposed(wiring):
+            impedance = length * constants.at(omega)
+            return Coupled(wiring, impedance, length * capacitance, length * leakage, self.sections)
+        if self.tower:
+            impedances, capacitances = sequences(constants.at(omega)), sequences(capacitance)
+        else:
+            impedances = complex(self.r1 or 0, self.x1 or 0), complex(self.r0 or 0, self.x0 or 0)
+            capacitances = self.c1, self.c0
+        positive, zero = (
+            Mode(*(length * float(x) for x in (z.real, z.imag / omega, c, g)))
+            for z, c, g in zip(impedances, capacitances, leaks, strict=True)
+        )
+        return Balanced(wiring, positive, zero, self.sections)
 
     def build(self, wiring: Wiring) -> None:
-        modes = self._modes(wiring.omega)
-        if self.model == "wave" and max(m.delay for m in modes) > limits.MEMORY_STEPS * wiring.step:
+        sections = self._sections(wiring)
+        if self.model != "pi" and max(sections.delays) > limits.MEMORY_STEPS * wiring.step:
             reason = "its travel time is too many steps; check its length and units"
             raise InputError(reason, f"{self.name}.length")
         faults = wiring.faults_on.get(self.name, {})
-        cuts = self._cuts(faults.values())
-        first, last = map(wiring.bus, self.between)
-        places = [first, *(wiring.circuit.bus() for _ in cuts[2:]), last]
-        tapped = set()
+        cuts, circuits = self._cuts(faults.values()), self.circuits()
+        first, last = (
+            [v for bus in buses for v in wiring.bus(bus)] for buses in zip(*circuits, strict=True)
+        )
+        inner = ([v for _ in circuits for v in wiring.circuit.bus()] for _ in cuts[2:])
+        places, tapped = [first, *inner, last], set()
         for fault, position in faults.items():
             index = min(max(bisect_left(cuts, position - _SAME_PLACE), 1), len(cuts) - 2)
             wiring.taps[fault] = places[index]
             tapped.add(index)
 
-        shares = [end - start for start, end in pairwise(cuts)]
-        waves = [self._carries_wave(share, modes, wiring.step) for share in shares]
-        if self.model == "wave":
-            self._note_pis(
-                [s for s, wave in zip(shares, waves, strict=True) if s and not wave], wiring
+        shares, quickest = [end - start for start, end in pairwise(cuts)], min(sections.delays)
+        waves = [self.model != "pi" and s * quickest >= wiring.step * (1 - 1e-9) for s in shares]
+        if self.model != "pi":
+            self._note(
+                [s for s, wave in zip(shares, waves, strict=True) if s and not wave],
+                quickest,
+                wiring,
             )
         series = [
-            _waves(wiring, ends, share, modes, self.sections)
-            if wave
-            else _series(wiring, ends, share, modes)
+            (sections.travelling if wave else sections.lumped)(ends, share)
             for ends, share, wave in zip(pairwise(places), shares, waves, strict=True)
         ]
         # Neighbouring pi sections share one shunt.
         halves = [0.0, *(0.0 if w else s / 2 for s, w in zip(shares, waves, strict=True)), 0.0]
-        profile = wiring.profiles[self.name] = []
+        profile: list[tuple[float, list[Form]]] = []
         for index, place in enumerate(places):
             before, after = halves[index], halves[index + 1]
             if 0 < index < len(shares) and index not in tapped:
-                _shunt(wiring, place, before + after, modes)
+                sections.shunt(place, before + after)
                 continue
             if index > 0:
-                pairs = zip(series[index - 1][1], _shunt(wiring, place, before, modes), strict=True)
-                profile.append((cuts[index], triple([across(*pair) for pair in pairs])))
+                pairs = zip(series[index - 1][1], sections.shunt(place, before), strict=True)
+                profile.append((cuts[index], [across(*pair) for pair in pairs]))
             if index < len(shares):
-                pairs = zip(series[index][0], _shunt(wiring, place, after, modes), strict=True)
-                profile.append((cuts[index], triple([total(*pair) for pair in pairs])))
-        wiring.add_group(f"{self.name}.i", profile[0][1], "A")
-        wiring.add_group(f"{self.name}.i_out", profile[-1][1], "A")
-
-    def _modes(self, omega: float) -> tuple[_Mode, _Mode]:
-        g1 = self.g0 if self.g1 is None else self.g1
-        positive = (self.r1, self.x1 / omega, self.c1, g1)
-        zero = (self.r0, self.x0 / omega, self.c0, self.g0)
-        return _Mode(*(self.length * x for x in positive)), _Mode(*(self.length * x for x in zero))
+                pairs = zip(series[index][0], sections.shunt(place, after), strict=True)
+                profile.append((cuts[index], [total(*pair) for pair in pairs]))
+        wiring.profiles[self.name] = [(cut, triple(currents[:3])) for cut, currents in profile]
+        wiring.add_circuits(f"{self.name}.i", profile[0][1], "A")
+        wiring.add_circuits(f"{self.name}.i_out", profile[-1][1], "A")
 
     def _cuts(self, faults: Iterable[float]) -> list[float]:
         """List where sections end. A fault at an end lies behind a section of no length."""
-        sections = 1 if self.model == "wave" else self.sections  # a wave splits mode by mode
+        sections = self.sections if self.model == "pi" else 1  # a wave splits mode by mode
         cuts = [index / sections for index in range(sections + 1)]
         positions = sorted(faults)
         for position in positions:
@@ -152,68 +232,19 @@ class Line(Component):
             cuts.append(1.0)
         return cuts
 
-    def _carries_wave(self, share: float, modes: Sequence[_Mode], step: float) -> bool:
-        return self.model == "wave" and all(share * m.delay >= step * (1 - 1e-9) for m in modes)
-
-    def _note_pis(self, shares: Sequence[float], wiring: Wiring) -> None:
-        if shares:
-            travel = min(shares) * min(mode.delay for mode in self._modes(wiring.omega))
+    def _note(self, short: Sequence[float], delay: float, wiring: Wiring) -> None:
+        """Say where its waves are not what they seem. `short` are the shares that have none."""
+        if short:
             wiring.notes.append(
                 f"{self.name}: a wave crosses a section of "
-                f"{units.show(min(shares) * self.length, 'm')} "
+                f"{units.show(min(short) * self.length, 'm')} "
                 f"in less than one step, so it is a pi section; for a wave, set simulation.step "
-                f"below {units.show(travel, 's', 3)}"
+                f"below {units.show(min(short) * delay, 's', 3)}"
             )
-
-
-def _delays(mode: _Mode, share: float, fewest: int, wiring: Wiring) -> list[float]:
-    """Cut a wave's travel time into as many parts as its losses need.
-
-    Each part that is no whole number of steps smooths a front, so only the last one is.
-    """
-    loss = mode.r * wiring.omega * mode.c + mode.g * wiring.omega * mode.l + mode.r * mode.g
-    needed = min(math.ceil(share * math.sqrt(loss / 12 / _LUMPING_ERROR)), _MOST_PARTS)
-    delay = share * mode.delay
-    steps = int(delay / wiring.step + 1e-9)
-    parts = max(min(max(needed, math.ceil(share * fewest - 1e-9)), steps), 1)
-    ends = [steps * part // parts * wiring.step for part in range(parts)]
-    return [end - start for start, end in pairwise([*ends, delay])]
-
-
-def _series(
-    wiring: Wiring, ends: tuple[Triple, Triple], share: float, modes: Sequence[_Mode]
-) -> tuple[Triple, Triple]:
-    """Add a section's impedance. Return the currents into one end and out of the other."""
-    positive, zero = ((share * mode.r, share * mode.l) for mode in modes)
-    drops = [across(*pair) for pair in zip(*ends, strict=True)]
-    currents = wiring.circuit.coupled(drops, positive, zero)
-    return currents, currents
-
-
-def _waves(
-    wiring: Wiring, ends: tuple[Triple, Triple], share: float, modes: Sequence[_Mode], fewest: int
-) -> tuple[Triple, Triple]:
-    """Add a chain of waves for each mode, with the leakage where they meet."""
-    circuit = wiring.circuit
-    inward: list[Form] = []
-    outward: list[Form] = []
-    for near, far, mode in zip(*map(to_modes, ends), (modes[0], *modes), strict=True):
-        delays, surge = _delays(mode, share, fewest, wiring), math.sqrt(mode.l / mode.c)
-        joints = [near, *(circuit.node(exposed=False) for _ in delays[1:]), far]
-        currents = []
-        for pair, delay in zip(pairwise(joints), delays, strict=True):
-            part = delay / mode.delay
-            into = circuit.wave(*pair, surge, delay, part * mode.r)
-            currents += [
-                total(current, circuit.shunt(joint, 0.0, part * mode.g / 2))
-                for current, joint in zip(into, pair, strict=True)
-            ]
-        inward.append(currents[0])
-        outward.append(across(EARTH, currents[-1]))
-    return to_phases(inward), to_phases(outward)
-
-
-def _shunt(wiring: Wiring, place: Triple, share: float, modes: Sequence[_Mode]) -> Triple:
-    """Add this share of the line's capacitance and conductance."""
-    positive, zero = ((share * mode.c, share * mode.g) for mode in modes)
-    return wiring.circuit.coupled(place, positive, zero, shunt=True)
+        if self._is_overhead(wiring.omega):
+            wiring.undamped += [self.name] * (self.model == "wave")
+        elif self.model == "wideband":
+            wiring.notes.append(
+                f"{self.name}.model: from sequence data, a wideband line is an overhead one, but "
+                'x1 and c1 are those of a cable; set model = "wave"'
+            )

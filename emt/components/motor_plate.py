@@ -13,7 +13,7 @@ from emt.components.fields import fail
 
 # The fields that may give way, the least certain first, and how far to look
 _YIELDING = (("r_x", 10.0), ("slip", 1e-5), ("power_factor", 0.05), ("locked_rotor_current", 100.0))
-_TRIALS = 2000
+_TRIALS, _HIGHEST_REAL = 2000, 15
 
 
 class Plate(NamedTuple):
@@ -47,6 +47,10 @@ class Plate(NamedTuple):
         """Refuse an impossible one, with the nearest value of each field that would do alone."""
         if self.is_possible():
             return
+        is_slip = self.locked_rotor_current > _HIGHEST_REAL
+        if is_slip and (most := self._nearest("locked_rotor_current", 1.1)):
+            reason = "no circuit meets this name plate, as that is far above a real motor's"
+            fail("locked_rotor_current", f"{reason}; locked_rotor_current = {most} would do")
         fixes = [(field, value) for field, end in _YIELDING if (value := self._nearest(field, end))]
         # A slip or an R/X that needs a great change is not where the mistake is.
         fixes.sort(key=lambda fix: not 0.2 < float(fix[1]) / getattr(self, fix[0]) < 5)

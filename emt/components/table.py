@@ -1,11 +1,11 @@
 """A set of checked, frozen fields, whose errors name the key at fault."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 from pydantic import ConfigDict, ValidationError, model_validator
 
-from emt.components.fields import Quantity, Time, fail, phase_name
+from emt.components.fields import POLES, Quantity, Time, fail, phase_name
 from emt.errors import InputError, quoted, suggest
 
 if TYPE_CHECKING:
@@ -90,8 +90,11 @@ def checked(place: str, build: Callable[[], Built]) -> Built:
         return build()
     except ValidationError as error:
         first = error.errors()[0]
-        path = [place, *(part for part in first["loc"] if isinstance(part, str))]
+        # An item's number helps to find a field within it.
+        inside = any(isinstance(part, str) for part in first["loc"][1:])
         cause = first.get("ctx", {}).get("error")
+        inside |= isinstance(cause, InputError) and bool(cause.place)
+        path = [place, *(str(part) for part in first["loc"] if inside or isinstance(part, str))]
         if isinstance(cause, InputError):
             reason = cause.reason
             path.append(cause.place)
@@ -107,6 +110,6 @@ class Delays(Table):
     b: Time = 0.0
     c: Time = 0.0
 
-    def unused(self, phases: str) -> list[str]:
+    def unused(self, phases: Sequence[str]) -> list[str]:
         """List the poles that have a delay but are not among these phases."""
-        return [pole for pole in "abc" if getattr(self, pole) and pole not in phases]
+        return [pole for pole in POLES if getattr(self, pole, 0) and pole not in list(phases)]

@@ -36,6 +36,8 @@ def parse_group(group: str, count: int) -> list[Winding]:
     match = re.fullmatch(pattern, spelt)
     if match is None:
         example = '"YNd11", "Dyn5" or "YNa0"' if count == 2 else '"YNyn0d11" or "YNa0d1"'
+        if count == 2 and re.fullmatch(pattern + _WINDING + r"\d\d?", spelt):
+            fail("group", f"{quoted(group)} has three windings; use a three_winding_transformer")
         fail("group", f"{quoted(group)} is not a vector group such as {example}")
     first, *others = match.groups()
     windings = [Winding(first[0], len(first) > 1, 0)]

@@ -1,5 +1,6 @@
 """The circuit under construction, with the names of its buses, nodes, switches and signals."""
 
+import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -21,6 +22,11 @@ class Tuning(NamedTuple):
 
     capacitance: float
     reactance: float
+
+
+def on_its_circuit(name: str) -> str:
+    """Return "F.i2.b" for "F.i.b2", and any other name as it is."""
+    return re.sub(r"^([^.]+\.\w+)\.([abc])2(?=\.|$)", r"\g<1>2.\2", name)
 
 
 def _readers_last(components: Sequence[Component]) -> list[Component]:
@@ -75,7 +81,12 @@ class Wiring:
         self.notes: list[str] = []
         #: By line: each fault on it and its position. By fault: the nodes made for it there.
         self.faults_on: defaultdict[str, dict[str, float]] = defaultdict(dict)
-        self.taps: dict[str, Triple] = {}
+        self.taps: dict[str, Sequence[Form]] = {}
+        self.towers: dict[str, Any] = {}
+        #: By line: for each circuit, its first bus and a phase's capacitance to earth.
+        self.earth_capacitances: dict[str, list[tuple[str, float]]] = {}
+        #: The overhead lines whose waves have constant parameters.
+        self.undamped: list[str] = []
         #: By line: positions along it, and the currents there.
         self.profiles: dict[str, list[tuple[float, Triple]]] = {}
 
@@ -141,6 +152,12 @@ class Wiring:
     def add_signal(self, name: str, form: Form, unit: str) -> None:
         self.singles[name], self.units[name] = form, unit
 
+    def add_circuits(self, name: str, forms: Sequence[Form], unit: str) -> None:
+        """Add a group and, for three more forms, that of the second circuit."""
+        self.add_group(name, forms[:3], unit)
+        if forms[3:]:
+            self.add_group(f"{name}2", forms[3:], unit)
+
     def add_phases(self, name: str, forms: Sequence[Form], unit: str) -> None:
         """Add a group or, for one form, a single signal."""
         if len(forms) == 1:
@@ -152,7 +169,7 @@ class Wiring:
         """Return a single signal, which may be a phase of a group or a combination of them."""
         if name in self.singles:
             return self.singles[name]
-        group, _, part = name.rpartition(".")
+        group, _, part = on_its_circuit(name).rpartition(".")
         if group not in self.groups:
             return None
         phases = self.groups[group]
@@ -170,7 +187,7 @@ class Wiring:
         return form
 
     def unit(self, name: str) -> str:
-        return self.units[name if name in self.units else name.rpartition(".")[0]]
+        return self.units[name if name in self.units else on_its_circuit(name).rpartition(".")[0]]
 
     def stored_unit(self, name: str) -> str | None:
         """Return the unit of a single signal or of a phase, or None if it is neither."""

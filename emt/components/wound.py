@@ -1,7 +1,7 @@
 """What transformers of two and of three windings share: their sides, and their core."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 from emt import units
@@ -16,6 +16,7 @@ from emt.components.wiring import Wiring
 
 # In per unit. A limb that draws nothing at all would have no voltage of its own once it is cut off.
 _NO_CURRENT = 1e-8
+_HIGHEST_MAGNETISING = 0.1
 
 
 class Wound(Component):
@@ -69,6 +70,11 @@ class Wound(Component):
         if self.saturation:
             own, least = self.leakages()
             self.saturation.check_x_air(least, own + 1 / (self.magnetising_current or _NO_CURRENT))
+
+    def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
+        if self.magnetising_current > _HIGHEST_MAGNETISING:
+            usual = f'"{self.magnetising_current:g} %"'
+            yield "magnetising_current", f"is far above a real core's; for per cent, write {usual}"
 
     @property
     def _is_auto(self) -> bool:

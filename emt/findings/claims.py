@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from emt.errors import some_of
+from emt.findings.plant import of_cores, of_motors
 from emt.measures.events import openings
 from emt.measures.reading import Reading
 from emt.measures.whole import ABOVE_TWO, SURGE
@@ -13,7 +14,6 @@ from emt.results.waveforms import Waveforms
 
 Readings = Mapping[str, Reading]
 
-_MOST_NAMED = 3
 _SURELY_ABOVE_TWO = 2.04  # a record's ku is good to about 2 %
 
 
@@ -24,7 +24,8 @@ def findings(waves: Waveforms, readings: Readings) -> list[str]:
         *_missing_zeros(waves, readings),
         *_peak_factors(waves, readings),
         *_restrikes(waves),
-        *_saturations(waves, readings),
+        *(of_cores(waves, readings) if isinstance(waves, Run) else ()),
+        *of_motors(waves),
     ]
 
 
@@ -106,8 +107,9 @@ def _peak_factors(waves: Waveforms, readings: Readings) -> Iterator[str]:
                 f"simulated peak by {100 * (1 - kappa / ku):.1f} %."
             )
     if surges and isinstance(waves, Run):
+        inrush = " or an inrush" * any(not waves.case[n].reads() for n in waves.headline.cores.all)
         yield (
-            f"The peak in {some_of(surges)} is a short surge from a capacitance, "
+            f"The peak in {some_of(surges)} is a short surge from a capacitance{inrush}, "
             "which ku and κ do not describe."
         )
 
@@ -115,35 +117,5 @@ def _peak_factors(waves: Waveforms, readings: Readings) -> Iterator[str]:
 def _restrikes(waves: Waveforms) -> Iterator[str]:
     for fault in waves.case.faults if isinstance(waves, Run) else ():
         strikes = sum(e.action == "close" and e.owner == fault.name for e in waves.events)
-        if fault.restrike and strikes > len(fault.phases):
+        if fault.restrike and strikes > len(fault.poles):
             yield f"The arc of {fault.name} strikes {strikes} times."
-
-
-def _saturations(waves: Waveforms, readings: Readings) -> Iterator[str]:
-    """Say it of the first few that saturate, and of the measuring cores that do not."""
-    if not isinstance(waves, Run):
-        return
-    soonest, spare = {}, []
-    for name in waves.headline.listed_cores:
-        limbs = waves.headline.of_core(name)
-        time, limb = min((round(readings[when].value, 9), limb) for limb, _, when in limbs)
-        if math.isfinite(time):
-            soonest[name] = time, limb.partition(".")[2]
-        elif waves.case[name].reads():
-            spare.append(name)
-    names = sorted(soonest, key=soonest.__getitem__)
-    cause = (
-        "the fault begins"
-        if waves.case.faults
-        else "the switching"
-        if waves.events
-        else "the start"
-    )
-    for name in names[:_MOST_NAMED]:
-        time, phase = soonest[name]
-        when = f"{show(time, 's')} after {cause}" if time else f"already as {cause}"
-        when = when if time or waves.case.faults else "from the outset"
-        yield f"{name} saturates {when}{f', in phase {phase}' * bool(phase)}."
-    if names[_MOST_NAMED:]:
-        yield f"Later, so do {some_of(names[_MOST_NAMED:])}."
-    yield from (f"{name} {waves.headline.short_of_knee(name)}." for name in spare)

@@ -11,7 +11,7 @@ from emt.findings.claims import Readings, findings, stuck_poles
 from emt.measures.events import openings
 from emt.measures.poles import JUMPS
 from emt.measures.reading import Reading
-from emt.measures.whole import LOWER_BOUND, RISING, RISING_IN_RECORD, SURGE
+from emt.measures.whole import EARLIER, LOWER_BOUND, RISING, RISING_IN_RECORD, SURGE
 from emt.results.comparison import Difference
 from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
 from emt.results.recorded import Recorded
@@ -114,6 +114,8 @@ def _about_record(data: Recorded, has_ku: bool) -> str:
 def _cell(reading: Reading, unit: str) -> str:
     if reading.why == JUMPS:
         return "a jump"
+    if reading.why == EARLIER:
+        return "only before"
     is_share = unit == "%" and math.isfinite(reading.value)
     text = f"{100 * reading.value:.1f} %" if is_share else show(reading.value, unit)
     if reading.finer or reading.doubt not in ("", SURGE, *_CUT_SHORT):
@@ -188,12 +190,15 @@ def _varistor_table(waves: Waveforms, readings: Readings) -> Table:
 
 
 def _core_table(waves: Waveforms, readings: Readings) -> Table:
-    names = waves.headline.listed_cores
-    limbs = (limb for name in names for limb in waves.headline.of_core(name))
-    rows = [[limb, *_cells(waves, readings, measures)] for limb, *measures in limbs]
-    count = len(waves.headline.cores)
-    title = f"Cores, the most saturated of {count}" if count > len(names) else "Cores"
-    return Table(title, ["core", "highest flux", "saturates after"], rows)
+    cores, header = (
+        waves.headline.cores,
+        ["core", "highest flux", "at its knee after", "10 % off after"],
+    )
+    limbs = [limb for name in cores.listed for limb in cores.limbs(name)]
+    width = 1 + max((len(limb.measures) for limb in limbs), default=0)
+    rows = [[limb.name, *_cells(waves, readings, limb.measures), ""][:width] for limb in limbs]
+    title = "Cores" + f", the most saturated of {len(cores.all)}" * (cores.all != cores.listed)
+    return Table(title, header[:width], rows)
 
 
 def _motor_table(waves: Waveforms, readings: Readings) -> Table:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from emt import units
 from emt.components.fields import PHASES, phase_name, text
-from emt.components.wiring import COMBINATIONS
+from emt.components.wiring import COMBINATIONS, on_its_circuit
 from emt.errors import InputError, placed, suggest
 from emt.measures.table import FUNCTION, KINDS, Applies, Kind
 
@@ -137,6 +137,8 @@ class Catalogue:
             else:
                 raise InputError(f'there is no relay "{subject}"; {suggest(subject, self._relays)}')
             own = self.unit(signals[0])
+            if kind.is_deadline:
+                return Measure(name, word, tuple(signals), kind.unit, _level(kind, when, own))
             unit = kind.unit.format(own if kind.unit == "{}" else own.rpartition(" ")[2]).lstrip(
                 "·"
             )
@@ -163,6 +165,14 @@ class Catalogue:
         subject, _, word = bare.rpartition(".")
         hint = suggest(word, KINDS, 40).replace('mean "', f'mean "{subject or "SIGNAL"}.')
         return f"unknown measure; {hint}"
+
+
+def _level(kind: Kind, given: str | None, unit: str) -> float:
+    """Read what follows the @ as a size of the signal."""
+    unit = unit if units.is_known(unit) else units.RATIO
+    if given is None or not (level := units.parse(given, unit)) > 0:
+        raise InputError(f"needs a level above zero, as in {kind.name}@0.9{unit}")
+    return level
 
 
 def _times(kind: Kind, when: str | None) -> tuple[float | None, tuple[float, float] | None]:
@@ -192,4 +202,4 @@ def _window(when: str) -> tuple[float, float]:
 def _tidy(name: str) -> str:
     """Spell phases as a, b and c, and compose accents as the case's names do."""
     owner, *parts = unicodedata.normalize("NFC", name).strip().split(".")
-    return ".".join([owner, *map(phase_name, parts)])
+    return on_its_circuit(".".join([owner, *map(phase_name, parts)]))

@@ -13,6 +13,8 @@ class Finer(NamedTuple):
     #: If the value itself could not be followed that far: what else changes.
     change: str = ""
     is_within_limits: bool = True
+    #: Lines whose constant parameters leave its ringing undamped.
+    undamped: tuple[str, ...] = ()
 
 
 class Reading(NamedTuple):
@@ -49,4 +51,11 @@ def largest(readings: Iterable[Reading]) -> Reading:
             reading.why,
         ),
         default=Reading(),
+    )
+
+
+def soonest(readings: Iterable[Reading]) -> Reading:
+    """Of those with no value, one that has its own reason goes before one that never came."""
+    return min(
+        readings, key=lambda one: (not math.isfinite(one.value), math.isinf(one.value), one.value)
     )

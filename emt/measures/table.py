@@ -35,7 +35,6 @@ class Kind(NamedTuple):
     unit: str  # {} stands for the signal's
     read: Callable[[Trace], Reading] | None
     #: At an instant, as NAME@T. With no `read`, a pole's is that of its contacts' parting.
-    #: A core's is read from its flux, and takes its knee for the instant.
     read_at: Callable[[Trace, float], Reading] | None = None
     #: How a study gets it inside the compiled loop, and whether that has to follow instants.
     tally: Callable[[Tallies], Any] | None = None
@@ -47,7 +46,7 @@ class Kind(NamedTuple):
     #: Does it hang on how long a fault has lasted when contacts part?
     follows_parting: bool = False
     is_prospective: bool = False
-    #: Is the smallest value the worst, among phases and in a search?
+    #: Is it the time until a level, which `read_at` takes? Of a group, the soonest then counts.
     is_deadline: bool = False
     why_none: str = "nothing flows after the fault begins"
     why_never: str = ""
@@ -160,7 +159,18 @@ _ALL = (
         whole.time_to_reach,
         applies=Applies.CORE,
         is_deadline=True,
-        why_never="it does not saturate before the run ends",
+        why_never=(
+            "its flux does not reach its knee before the run ends; a current transformer may "
+            "lose its current short of that, which i_exciting shows"
+        ),
+    ),
+    Kind(
+        "time_to",
+        "s",
+        None,
+        whole.time_to_reach,
+        is_deadline=True,
+        why_never="it does not get there before the run ends",
     ),
     Kind(
         "trip_time",

@@ -14,6 +14,7 @@ A_CYCLE = 1.001  # a longer time with no zero, in cycles, misses one
 RISING = "still rises when the run ends, so its peak may come later; lengthen simulation.duration"
 RISING_IN_RECORD = "still rises when the record ends"
 LOWER_BOUND = "is only a lower bound: the run ends before the current finds a zero"
+EARLIER = "it gets there before the first stage, and not again after it"
 SURGE = "is that of a short surge from a capacitance, not of a DC offset"
 
 _HIGHEST_BY_OFFSET = 5.0  # no DC offset gives a higher ku
@@ -79,7 +80,7 @@ def time_to_reach(trace: Trace, level: float) -> Reading:
     size = np.abs(later.samples)
     first = int((size >= level).argmax())
     if size[first] < level:
-        return Reading(math.inf)
+        return Reading(why=EARLIER) if np.abs(trace.samples).max() >= level else Reading(math.inf)
     near = slice(max(first - 1, 0), first + 1)
     at = float(np.interp(level, size[near], later.time[near]))
     return Reading(max(at - trace.origin, 0.0), at, grain=1e-3 * trace.step)

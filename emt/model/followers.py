@@ -8,10 +8,12 @@ import numpy as np
 
 from emt.components.wiring import Wiring
 from emt.errors import some_of
+from emt.solver.equations import Equations
 from emt.solver.phasor import Phasors, PhasorSystem
 from emt.solver.start import Start
 from emt.solver.terminals import Terminals
 
+_LOW, _HIGH = 0.85, 1.15  # per unit
 _LEAST_RATIO = 1.95  # what shows as less than 2
 
 
@@ -22,6 +24,15 @@ def follower_doubts(wiring: Wiring, start: Start, states: Sequence[int]) -> Iter
     if locked := wiring.owners(m.emfs[0] for m in at_rest if math.isinf(m.data.inertia)):
         keys = some_of([f"{name}.h" for name in locked])
         yield f"{keys}: is left out, so a motor that starts at rest stays locked; give it to run up"
+    terminals = Terminals(eq, circuit.followers)
+    voltages = np.where(terminals.emfs(phasors) != 0, np.abs(terminals.read(phasors)[0]), 1.0)
+    if (odd := (voltages < _LOW) | (voltages > _HIGH)).any():
+        names = wiring.owners(one.emfs[0] for one in compress(circuit.followers, odd))
+        furthest = voltages[np.abs(voltages - 1).argmax()]
+        yield (
+            f"{some_of(names)}: starts at {100 * furthest:.0f} % of its rated voltage, where no "
+            "real one would run for long; check its voltage and its power, and the network's"
+        )
     if circuit.inverters and start.phasors:
         is_on = Terminals(eq, circuit.inverters).emfs(phasors) != 0
         if off := wiring.owners(one.emfs[0] for one in compress(circuit.inverters, ~is_on)):
@@ -47,4 +58,26 @@ def _weak_grid(
         yield (
             f"{some_of(weak)}: has a short-circuit ratio of {1 / changes.max():.2g}; below 2, an "
             "inverter that follows the grid may not be stable, and this model is not to be trusted"
+        )
+
+
+def started(wiring: Wiring, eq: Equations, first: Phasors, later: Phasors) -> list[str]:
+    """Name the motors that are at rest in the first solution, and can run up in the later one."""
+    terminals = Terminals(eq, eq.circuit.motors)
+    are_started = (terminals.emfs(first) == 0) & (np.abs(terminals.read(later)[0]) > _LOW / 2)
+    motors = compress(eq.circuit.motors, are_started)
+    return wiring.owners(motor.emfs[0] for motor in motors if math.isfinite(motor.data.inertia))
+
+
+def doubts_in_fault(slipping: Sequence[str], started: Sequence[str]) -> Iterator[str]:
+    if slipping:
+        yield (
+            f"{some_of(slipping)}: the fault leaves too little of the grid's voltage to keep step "
+            "with, so its current drifts in angle and does not settle; the phasors hold it at its "
+            "first angle"
+        )
+    if started:
+        yield (
+            f"{some_of(started)}: starts from rest before the fault, and Ik'' counts it at rest, "
+            "so there is no ku; for a fault on the running motor, close its breaker from the start"
         )

@@ -43,7 +43,9 @@ class Layout:
     @cached_property
     def levels(self) -> Groups:
         """Buses with no transformer between them."""
-        return Groups(c.buses for c in self._case.components if c.joins_level)
+        return Groups(
+            buses for c in self._case.components if c.joins_level for buses in c.circuits()
+        )
 
     @cached_property
     def _star_buses(self) -> dict[str, str]:
@@ -67,7 +69,8 @@ class Layout:
     def places(self, component: Component) -> list[str]:
         """List the buses and free nodes that a component touches."""
         if place := component.on_line():
-            return self._case[place[0]].buses[:1]
+            is_second = component.given().get("phases", "a")[1:2] == "2"
+            return self._case[place[0]].circuits()[-is_second][:1]
         return component.buses + [self.bus_of(node) for node in component.nodes if node != "earth"]
 
     def rated_voltage(self, place: str) -> float | None:
@@ -83,8 +86,11 @@ class Layout:
             return self.rated_voltage(signal.removesuffix(".v"))
         if component.reads():
             return self.signal_voltage(component.reads()[0])
-        places = self.places(component)
-        end = {"i_out": -1, "i_mv": 1}.get(rest.partition(".")[0], 0)
+        places, group = self.places(component), rest.partition(".")[0]
+        line = self._case[place[0]] if (place := component.on_line()) else component
+        if len(line.circuits()) > 1 and (group.endswith("2") or line is component):
+            places = line.circuits()[group.endswith("2")]
+        end = {"i_out": -1, "i_mv": 1}.get(group, 0)
         return self.rated_voltage(places[end]) if places else None
 
     def scale(self, signal: str) -> float:

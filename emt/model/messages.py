@@ -71,6 +71,12 @@ def explain(error: SolverError, case: Case, wiring: Wiring) -> EmtError:
         details["share"] = f"{units.at_most(100 * _MARGIN * error.value)} %"
     if error.cause == Cause.OVERLOADED:
         field, reason = case[place].overloaded(_MARGIN * error.value)
+        for bus, voltage in case[place].rated_voltages().items():
+            if not 0.5 < (level := wiring.rated_voltage(bus) or voltage) / voltage < 2:
+                field = "voltage"
+                reason = (
+                    f'is far from the {units.show(level, "V")} of "{bus}"; check it, or the bus'
+                )
         return InputError(reason, f"{place}.{field}", case.file)
     if error.cause in _FAILURE:
         return SimulationError(_FAILURE[error.cause].format(**details), place, case.file)

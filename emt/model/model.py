@@ -18,9 +18,9 @@ from emt.circuit import Form
 from emt.components import Component
 from emt.components.roles import Reports
 from emt.components.wiring import COMBINATIONS, Wiring
-from emt.errors import InputError, some_of
+from emt.errors import InputError
 from emt.model.cores import core_doubts, hold_open_fluxes
-from emt.model.followers import follower_doubts
+from emt.model.followers import doubts_in_fault, follower_doubts, started
 from emt.model.layout import Layout, phases_of
 from emt.model.limiters import chop_doubts, overdriven, varistor_doubts
 from emt.model.messages import explained
@@ -69,6 +69,8 @@ class Model:
             self.wiring = Wiring(*parts)
             if self.wiring.untuned:
                 self.wiring = Wiring(*parts, measure_for_coils(case, self.layout, self.wiring))
+            if not self.wiring.units:
+                raise InputError("the case has towers alone; add a source and a line to run it")
             hold_open_fluxes(self.wiring)
             arrange = similar.equations.like if similar else Equations
             self.equations: Equations = arrange(self.wiring.circuit)
@@ -109,7 +111,7 @@ class Model:
     def default_signals(self) -> list[str]:
         """List what is recorded unless the case says otherwise."""
         watched = sorted(self.watched, key=lambda part: Reports.STAGES not in part.reports)
-        groups = [f"{component.name}.i" for component in watched]
+        groups = [group for component in watched for group in component.current_groups()]
         measuring = [part.name for part in self.case.reporting(Reports.FLUX) if part.reads()]
         groups += [
             f"{name}.{signal}" for name in measuring * bool(watched) for signal in ("i", "flux")
@@ -123,19 +125,24 @@ class Model:
 
     def doubts(self) -> list[str]:
         """List what the user should know before trusting a run of this case."""
-        return self.layout.doubts() + self.numerical_doubts() + self.slipping_doubts()
+        return self.layout.doubts() + self.numerical_doubts() + self.phasor_doubts()
 
-    def slipping_doubts(self) -> list[str]:
-        if not (self.circuit.inverters and self.case.faults):
+    def phasor_doubts(self) -> list[str]:
+        """List where motors and inverters are not what Ik'' takes them for."""
+        if not (self.circuit.followers and self.case.faults):
             return []
         states = self.faulted_states(self.timetable())[0]
         self.faulted(states)
-        names = some_of(self.wiring.owners(self.slipping[states.tobytes()]))
-        reason = (
-            "the fault leaves too little of the grid's voltage to keep step with, so its current "
-            "drifts in angle and does not settle; the phasors hold it at its first angle"
+        slipping = self.wiring.owners(self.slipping[states.tobytes()])
+        return list(doubts_in_fault(slipping, self.started_motors(states)))
+
+    def started_motors(self, states: NDArray[np.uint8]) -> list[str]:
+        """Name those that start before a fault, and whose speed by then no phasor tells."""
+        if not (self.circuit.motors and self.case.faults):
+            return []
+        return started(
+            self.wiring, self.equations, self.prefault, self.faulted(self.without_faults(states))
         )
-        return [f"{names}: {reason}"] if names else []
 
     def numerical_doubts(self) -> list[str]:
         doubts = [*self.wiring.notes, *chop_doubts(self.wiring)]
@@ -345,7 +352,7 @@ class Model:
     def _time_restrikes(self, timetable: Timetable) -> None:
         """Tell each restriking pole when its steady current is zero, and its voltage peaks."""
         for fault in self.case.faults:
-            for phase in fault.phases if fault.restrike else ():
+            for phase in fault.poles if fault.restrike else ():
                 restrike = self.circuit.switches[
                     self.wiring.switches[f"{fault.name}.{phase}"]
                 ].restrike

@@ -71,6 +71,7 @@ class Stages:
             drawn = (current for _, current in model.overdriven(model.faulted(states)).values())
             is_linear = max(drawn, default=0.0) < _NONLINEAR * amplitude
             is_linear &= not is_varistor_current(model.wiring, signal)
+            is_linear &= not model.started_motors(states)
             found.append(amplitude * (is_linear and self._is_short_circuit(states)))
         return np.asarray(np.array(found)[which])
 

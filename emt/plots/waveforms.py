@@ -24,7 +24,8 @@ _QUANTITIES |= {"A pu": "Current", "V pu": "Voltage"}
 _USUAL_PANELS, _MOST_PANELS, _MOST_LINES = 4, 12, 8
 _MOST_POINTS = 8000
 _LONG_RECORD = 50  # cycles
-_PHASE_IN_NAME = re.compile(r"\.([abc])(?:\.\w+)?$|(?:^|[^a-z])[iuv][ _]?l?([abc123])(?![a-z0-9])")
+_PHASE_AT_END = re.compile(r"\.([abc])(?:\.\w+)?$")
+_PHASE_IN_NAME = re.compile(r"(?:^|[^a-z])[iuv][ _]?l?([abc123])(?![a-z0-9])")
 PANEL_HEIGHT = 2.3  # inches
 
 
@@ -189,8 +190,8 @@ def _colours(names: Sequence[str], aliases: Mapping[str, str]) -> dict[str, str]
 
 
 def phase_of(name: str) -> str:
-    match = _PHASE_IN_NAME.search(name.lower())
-    return (match[1] or match[2]).translate(str.maketrans("123", "abc")) if match else ""
+    match = _PHASE_AT_END.search(name.lower()) or _PHASE_IN_NAME.search(name.lower())
+    return match[1].translate(str.maketrans("123", "abc")) if match else ""
 
 
 def thinned(time: Floats, samples: Floats) -> tuple[Floats, Floats]:

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from emt import units
 from emt.components.roles import Reports
 from emt.model.layout import phases_of
 from emt.model.limiters import is_varistor_current
+from emt.results.cores import Cores
 from emt.results.recorded import Recorded
 from emt.results.signals import Signals
 from emt.results.simulated import Simulated
@@ -25,8 +25,7 @@ _MOST_ROWS = 24
 _OVERVOLTAGE = 1.2  # per unit
 _MOST_OVERVOLTAGES = 12
 _LEAST_ENERGY = 1.0  # J
-_MOST_CORES = 12
-_SATURATED = 0.1  # of its current, the error that protection classes allow at most
+_RAISED = 1.1  # times its load current
 _LEAST_SLOWING = 1e-3  # per unit
 
 
@@ -52,7 +51,12 @@ class Headline:
         assert self._run
         currents_first = sorted(self._shown, key=lambda name: self._unit(name) != "A")
         case, operated = self._run.case, {event.owner for event in self._run.events}
-        names = [name for fault in case.faults for name in phases_of(f"{fault.name}.i")]
+        names = [
+            name
+            for fault in case.faults
+            for group in fault.current_groups()
+            for name in phases_of(group)
+        ]
         for part in self._run.model.watched:
             if Reports.POLES not in part.reports or part.name in operated:
                 names += (name for name in phases_of(f"{part.name}.i") if name in self._shown)
@@ -79,13 +83,31 @@ class Headline:
         """Those that findings are about: in a record, only where it shows a fault."""
         names = [name for name in self.flowing if "ku" in self.kinds(name)]
         data = self._data
-        return list(filter(data.is_fault_current, names)) if isinstance(data, Recorded) else names
+        return list(
+            filter(data.is_fault_current if isinstance(data, Recorded) else self._is_raised, names)
+        )
+
+    def _is_raised(self, name: str) -> bool:
+        """A load current that a fault lowers, or leaves as it is, is no fault current."""
+        run = self._run
+        if not (run and run.case.faults and run.model.circuit.infeeds):
+            return True
+        (signal,) = run.catalogue.signals(name)
+        before = run.model.group_amplitude(signal.name, run.model.healthy)
+        return not 0 < run.amplitude(signal) < _RAISED * before
 
     @property
     def short_circuit_currents(self) -> list[str]:
         """Those whose ku says something. Where switches only open, none does."""
         closes = any(event.action == "close" for event in self._data.events)
-        return self.currents if closes or not self._run or self._run.case.faults else []
+        if not self._run:
+            return self.currents
+        names = self.currents if closes or self._run.case.faults else []
+        peaks = self._run.read(self._run.measures(f"{name}.peak" for name in names))
+        # An earlier peak, as of an inrush, is not the fault's.
+        return [
+            name for name, peak in zip(names, peaks, strict=True) if not peak.at < self._run.origin
+        ]
 
     def _reporting(self, what: Reports) -> list[str]:
         return [part.name for part in self._run.case.reporting(what)] if self._run else []
@@ -125,60 +147,18 @@ class Headline:
         return dict(item for item, energy in pairs if energy.value > _LEAST_ENERGY)
 
     @cached_property
-    def cores(self) -> list[str]:
-        """The components that saturate, the deepest first, and any that measure and do not."""
-        run = self._run
-        if not (run and run.model.circuit.cores):
-            return []
-        knees, depths = run.model.wiring.knees, dict[str, float]()
-        fluxes = [s.name for name in knees for s in run.catalogue.signals(f"{name}.flux")]
-        for flux, peak in zip(fluxes, run.peaks(fluxes), strict=True):
-            name = flux.partition(".")[0]
-            depths[name] = max(depths.get(name, 0.0), peak / knees[name])
-        listed = (name for name in knees if depths[name] >= 1 or run.case[name].reads())
-        return sorted(listed, key=lambda name: -round(depths[name], 6))
-
-    def of_core(self, name: str) -> list[tuple[str, str, str]]:
-        """List each limb of a core, with the measures of its flux and of when it saturates."""
-        fluxes = (signal.name for signal in self._data.catalogue.signals(f"{name}.flux"))
-        return [
-            (
-                flux.replace(".flux", ""),
-                f"{flux}.peak",
-                f"{flux.replace('.flux', '.i')}.saturation_time",
-            )
-            for flux in fluxes
-        ]
-
-    def short_of_knee(self, name: str) -> str:
-        """Describe a core whose flux stays below its knee, to follow its name.
-
-        A current transformer with little secondary current loses all of it before it gets there.
-        """
-        assert self._run
-        peaks = [f"{name}.{signal}.peak" for signal in ("flux", "i_exciting", "i")]
-        measures = self._run.measures(peaks if self._run.case[name].reads() else peaks[:1])
-        flux, *currents = (reading.value for reading in self._run.read(measures))
-        share = f"{units.at_most(100 * flux / self._run.model.wiring.knees[name])} %"
-        if currents and currents[0] > _SATURATED * currents[1]:
-            lost, kept = (units.show(current, "A", 3) for current in currents)
-            return (
-                f"saturates, though its flux stops at {share} of its knee: its core takes up to "
-                f"{lost}, beside a secondary peak of {kept}, and that knee is at 10 A RMS"
-            )
-        return f"does not saturate in this run: its flux reaches {share} of its knee"
-
-    @property
-    def listed_cores(self) -> list[str]:
-        return self.cores[:_MOST_CORES]
+    def cores(self) -> Cores:
+        return Cores(self._run)
 
     @cached_property
     def motors(self) -> list[str]:
-        """Those whose speed changes, the most in the lead."""
-        names = [name for name in self._reporting(Reports.SPEED) if f"{name}.i.a" in self.signals]
+        """Those whose speed changes or that fail to start, the greatest change in the lead."""
+        flowing = {name.partition(".")[0] for name in self.flowing}
+        names = [name for name in self._reporting(Reports.SPEED) if name in flowing]
         self._data.fetch([f"{name}.speed" for name in names])
-        changes = {name: float(np.ptp(self._data.stored[f"{name}.speed"])) for name in names}
-        return sorted((n for n in names if changes[n] > _LEAST_SLOWING), key=lambda n: -changes[n])
+        speeds = {name: self._data.stored[f"{name}.speed"] for name in names}
+        listed = (n for n in names if np.ptp(speeds[n]) > _LEAST_SLOWING or not speeds[n][0])
+        return sorted(listed, key=lambda name: -np.ptp(speeds[name]))
 
     @cached_property
     def overvoltages(self) -> list[str]:
@@ -221,15 +201,19 @@ class Headline:
         for name in self.listed_overvoltages:
             measures += (f"{name}.{kind}" for kind in (*_OF_OTHERS, "peak_pu"))
         measures += (name for names in self.absorbers.values() for name in names)
-        for name in self.listed_cores:
-            measures += (measure for _, *own in self.of_core(name) for measure in own)
+        measures += (
+            m
+            for name in self.cores.listed
+            for limb in self.cores.limbs(name)
+            for m in limb.measures
+        )
         measures += (f"{name}.speed.min" for name in self.motors)
         return measures + [f"{relay}.trip_time" for relay in self.relays]
 
     def group_measures(self) -> list[str]:
         groups = dict.fromkeys(name.rpartition(".")[0] for name in self.signals)
         whole = [group for group in groups if set(phases_of(group)) <= set(self.signals)]
-        soonest = [f"{name}.i.saturation_time" for name in self.listed_cores]
+        soonest = [f"{name}.i.saturation_time" for name in self.cores.listed]
         return [f"{group}.{kind}" for group in whole for kind in self.kinds(group)] + soonest
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from emt import units
 from emt.conveniences import bound
-from emt.errors import EmtWarning
+from emt.errors import EmtWarning, some_of
 from emt.measures.names import Measure
 from emt.measures.reading import Finer, Reading
 
@@ -100,7 +100,13 @@ def step_warnings(
         (measure, value, finer), others = unsure[0], ", ".join(row[0].name for row in unsure[1:])
         where = f", and so it goes with {others}" if others else ""
         finest = min((row[2] for row in unsure), key=lambda one: one.step)
-        unsure = [(measure, value, finest._replace(value=finer.value, change=finer.change))]
+        unsure = [
+            (
+                measure,
+                value,
+                finer._replace(step=finest.step, is_within_limits=finest.is_within_limits),
+            )
+        ]
     found = []
     for measure, value, finer in unsure:
         other = "has no value" if math.isnan(finer.value) else show(finer.value, measure.unit)
@@ -109,8 +115,12 @@ def step_warnings(
         found.append(
             f"{measure.name}: is {show(value, measure.unit)} at this step, but {change}{where}; "
             f"shorten simulation.step to {units.show(finer.step, 's')} or less"
-            + beyond
-            * (not finer.is_within_limits)
+            + beyond * (not finer.is_within_limits)
+            + (
+                f". Constant parameters damp a line's ringing too little, so it may never settle; "
+                f'try model = "wideband" for {some_of(finer.undamped)}'
+            )
+            * bool(finer.undamped)
         )
     return found
 

@@ -16,7 +16,7 @@ from emt.errors import InputError, in_file
 from emt.measures import parts, sliding
 from emt.measures.events import STATE_CHANGES, SWITCHINGS, Event, pole_of
 from emt.measures.names import SEQUENCE_NAMES, Catalogue, Measure, Signal
-from emt.measures.reading import Reading, largest
+from emt.measures.reading import Reading, largest, soonest
 from emt.measures.table import Applies
 from emt.measures.trace import Floats, Trace
 
@@ -82,11 +82,7 @@ class Signals(ABC):
             reading = Reading(measure.function(self))
         else:
             found = (self._single(measure, signal, lens) for signal in measure.signals)
-            reading = (
-                min(found, key=lambda one: one.value)
-                if measure.kind.is_deadline
-                else largest(found)
-            )
+            reading = soonest(found) if measure.kind.is_deadline else largest(found)
         if math.isfinite(reading.value):
             return reading
         return Reading(reading.value, why=reading.why or measure.kind.why(reading.value))
@@ -103,8 +99,8 @@ class Signals(ABC):
                 raise InputError("its window holds no part of the waveforms", measure.name)
             trace = trace.within(start, end)
         if measure.at is not None and kind.read_at:
-            is_knee = kind.applies == Applies.CORE
-            return kind.read_at(trace, measure.at if is_knee else self._inside(measure, measure.at))
+            at = measure.at if kind.is_deadline else self._inside(measure, measure.at)
+            return kind.read_at(trace, at)
         assert kind.read
         return kind.read(trace)
 

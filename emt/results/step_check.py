@@ -22,6 +22,7 @@ from emt.measures.events import SWITCHINGS, Event
 from emt.measures.names import Measure, Signal
 from emt.measures.poles import JUMPS
 from emt.measures.reading import Finer, Reading
+from emt.measures.table import Applies, Sees
 from emt.measures.trace import Floats, Trace
 from emt.model.limiters import trifle
 from emt.model.model import Model
@@ -159,7 +160,10 @@ class StepCheck:
         found = []
         for index, (measure, reading) in enumerate(pairs):
             if reading.differs(views[-1].readings[index].value, self._tolerance):
-                reading = reading._replace(finer=self._remedy(measure, index, views[1:]))
+                finer = self._remedy(measure, index, views[1:])
+                if measure.kind.sees == Sees.EXTREMES or measure.kind.applies == Applies.VOLTAGE:
+                    finer = finer._replace(undamped=tuple(self._run.model.wiring.undamped))
+                reading = reading._replace(finer=finer)
             elif change and not (reading.at < change[0] or measure.kind.is_prospective):
                 finest = closeups.run.step / max(
                     (level.factor for level in closeups.levels), default=2

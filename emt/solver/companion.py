@@ -47,6 +47,11 @@ class Companion:
         self.step = step
         reactance, susceptance = 2 / step * eq.inductance, 2 / step * eq.capacitance
         impedance = np.where(eq.is_shunt, 1, eq.resistance + reactance)
+        for wave in eq.circuit.waves:
+            if wave.spread:
+                first = eq.branch_index(wave.ends[0].current)
+                instant = wave.spread.admittance.instant(step) - wave.spread.leak
+                impedance[first : first + 2] = 1 / instant
         self.conductance = np.where(eq.is_shunt, eq.conductance + susceptance, 1 / impedance)
         inductive, capacitive = reactance != 0, susceptance != 0
         storing = eq.histories + (inductive | capacitive).nonzero()[0]

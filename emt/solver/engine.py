@@ -16,9 +16,10 @@ from emt.solver.kernels import layout
 from emt.solver.kernels.layout import Batch, Control, Floats, Output, Outset, Yardstick
 from emt.solver.kernels.loop import run_batch
 from emt.solver.kernels.switching import DAMPED_STEPS
-from emt.solver.packing import pack_detectors, pack_limiters, pack_ports, pack_waves, rings
+from emt.solver.packing import pack_detectors, pack_limiters, pack_ports
 from emt.solver.problems import Cause, SolverError
 from emt.solver.start import Start
+from emt.solver.waves import InFlight, in_flight, pack_waves, take_up
 
 # How many slots to compute between two chances for Python to see an interrupt
 _SLOTS_PER_PAUSE = 50_000_000
@@ -33,7 +34,7 @@ class Snapshot(NamedTuple):
     switches: NDArray[Any]
     states: NDArray[np.uint8]
     due: Floats
-    waves: list[tuple[Floats, NDArray[Any]]]  # on their way, and when they were sent
+    waves: InFlight | None
 
 
 class Engine:
@@ -222,9 +223,7 @@ class Engine:
                 control.switches.copy(),
                 control.states.copy(),
                 control.due.copy(),
-                [(waves.memory[places], sent * step) for places, sent in rings(waves, sample)]
-                if waves
-                else [],
+                waves and in_flight(waves, sample, step),
             )
 
     def _run_up_to(self, sample: int, output: Output, batch: Batch) -> None:
@@ -264,12 +263,8 @@ class Engine:
         control.switches[:] = snapshot.switches
         for row in ("current_row", "voltage_row"):
             control.switches[row] = self.fittings.first_switches[row]
-        if waves:
-            for (places, sent), (old, when) in zip(
-                rings(waves, sample), snapshot.waves, strict=True
-            ):
-                for end in range(2):
-                    waves.memory[places, end] = np.interp(sent * step, when, old[:, end])
+        if waves and snapshot.waves:
+            take_up(waves, snapshot.waves, self._network, sample, values)
         return sample + 1
 
     def _output(self, waveforms: Floats, first: int, last: int) -> Output:

@@ -45,7 +45,10 @@ def rough_seconds(equations: Equations, steps: int) -> float:
     burns = any(switch.arc and switch.arc.always for switch in circuit.switches)
     if is_possible(equations) and len(circuit.branches) <= _MOST_STATES and not burns:
         return steps * equations.size * (1e-9 if circuit.detectors else 2e-10)
-    return steps * equations.size * (12e-9 if circuit.machines or circuit.cores else 5e-9)
+    convolving = steps * 1e-7 * sum(bool(wave.spread) for wave in circuit.waves)
+    return convolving + steps * equations.size * (
+        12e-9 if circuit.machines or circuit.cores else 5e-9
+    )
 
 
 def pays(companion: Companion, probes: int, steps: int) -> bool:

@@ -22,10 +22,11 @@ from emt.solver.problems import Cause, SolverError
 from emt.solver.sparse import Entries, factored, stack
 from emt.solver.terminals import Terminals
 
-_CONNECTED = 1e-9  # per unit, as are the next four
-_LIVE = 0.02
+_CONNECTED = 1e-9  # per unit, as are the next five
+_LIVE, _SUPPLIED = 0.02, 0.5
 _ISLAND_POWER_TOLERANCE = 1e-3
 _MET, _EXACT = 1e-9, 1e-13
+_ABSURD = 1e9  # an EMF that could overflow
 _NUDGE = 1e-6  # of a voltage, for a slope
 _MOST_ITERATIONS = 100
 _STRIDES = 0.5 ** np.arange(8)
@@ -49,8 +50,16 @@ def _live_followers(system: PhasorSystem) -> list[Infeed[Cage | Converter]]:
     probe, sources = _probe(machines.count), system.sources()
     # Several machines' voltages may happen to cancel at a bus, but hardly twice.
     known = [sources, *(machines.with_emfs(0 * sources, emfs) for emfs in (probe, probe.conj()))]
-    voltages = np.abs([terminals.read(values)[0] for values in system.solve(np.array(known))])
-    return list(compress(followers, voltages.max(axis=0) > _LIVE))
+
+    def voltages(network: PhasorSystem) -> Floats:
+        solutions = network.solve(np.array(known))
+        return np.asarray(np.abs([terminals.read(values)[0] for values in solutions]).max(axis=0))
+
+    loaded = voltages(system)
+    is_live = loaded > _LIVE
+    if (~is_live & (loaded > _CONNECTED)).any():  # one that is far too large shorts its own supply
+        is_live |= voltages(system.unloaded()) > _SUPPLIED
+    return list(compress(followers, is_live))
 
 
 class _Point(NamedTuple):
@@ -251,7 +260,8 @@ class LoadFlow:
             change = -inverse(wrong)
             for stride in _STRIDES if is_fresh and size > _MET else _STRIDES[:1]:
                 turned = point.emfs * np.exp(stride * change / point.emfs)
-                trial = self._at(np.where(is_straight, point.emfs + stride * change, turned))
+                emfs = np.where(is_straight, point.emfs + stride * change, turned)
+                trial = self._at(emfs) if np.abs(emfs).max() < _ABSURD else point
                 if np.linalg.norm(left := self._conditions(trial)) < size:
                     point, wrong = trial, left
                     break

@@ -1,24 +1,22 @@
-"""Packs switches, waves, ports, limiters and detectors into the arrays that their kernels take."""
+"""Packs switches, ports, limiters and detectors into the arrays that their kernels take."""
 
 import math
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.circuit import Circuit, Core, Form, Point, Varistor, weighted
+from emt.circuit import Circuit, Core, Form, Point, Varistor
 from emt.solver.equations import Equations
 from emt.solver.followers import pack_followers
 from emt.solver.kernels.layout import (
     DETECTOR,
     LIMITER,
     SWITCH,
-    WAVE,
     Detectors,
     Limiters,
     Ports,
-    Waves,
 )
 from emt.solver.machines import machine_records
 from emt.solver.start import Start
@@ -69,34 +67,6 @@ def pack_switches(circuit: Circuit, opening: Container[int], probes: list[Form])
         if switch.insertion:
             record["bypass"], record["insertion"] = switch.insertion
     return records
-
-
-def pack_waves(start: Start) -> Waves | None:
-    eq = start.equations
-    if not eq.circuit.waves:
-        return None
-    lines, rings, used = [], [], 0
-    for wave in eq.circuit.waves:
-        whole, part = wave.in_steps(start.step)
-        passing, size = wave.transmission, whole + 2
-        lines.append((eq.branch_index(wave.ends[0].current), whole, part, passing, used))
-        leaving = [
-            weighted((1 / end.resistance, passing), (end.drop, {end.current: 1.0}))
-            for end in wave.ends
-        ]
-        own, other = (passing - 1) / 2, -(passing + 1) / 2
-        arriving = weighted((own, other), leaving), weighted((other, own), leaving)
-        rings.append(np.column_stack([start.past(form, size) for form in arriving]))
-        used += size
-    initial = np.concatenate(rings)
-    return Waves(np.array(lines, WAVE), initial.copy(), initial)
-
-
-def rings(waves: Waves, sample: int) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
-    """By wave: the places in the memory, oldest first, and the samples that they hold."""
-    for line in waves.lines:
-        sent = np.arange(sample - line["whole"] - 1, sample + 1)
-        yield line["start"] + sent % len(sent), sent
 
 
 def pack_ports(start: Start, values: NDArray[np.float64]) -> Ports | None:

@@ -59,6 +59,14 @@ class PhasorSystem:
         """Return the same network with a resistance of the same size for each reactance."""
         return PhasorSystem(self.equations, self._states, 0.0, growth=abs(self._exponent))
 
+    def unloaded(self) -> "PhasorSystem":
+        """Return the same network with hardly any current in its motors and inverters."""
+        eq, other = self.equations, PhasorSystem(self.equations, self._states, self._frequency)
+        rows = np.array([eq.slot[b.current] for one in eq.circuit.followers for b in one.stator])
+        ohms = np.repeat([one.data.base_impedance for one in eq.circuit.followers], 2)
+        other._entries = stack(other._entries, (rows, rows, -1e9 * ohms))
+        return other
+
     def sources(self) -> Phasors:
         """Return a vector of values that holds this frequency's sine and cosine."""
         values = np.zeros(self.equations.size, complex)
@@ -157,6 +165,13 @@ class PhasorSystem:
             lost += part * self._lost((whole + 1) * self._step)
         else:
             lost = self._lost(wave.delay)
+        if spread := wave.spread:
+            surge, kept = (
+                part.sampled(self._exponent, self._step)
+                for part in (spread.admittance, spread.propagation)
+            )
+            ratio = (1 - kept + kept * lost) / (1 + kept - kept * lost)
+            return surge * ratio - spread.leak, ratio / (surge - ratio * spread.leak)
         end, passing = wave.ends[0].resistance, wave.transmission
         through = 1 + passing * (1 - lost)
         return lost / through / end, end * (1 - passing**2 + passing**2 * lost) / through

@@ -138,23 +138,22 @@ def earth_fault(case: Case) -> EarthFault:
     states = model.faulted_states(model.timetable())[0]
     solution, layout = model.faulted(states), model.layout
     lines = case.all(Line)
-    own = {
-        line.name: math.sqrt(3)
-        * model.wiring.omega
-        * line.c0
-        * line.length
-        * (layout.rated_voltage(line.between[0]) or 0)
-        for line in lines
+    circuits = {
+        name: [
+            (bus, math.sqrt(3) * model.wiring.omega * farads * (layout.rated_voltage(bus) or 0))
+            for bus, farads in each
+        ]
+        for name, each in model.wiring.earth_capacitances.items()
     }
+    own = {name: each[0][1] for name, each in circuits.items()}
 
     def network_current(place: str) -> float:
-        return sum(
-            own[line.name]
-            for line in lines
-            if layout.levels[line.between[0]] == layout.levels[place]
-        )
+        pairs = (pair for each in circuits.values() for pair in each)
+        return sum(current for bus, current in pairs if layout.levels[bus] == layout.levels[place])
 
-    earthed = [fault for fault in case.faults if fault.earth and len(fault.phases) < 3]
+    earthed = [
+        fault for fault in case.faults if fault.earth and len({pole[0] for pole in fault.poles}) < 3
+    ]
     faults = {
         f.name: _fault_current(model, solution, f, network_current(layout.places(f)[0]))
         for f in earthed
@@ -199,7 +198,7 @@ def _fault_current(
     model: Model, solution: Phasors, fault: Fault, capacitive: float
 ) -> FaultCurrent:
     current = model.phasor(f"{fault.name}.i.res", solution) / math.sqrt(2)
-    driving = sum(model.phasor(f"{fault.name}.v.{phase}", model.healthy) for phase in fault.phases)
+    driving = sum(model.phasor(f"{fault.name}.v.{phase}", model.healthy) for phase in fault.poles)
     parts = current * cmath.rect(1, -cmath.phase(driving))
     u0 = abs(model.phasor(f"{fault.name}.v.res", solution)) / 3 / math.sqrt(2)
     highest = max(

@@ -140,7 +140,7 @@ def phasors(case: Case, *, per_unit: float | str | None = None) -> Phasors:
         z1, z2, z0 = (
             impedances.impedance(model, healthy, fault.name, s, case.frequency) for s in SEQUENCES
         )
-        ik = max(abs(during[name]) for name in phases_of(f"{fault.name}.i"))
+        ik = max(abs(during[name]) for group in fault.current_groups() for name in phases_of(group))
         levels[fault.name] = FaultLevel(
             z1, z2, z0, ik, impedances.kappa(model, healthy, fault.name)
         )
@@ -156,7 +156,7 @@ def phasors(case: Case, *, per_unit: float | str | None = None) -> Phasors:
                 during[name] / base,
                 "pu",
             )
-    notes = model.layout.doubts() + model.wiring.notes + model.slipping_doubts()
+    notes = model.layout.doubts() + model.wiring.notes + model.phasor_doubts()
     notes += (f"{fault.name}.arc: is left out of the phasors" for fault in case.faults if fault.arc)
     notes += (
         f"{key}: would conduct at the {units.show(voltage, 'V')} that it has in the phasors, "

@@ -13,7 +13,7 @@ from emt.case.description import Case, require_case
 from emt.components import Fault
 from emt.errors import Argument, InputError, placed
 from emt.measures.names import take_apart
-from emt.measures.table import KINDS
+from emt.measures.table import KINDS, Applies
 from emt.measures.whole import ABOVE_TWO, SURGE
 from emt.model.model import Model
 from emt.results.result import Result, Summary, Table, document, plain, show, warn
@@ -98,7 +98,7 @@ class Worst(Result):
                 "ku passes 2, the ceiling that design practice assumes: "
                 f"it reaches {self.value:.3f}."
             )
-        if _is_deadline(self.measure):
+        if _is_of_core(self.measure):
             findings.append(self._about_saturation())
         if self.kappa is not None and is_ku:
             rows.append(["IEC 60909 κ", f"{self.kappa:.4f}"])
@@ -128,7 +128,7 @@ class Worst(Result):
             return f"{name} saturates after {show(self.value, 's')} at the soonest."
         return (
             f"{name} reaches its knee at none of these points. At the one shown, which comes "
-            f"nearest, it {self.simulate().headline.short_of_knee(name)}."
+            f"nearest, it {self.simulate().headline.cores.short_of_knee(name)}."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -184,7 +184,7 @@ def worst(
     if seed < 0:
         raise InputError("give a whole number, 0 or more", Argument("seed"))
     measure = measure or f"{faults[0].name}.i.ku"
-    smallest = smallest or _is_deadline(measure)
+    smallest = smallest or _is_of_core(measure)
     runner = Runner(workers, client, checkpoint, progress)
     if bounds:
         result = _Search(case, bounds, measure, smallest).run(runner, seed)
@@ -194,9 +194,9 @@ def worst(
     return result
 
 
-def _is_deadline(measure: Measurable) -> bool:
+def _is_of_core(measure: Measurable) -> bool:
     kind = KINDS.get(take_apart(measure)[1]) if isinstance(measure, str) else None
-    return bool(kind and kind.is_deadline)
+    return bool(kind and kind.applies == Applies.CORE)
 
 
 def _search_fault(
@@ -214,7 +214,7 @@ def _search_fault(
         raise InputError(reason, Argument("bounds"), case.file)
     angle = {f"{fault.name}.angle": (0.0, 360.0)}
     delays = (
-        [f"{fault.name}.delay.{phase}" for phase in fault.phases] if len(fault.phases) > 1 else []
+        [f"{fault.name}.delay.{phase}" for phase in fault.poles] if len(fault.poles) > 1 else []
     )
     staged = _Search(
         case, angle | dict.fromkeys(delays, (0.0, 1 / case.frequency)), measure, smallest
@@ -274,14 +274,14 @@ class _Search:
         measure = evaluator.measures[0]
         evaluator.check_size(len(cube), "bounds")
         outcome = runner.run(evaluator, len(first), points, first.tobytes())
-        notes = review(evaluator, outcome, points, says_never=not measure.kind.is_deadline)
+        notes = review(evaluator, outcome, points, says_never=not _is_of_core(self._measure))
         scores = self._sign * outcome.values[:, 0]
         if np.isnan(scores).all():
             reason = f"has no value at any point: {measure.kind.why_none}"
             raise InputError(reason, measure.name, evaluator.case.file)
         threads = runner.worker_count() if runner.client is None else 1
-        if measure.kind.is_deadline and not np.isfinite(scores).any():
-            nearest = self._highest_fluxes(cube, threads)
+        if measure.kind.is_deadline and self._sign < 0 and not np.isfinite(scores).any():
+            nearest = self._highest_peaks(cube, threads)
             cube = np.concatenate([nearest, cube])
             scores = np.concatenate([self._score(self._scaled(nearest)), scores])
         cube, scores = search.refine(
@@ -296,7 +296,7 @@ class _Search:
             self._evaluator = finer
             return self.run(replace(runner, checkpoint=None), seed, tidy)
         notes += checked.warnings()
-        if math.isinf(score) and not measure.kind.is_deadline:
+        if math.isinf(score) and not _is_of_core(self._measure):
             notes.append(
                 f"{measure.name}: has no value at the worst point: {measure.kind.why_never}"
             )
@@ -318,17 +318,17 @@ class _Search:
             self._digits(point, score),
         )
 
-    def _highest_fluxes(self, cube: Floats, threads: int) -> Floats:
-        """Where a core never saturates, its time shows no way to go, but its flux does."""
+    def _highest_peaks(self, cube: Floats, threads: int) -> Floats:
+        """Where a level is never reached, its time shows no way to go, but the peak does."""
         evaluator = self._evaluator
-        fluxes = [f"{signal.name}.peak" for signal in evaluator.measures[0].signals]
-        guide = Evaluator(evaluator.case, [axis.key for axis in evaluator.axes], fluxes)
+        peaks = [f"{signal.name}.peak" for signal in evaluator.measures[0].signals]
+        guide = Evaluator(evaluator.case, [axis.key for axis in evaluator.axes], peaks)
 
         def highest(unit_points: Floats) -> Floats:
             return np.asarray(guide(self._scaled(unit_points)).values.max(axis=1))
 
-        tried, peaks = search.refine(highest, cube, highest(cube), threads)
-        return tried[np.argsort(-peaks, kind="stable")[:_FALLBACKS]]
+        tried, found = search.refine(highest, cube, highest(cube), threads)
+        return tried[np.argsort(-found, kind="stable")[:_FALLBACKS]]
 
     def _digits(self, point: Floats, score: float) -> int:
         """On the brink of a jump, as at 359.9999 degrees, a rounded point is another case."""

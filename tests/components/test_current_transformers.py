@@ -171,3 +171,6 @@ def test_a_core_that_takes_all_before_its_knee_is_not_called_unsaturated():
     run = emt.simulate(offset_fault(core))
     assert run.measure("CT.flux.peak") < 1
     assert "CT saturates, though its flux stops at" in " ".join(run.summary().findings)
+    lost = run.measure("CT.i_exciting.time_to@0.849A")
+    assert run.summary().tables[2].rows[0][2:] == ["never", f"{1e3 * lost:.2f} ms"]
+    assert np.interp(lost, run.time, run["CT.i_exciting.a"]) == pytest.approx(0.849)

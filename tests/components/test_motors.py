@@ -226,6 +226,7 @@ def test_a_motor_from_rest_runs_up_to_its_rated_point():
         {"locked_rotor_current": 1.5},
         {"power_factor": 1},
         {"r_x": 0.01},
+        {"locked_rotor_current": 70},
     ],
 )
 def test_an_impossible_plate_is_refused_with_values_that_would_do(plate):
@@ -262,3 +263,52 @@ def test_motors_that_collapse_a_network_together_are_named_together():
         emt.simulate(network)
     share = float(re.search(r"([\d.]+) %", str(refusal.value))[1]) / 100
     emt.simulate(network.replace({f"{name}.p": share * 5e6 / 0.975 for name in "ABC"}))
+
+
+@pytest.mark.parametrize("power", [3e8, 5e9, 5e10])
+def test_a_motor_that_shorts_its_own_supply_is_refused_too(power):
+    with pytest.raises(emt.InputError, match=r"M\.p: is beyond its pull-out"):
+        emt.simulate(case(grid(x1=0.5), motor(power=power)))
+
+
+def test_a_wrong_voltage_is_blamed_and_a_low_one_warned_of():
+    with pytest.raises(emt.InputError, match=r"M\.voltage: is far from the 6\.6 kV"):
+        emt.simulate(case(grid(x1=0.5), motor(voltage=66e3)))
+    assert "M: starts at 73 %" in emt.simulate(case(grid(x1=2), motor(), duration=0.02)).warnings[0]
+
+
+def started(*parts, duration=1.5, **fields):
+    breaker = emt.Breaker("CB", between=["hv", "bd"], closed=False, close_at=0.01)
+    unit = motor(**{"h": 0.1, "r_x": 0.3, "slip": 0.04, "load_torque": "quadratic", **fields})
+    return emt.simulate(
+        case(grid(bus="hv", x1=0.2), breaker, unit, *parts, duration=duration, step=1e-4)
+    )
+
+
+def test_findings_say_whether_it_runs_up_or_stalls():
+    run = started()
+    taken = run.measure("M.speed.time_to@0.9")
+    assert run["M.speed"][round((0.01 + taken) / 1e-4)] == pytest.approx(0.9, abs=2e-3)
+    stated = re.search(r"M takes ([\d.]+) ms", " ".join(run.summary().findings))[1]
+    assert float(stated) == pytest.approx(1e3 * taken, abs=1)
+    stuck = started(load_torque="constant", slip=0.01, r_x=0.1, duration=3).summary().findings
+    assert (
+        "M has not run up when the run ends: its starting torque does not move its load." in stuck
+    )
+    faulted = emt.simulate(
+        case(grid(x1=0.3), motor(h=0.05), emt.Fault("F", bus="bd"), duration=0.3)
+    )
+    assert any(finding.startswith("M stalls at") for finding in faulted.summary().findings)
+
+
+def test_a_fault_after_a_start_has_no_ku_and_says_why():
+    run = started(emt.Fault("F", bus="bd", at=1.4))
+    assert "M: starts from rest before the fault" in " ".join(run.warnings)
+    assert math.isnan(run.measure("F.i.ku"))
+    assert "κ" not in " ".join(run.summary().findings)
+
+
+def test_a_load_current_that_a_fault_does_not_raise_has_no_ku_in_the_table():
+    run = emt.simulate(case(grid(x1=0.3), motor(), emt.Fault("F", bus="bd", resistance=30)))
+    assert "M.i.a" in run.headline.flowing
+    assert run.headline.currents == ["F.i.a", "F.i.b", "F.i.c"]

@@ -269,3 +269,17 @@ def test_an_inrush_has_no_ku_and_its_troughs_are_no_missing_zeros(residual):
     assert math.isnan(run.measure("CB.i.ku"))
     (finding,) = run.summary().findings
     assert finding.startswith("T saturates")
+
+
+def test_an_inrush_before_a_fault_is_not_taken_for_the_faults():
+    unit = transformer(saturation={"residual_flux": {"a": 0.7}}, magnetising_current=0.002)
+    fault = emt.Fault("F", bus="t", at=0.06, resistance=1e-3)
+    load = emt.Impedance("lead", between=["t", "far"], x=3000)
+    run = emt.simulate(case(*supply(0.02 + 0.1j), unit, fault))
+    assert (
+        "Before the fault begins, and not after, there is saturation in T."
+        in run.summary().findings
+    )
+    assert run.summary().tables[2].rows[0][2] == "only before"
+    weak = emt.simulate(case(*supply(0.02 + 0.1j), unit, load, fault).replace({"F.bus": "far"}))
+    assert "surge" not in " ".join(weak.summary().findings)

@@ -49,6 +49,8 @@ def every_kind():
         emt.Breaker("CB", between=["hv", "s"]),
         emt.SeriesCapacitor("SC", between=["s", "t"], x=4),
         emt.Line("L", between=["t", "u"], length=40e3, model="wave", **SEQUENCES),
+        emt.load("line_energising")["flat"],
+        emt.Line("spur", between=["t", "tip"], length=30e3, tower="flat", model="wideband"),
         emt.Impedance("lead", between=["u", "v"], x=0.5),
         emt.Arrester("MOV", bus="v", voltage=220e3, current=1e3, exponent=30),
         emt.Transformer(

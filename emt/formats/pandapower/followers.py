@@ -13,7 +13,7 @@ from emt.formats.pandapower.rows import Row
 TABLES = ("motor", "sgen", "storage")
 
 _USUAL_LIMIT, _USUAL_LOCKED_ROTOR, _USUAL_R_X = 1.2, 5.0, 0.1
-_USUAL_POWER_FACTOR, _USUAL_SLIP = 0.85, 0.01
+_USUAL_POWER_FACTOR, _USUAL_SLIP, _USUAL_GAIN = 0.85, 0.01, 2.0
 _MARGIN = 1.02  # of an inverter's limit, over the current that it starts with
 _HIGHEST_LOADING = 0.8  # of a motor's pull-out power
 _NEAR_ENOUGH = 2e-3  # per unit of a motor's rating
@@ -70,6 +70,11 @@ def _add_inverter(parts: Parts, row: Row, rating: float, power: complex, voltage
         "q": power.imag + 0.0,
         "current_limit": limit,
     }
+    if limit > _USUAL_GAIN:  # else no fault would take it to its limit
+        parts.note(
+            "raised the gain to the current limit, which a fault at its bus then reaches", row
+        )
+        fields["k"] = min(limit / min(voltage, 1), 10.0)
     parts.add(Inverter, row, bus=parts.buses[bus], voltage=parts.voltages[bus], **fields)
 
 

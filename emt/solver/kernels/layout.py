@@ -192,6 +192,25 @@ WAVE = _record(
     start="i8",  # of its ring in the memory
 )
 
+# A wave that depends on frequency. Its lags are those of the admittance, then of the propagation.
+WIDE_WAVE = _record(
+    branch="i8",
+    whole="i8",
+    part="f8",
+    start="i8",
+    weights="i8",  # where those of its lags begin
+    states="i8",  # where those of its first end begin; the second's follow
+    near="i8",  # how many lags its admittance has...
+    lags="i8",  # ...and how many there are in all
+    direct="f8",  # the admittance's constant, and the leak
+    near_last="f8",  # the sums of each one's weights of the last input
+    far_last="f8",
+    far_instant="f8",
+)
+# After the lags' outputs, an end's states are: their two last inputs, and the history terms of the
+# last sample and of the next
+LAST_VOLTAGE, LAST_ARRIVAL, HISTORY, NEXT_HISTORY, END_STATES = range(5)
+
 MACHINE = _record(
     slots="i8",
     branch="i8",  # of alpha; beta follows
@@ -405,6 +424,9 @@ class Waves(NamedTuple):
     lines: Records
     memory: Floats  # by place in a ring and end: the history term that is on its way
     initial: Floats
+    wide: Records
+    weights: Floats  # the three rows of `Rational.recursion`
+    states: Floats  # the same memory, flattened; they lie behind the rings
 
 
 class Followers(NamedTuple):

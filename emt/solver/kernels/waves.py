@@ -1,7 +1,18 @@
 """Travelling waves: what leaves one end now is the other end's history term later."""
 
-from emt.solver.kernels.jit import kernel
-from emt.solver.kernels.layout import CONDUCTANCE, Floats, Network, Waves
+from emt.solver.kernels.jit import inlined, kernel, vectorised
+from emt.solver.kernels.layout import (
+    CONDUCTANCE,
+    END_STATES,
+    HISTORY,
+    LAST_ARRIVAL,
+    LAST_VOLTAGE,
+    NEXT_HISTORY,
+    Floats,
+    Network,
+    Record,
+    Waves,
+)
 
 
 @kernel
@@ -16,6 +27,52 @@ def send(network: Network, waves: Waves, sample: int, values: Floats) -> None:
         place = line.start + sample % (line.whole + 2)
         waves.memory[place, 0] = -((1 + passing) * second + (1 - passing) * first) / 2
         waves.memory[place, 1] = -((1 + passing) * first + (1 - passing) * second) / 2
+    for k in range(len(waves.wide)):
+        _send_wide(waves.wide[k], waves, sample, drops, currents)
+
+
+@inlined
+def _send_wide(line: Record, waves: Waves, sample: int, drops: Floats, currents: Floats) -> None:
+    """Take a sample into both convolutions, and find the history terms of the next."""
+    ring, size, near, lags = waves.memory[line.start :], line.whole + 2, line.near, line.lags
+    place = sample % size
+    for end in range(2):
+        states, voltage = (
+            waves.states[line.states + end * (lags + END_STATES) :],
+            drops[line.branch + end],
+        )
+        total, kept = _convolve(
+            waves.weights, line.weights, states[:near], voltage, states[lags + LAST_VOLTAGE]
+        )
+        ring[place, end] = total + line.direct * voltage + currents[line.branch + end]
+        states[lags + LAST_VOLTAGE], states[lags + HISTORY] = voltage, states[lags + NEXT_HISTORY]
+        states[lags + NEXT_HISTORY] = kept + line.near_last * voltage
+    oldest = place + 1 if place + 1 < size else 0
+    middle = oldest + 1 if oldest + 1 < size else 0
+    newest = middle + 1 if middle + 1 < size else 0
+    for end in range(2):
+        states = waves.states[line.states + end * (lags + END_STATES) :]
+        now = (1 - line.part) * ring[middle, 1 - end] + line.part * ring[oldest, 1 - end]
+        then = (1 - line.part) * ring[newest, 1 - end] + line.part * ring[middle, 1 - end]
+        _, kept = _convolve(
+            waves.weights, line.weights + near, states[near:lags], now, states[lags + LAST_ARRIVAL]
+        )
+        states[lags + LAST_ARRIVAL] = now
+        states[lags + NEXT_HISTORY] -= kept + line.far_last * now + line.far_instant * then
+
+
+@vectorised
+def _convolve(
+    weights: Floats, first: int, outputs: Floats, newest: float, last: float
+) -> tuple[float, float]:
+    """Move lags on by a step. Return their sum, and what of it the next step will keep."""
+    of_own, of_newest, of_last = weights[0][first:], weights[1][first:], weights[2][first:]
+    total = kept = 0.0
+    for k in range(len(outputs)):
+        outputs[k] = output = of_own[k] * outputs[k] + of_newest[k] * newest + of_last[k] * last
+        total += output
+        kept += of_own[k] * output
+    return total, kept
 
 
 @kernel
@@ -33,4 +90,10 @@ def receive(network: Network, waves: Waves, sample: int, ahead: float, values: F
         for end in range(2):
             now = (1 - line.part) * ring[middle, end] + line.part * ring[oldest, end]
             then = (1 - line.part) * ring[newest, end] + line.part * ring[middle, end]
+            histories[line.branch + end] = now + ahead * (then - now)
+    for k in range(len(waves.wide)):
+        line = waves.wide[k]
+        for end in range(2):
+            states = waves.states[line.states + end * (line.lags + END_STATES) + line.lags :]
+            now, then = states[HISTORY], states[NEXT_HISTORY]
             histories[line.branch + end] = now + ahead * (then - now)

@@ -146,9 +146,17 @@ class Trials:
         )
 
     def keys(self, family: Family) -> list[str]:
-        return [
-            f"{self.fault.name}.{key}" for key in ("angle", *(f"delay.{p}" for p in family.late))
-        ]
+        delays = (f"delay.{pole}{self._circuit}" for pole in family.late)
+        return [f"{self.fault.name}.{key}" for key in ("angle", *delays)]
+
+    @property
+    def _circuit(self) -> str:
+        """What follows a phase's letter on the circuit that the fault is on."""
+        endings = {pole[1:] for pole in self.fault.poles}
+        if len(endings) > 1:
+            reason = 'the duty is that of the faults on one circuit; give "abc" or "a2 b2 c2"'
+            raise InputError(reason, f"{self.fault.name}.phases")
+        return endings.pop()
 
     def values(self, cube: Floats) -> Floats:
         """Turn points of the unit cube into values of the keys."""
@@ -161,7 +169,8 @@ class Trials:
         # The angle and an idle first pole can each take up a cycle.
         lead = fault.at + 2.05 * self.period + (self.parting or 0.0) + scatter
         window = max(window, self.remaining) if self.parting is None else window
-        changes = {f"{fault.name}.phases": family.phases, f"{fault.name}.earth": family.earth}
+        phases = "".join(phase + self._circuit for phase in family.phases)
+        changes = {f"{fault.name}.phases": phases, f"{fault.name}.earth": family.earth}
         if fault.earth_resistance and not family.earth:
             changes[f"{fault.name}.earth_resistance"] = None
         changes["simulation.duration"] = float(f"{lead + window:.4g}")
@@ -199,6 +208,7 @@ def _unevenness(part: Component) -> Iterator[bool]:
     yield bool(part.nodes) and part.energises()
     for name in (*part.nodes, *part.reads(), given.get("voltage")):
         yield isinstance(name, str) and set(name.rpartition(".")[2]) <= set(PHASES)
+    yield given.get("transposed") is False
     residual = getattr(given.get("saturation"), "residual_flux", None)
     yield bool(given.get("remanence") or (residual and any(residual.given().values())))
     for table in given.values():

@@ -1,0 +1,56 @@
+"""What becomes of a run's cores and motors."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from emt.errors import some_of
+from emt.measures.reading import Reading
+from emt.measures.whole import EARLIER
+from emt.results.result import show
+from emt.results.run import Run
+from emt.results.waveforms import Waveforms
+
+_MOST_NAMED = 3
+_RUNNING, _AT_REST = 0.9, 0.01  # per unit of speed
+
+
+def of_cores(run: Run, readings: Mapping[str, Reading]) -> Iterator[str]:
+    """Say it of the first few that saturate, and of the measuring cores that do not."""
+    cores, soonest, earlier, spare = run.headline.cores, {}, [], []
+    for name in cores.listed:
+        found = [(readings[limb.saturation], limb.name) for limb in cores.limbs(name)]
+        if times := [
+            (round(one.value, 9), limb) for one, limb in found if math.isfinite(one.value)
+        ]:
+            soonest[name] = min(times)
+        elif any(one.why == EARLIER for one, _ in found):
+            earlier.append(name)
+        elif run.case[name].reads():
+            spare.append(name)
+    cause = (
+        "the fault begins" if run.case.faults else "the switching" if run.events else "the start"
+    )
+    names = sorted(soonest, key=soonest.__getitem__)
+    for name in names[:_MOST_NAMED]:
+        time, phase = soonest[name][0], soonest[name][1].partition(".")[2]
+        verb = f"saturates {show(time, 's')} after" if time else "is saturated already at"
+        moment = cause if time else cause.replace("the fault begins", "the fault's start")
+        yield f"{name} {verb} {moment}{f', in phase {phase}' * bool(phase)}."
+    if names[_MOST_NAMED:]:
+        yield f"Saturation follows in {some_of(names[_MOST_NAMED:])}."
+    if earlier:
+        yield f"Before {cause}, and not after, there is saturation in {some_of(earlier)}."
+    yield from (f"{name} {cores.short_of_knee(name)}." for name in spare)
+
+
+def of_motors(waves: Waveforms) -> Iterator[str]:
+    for name in waves.headline.motors:
+        speed = waves[f"{name}.speed"]
+        if speed[0] and speed[-1] < _AT_REST:
+            yield f"{name} stalls at {show(waves.time[(speed < _AT_REST).argmax()], 's')}."
+        elif not speed[0] and speed.max() >= _RUNNING:
+            begun, done = (waves.time[(abs(speed) > level).argmax()] for level in (1e-9, _RUNNING))
+            yield f"{name} takes {show(done - begun, 's')} to reach 90 % of its synchronous speed."
+        elif not speed[0] and isinstance(waves, Run) and waves.case[name].given().get("h"):
+            stuck = ": its starting torque does not move its load" * bool(speed[-1] < _AT_REST)
+            yield f"{name} has not run up when the run ends{stuck}."

@@ -1,0 +1,147 @@
+"""Packs travelling waves for their kernels, with all that is on its way at the start."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emt.circuit import Wave, weighted
+from emt.circuit.rational import Rational, Spread
+from emt.solver.kernels import layout
+from emt.solver.kernels.layout import END_STATES, Floats, Network, Waves
+from emt.solver.phasor import evaluate
+from emt.solver.start import Start
+
+_LANES = 8  # lags come in multiples of this, so that their loops have no remainder
+
+
+class InFlight(NamedTuple):
+    """The waves at one sample, in a form that a shorter step can take up."""
+
+    rings: list[tuple[Floats, NDArray[Any]]]  # what is on its way, and when it was sent
+    states: Floats
+
+
+def pack_waves(start: Start) -> Waves | None:
+    eq = start.equations
+    if not eq.circuit.waves:
+        return None
+    lines, wide, rings, used = [], [], [], 0
+    weights, states = [np.empty((3, 0))], [np.empty(0)]
+    taken = filled = 0
+    for wave in eq.circuit.waves:
+        whole, part = wave.in_steps(start.step)
+        branch = eq.branch_index(wave.ends[0].current)
+        if spread := wave.spread:
+            near, far = (_padded(part.recursion(start.step)) for part in _parts(spread))
+            counts = near.shape[1], near.shape[1] + far.shape[1]
+            sums = spread.admittance.constant + spread.leak, near[2].sum(), far[2].sum()
+            instant = spread.propagation.instant(start.step)
+            wide.append((branch, whole, part, used, taken, filled, *counts, *sums, instant))
+            ring, ends = _steady_wide(start, wave, spread, whole + 2)
+            weights += near, far
+            states.append(ends)
+            taken, filled = taken + counts[1], filled + len(ends)
+        else:
+            lines.append((branch, whole, part, wave.transmission, used))
+            ring = _steady_ring(start, wave, whole + 2)
+        rings.append(ring)
+        used += len(ring)
+    memory = np.concatenate([*rings, np.concatenate(states).reshape(-1, 2)])
+    waves = Waves(
+        np.array(lines, layout.WAVE),
+        memory,
+        memory,
+        np.array(wide, layout.WIDE_WAVE),
+        np.ascontiguousarray(np.hstack(weights)),
+        memory[used:].reshape(-1),
+    )
+    for line, wave in zip(waves.wide, (one for one in eq.circuit.waves if one.spread), strict=True):
+        currents = [start.past({end.current: 1.0}, 1)[0] for end in wave.ends]
+        assert wave.spread
+        _prime(
+            waves, line, -1, wave.spread.admittance.instant(start.step) - wave.spread.leak, currents
+        )
+    return waves._replace(initial=memory.copy())
+
+
+def _parts(spread: Spread) -> tuple[Rational, Rational]:
+    return spread.admittance, spread.propagation
+
+
+def _padded(rows: Any) -> NDArray[Any]:
+    rows = np.asarray(rows)
+    return np.concatenate([rows, np.zeros((len(rows), -rows.shape[1] % _LANES))], axis=1)
+
+
+def _steady_ring(start: Start, wave: Wave, size: int) -> Floats:
+    passing = wave.transmission
+    leaving = [
+        weighted((1 / end.resistance, passing), (end.drop, {end.current: 1.0})) for end in wave.ends
+    ]
+    own, other = (passing - 1) / 2, -(passing + 1) / 2
+    arriving = weighted((own, other), leaving), weighted((other, own), leaving)
+    return np.column_stack([start.past(form, size) for form in arriving])
+
+
+def _steady_wide(start: Start, wave: Wave, spread: Spread, size: int) -> tuple[Floats, Floats]:
+    """Return what has left each end, and both ends' states at the sample before the first."""
+    eq, step, (whole, part) = start.equations, start.step, wave.in_steps(start.step)
+    count = sum(len(one.rates) + -len(one.rates) % _LANES for one in _parts(spread))
+    ring, states = np.zeros((size, 2)), np.zeros((2, count + END_STATES))
+    for frequency, phasors in start.phasors.items():
+        s = 2j * math.pi * frequency
+        voltages = np.array([evaluate(eq, end.drop, phasors) for end in wave.ends])
+        currents = np.array([phasors[eq.slot[end.current]] for end in wave.ends])
+        leaving = (spread.admittance.sampled(s, step) + spread.leak) * voltages + currents
+        arriving = leaving[::-1] * np.exp(-s * whole * step) * (1 - part + part * np.exp(-s * step))
+        turns = np.exp(s * step * np.arange(-size, 0))
+        ring += np.outer(turns, leaving).imag
+        lags = (
+            _padded(np.outer(inputs, one.sampled_lags(s, step)))
+            for inputs, one in zip((voltages, arriving), _parts(spread), strict=True)
+        )
+        states[:, : count + 2] += (np.column_stack([*lags, voltages, arriving]) * turns[-1]).imag
+    return ring, states.ravel()
+
+
+def _prime(waves: Waves, line: Any, sample: int, conductance: float, currents: Any) -> None:
+    """Set a wide wave's history terms, from its states and its ends' currents at a sample."""
+    lags, near = int(line["lags"]), int(line["near"])
+    states = waves.states[line["states"] :][: 2 * (lags + END_STATES)].reshape(2, -1)
+    kept, rest = states[:, :lags] * waves.weights[0, line["weights"] :][:lags], states[:, lags:].T
+    sent = line["start"] + (sample - line["whole"] + np.array([1, 0])) % (line["whole"] + 2)
+    arriving = np.array([1 - line["part"], line["part"]]) @ waves.memory[sent, ::-1]
+    rest[layout.HISTORY] = currents - conductance * rest[layout.LAST_VOLTAGE]
+    rest[layout.NEXT_HISTORY] = (
+        kept[:, :near].sum(axis=1)
+        + line["near_last"] * rest[layout.LAST_VOLTAGE]
+        - kept[:, near:].sum(axis=1)
+        - line["far_last"] * rest[layout.LAST_ARRIVAL]
+        - line["far_instant"] * arriving
+    )
+
+
+def _rings(waves: Waves, sample: int) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+    """By wave: the places in the memory, oldest first, and the samples that they hold."""
+    for line in (*waves.lines, *waves.wide):
+        sent = np.arange(sample - line["whole"] - 1, sample + 1)
+        yield line["start"] + sent % len(sent), sent
+
+
+def in_flight(waves: Waves, sample: int, step: float) -> InFlight:
+    rings = [(waves.memory[places], sent * step) for places, sent in _rings(waves, sample)]
+    return InFlight(rings, waves.states.copy())
+
+
+def take_up(waves: Waves, flight: InFlight, network: Network, sample: int, values: Floats) -> None:
+    """Go on from what was in flight at another step."""
+    for (places, sent), (old, when) in zip(_rings(waves, sample), flight.rings, strict=True):
+        for end in range(2):
+            waves.memory[places, end] = np.interp(sent * network.step, when, old[:, end])
+    waves.states[:] = flight.states
+    for line in waves.wide:
+        conductance = network.coefficients[layout.CONDUCTANCE, line["branch"]]
+        _prime(waves, line, sample, conductance, values[network.currents + line["branch"] :][:2])
