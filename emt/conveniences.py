@@ -12,7 +12,7 @@ _CARRIED_OUT_BY = {
     "save_case": "case.file",
     "summarise": "findings.summary",
     "document_waveforms": "findings.summary",
-    "draw_diagram": "plots.one_line",
+    "draw_diagram": "plots.diagram.drawing",
     "draw_duty": "plots.duty",
     "draw_earth_fault": "plots.feeders",
     "draw_phasors": "plots.phasors",

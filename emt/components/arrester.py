@@ -6,7 +6,7 @@ from emt import units
 from emt.circuit import across
 from emt.components.base import Component
 from emt.components.fields import Name, Nodes
-from emt.components.roles import Reports
+from emt.components.roles import Reports, Symbol
 from emt.components.varistor import Curve
 from emt.components.wiring import Wiring
 
@@ -24,6 +24,7 @@ class Arrester(Component, Curve):
 
     kind = "arrester"
     reports = Reports.ENERGY
+    symbol = Symbol.ARRESTER
     bus_fields, node_fields = ("bus",), ("between",)
     alternatives = (("bus", "between"), *Curve.alternatives)
 

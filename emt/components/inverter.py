@@ -42,7 +42,7 @@ class Inverter(Component):
 
     kind = "inverter"
     reports = Reports.CURRENTS | Reports.PEAKS_ONLY
-    symbol, letter = Symbol.CIRCLE, "≂"
+    symbol = Symbol.CONVERTER
     labelled = (("rating", "VA"),)
     bus_fields = ("bus",)
 

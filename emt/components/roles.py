@@ -25,3 +25,5 @@ class Symbol(Enum):
     PLATES = auto()
     ARROW = auto()
     FLASH = auto()
+    ARRESTER = auto()
+    CONVERTER = auto()

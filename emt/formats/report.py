@@ -11,7 +11,7 @@ from emt.case.description import Case
 from emt.findings.claims import highest_current, highest_overvoltage
 from emt.findings.summary import cautions, table_readings
 from emt.formats.notebook import case_table, list_html, table_html
-from emt.plots import one_line
+from emt.plots.diagram.drawing import draw_diagram
 from emt.plots.style import picture
 from emt.results.result import Result, Table, show
 from emt.results.waveforms import Waveforms
@@ -66,13 +66,13 @@ def write_report(path: PathName, result: Result, measures: Sequence[str] = ()) -
         events = table_html(Table("", ["time", "what", "does"], rows)) if rows else ""
 
     case: Case | None = getattr(result, "case", None)
-    drawable = case is not None and len(case.components) <= one_line.MOST_COMPONENTS
+    drawable = case is not None and any(part.buses or part.nodes for part in case.components)
     sections = {
         "Findings": list_html(findings or ["Nothing stands out; the figures are below."]),
         "Warnings": list_html(dict.fromkeys(warnings)),
         "Measures": "".join(map(table_html, tables)),
         "Plots": plots,
-        "Network": _image(one_line.draw_diagram(case, titled=False), "One-line diagram")
+        "Network": _image(draw_diagram(case, titled=False), "One-line diagram")
         if case and drawable
         else "",
         "Inputs": table_html(case_table(case)) if case else "",

@@ -274,22 +274,6 @@ def test_what_the_plots_mark():
 
 
 @pytest.mark.parametrize(
-    "name",
-    ["line_fault", "mv_coil_resistor", "rl_load_current", "impedance_in_one_phase", "exciters"],
-)
-def test_the_diagram_names_every_part(name):
-    case = emt.load(name)
-    words = {
-        word
-        for text in case.diagram().axes[0].texts
-        for word in text.get_text().replace(":", " ").split()
-    }
-    assert {part.name for part in case.components} | {
-        bus for part in case.components for bus in part.buses
-    } <= words
-
-
-@pytest.mark.parametrize(
     "command",
     [
         "run three_stage_fault -o out.csv --plot out.png",

@@ -1,21 +1,20 @@
-"""Lays a network out as a tree that hangs from its sources."""
+"""Lays a network with no loops out as a tree that hangs from its sources."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from emt.case.description import Case
-from emt.components import Component
-from emt.model.layout import Layout
+from emt.plots.diagram.network import Element, Placed, Plan
+
+_ACROSS, _DOWN, _OVERHANG = 1.45, 1.15, 0.25
 
 
 @dataclass
 class Drop:
     """What hangs from a bus at one place: a shunt, or a branch and the buses that it feeds."""
 
-    component: Component
+    element: Element
     children: list["Bus"]
-    leads_to: list[str]  # buses that are drawn elsewhere, as it closes a loop
     x: float = 0.0
 
 
@@ -23,7 +22,7 @@ class Drop:
 class Bus:
     name: str
     depth: int
-    feeds: list[Component] = field(default_factory=list)  # sources, drawn above it
+    feeds: list[Element] = field(default_factory=list)  # sources, drawn above it
     drops: list[Drop] = field(default_factory=list)
     inlets: int = 0  # branches that come down to it
     left: float = 0.0
@@ -39,9 +38,32 @@ class Bus:
             stack += reversed(children.values())
 
 
-def lay_out(case: Case) -> list[Bus]:
-    """Return every bus, with its depth and with one unit of width for each thing on it."""
-    roots = _grow(case)
+def as_tree(elements: Sequence[Element]) -> Plan | None:
+    """Return None if they close a loop, other than by branches side by side."""
+    if (roots := _grow(elements)) is None:
+        return None
+    buses, plan = _spread(roots), Plan({}, [])
+    for bus in buses:
+        left, right = (complex(_ACROSS * x, -_DOWN * bus.depth) for x in (bus.left, bus.right))
+        plan.bars[bus.name] = left - _OVERHANG, right + _OVERHANG
+        for index, feed in enumerate(bus.feeds):
+            foot = left + _ACROSS * index
+            plan.placed.append(Placed(feed, foot + 0.55j, 1j, [[foot + 0.55j, foot]]))
+        for drop in bus.drops:
+            top = complex(_ACROSS * drop.x, left.imag)
+            centre = top - 0.5j * _DOWN
+            wires = {bus.name: [centre, top]}
+            for child in drop.children:
+                end = complex(_ACROSS * child.left, top.imag - _DOWN)
+                aside = [centre + 0.25 - 0.35j, end + 1j * (_DOWN / 2 - 0.35), end]
+                wires[child.name] = [centre, *(aside if len(wires) > 1 else [top - 1j * _DOWN])]
+            ordered = [wires[place] for place in drop.element.places]
+            plan.placed.append(Placed(drop.element, centre, -1j, ordered))
+    return plan
+
+
+def _spread(roots: list[Bus]) -> list[Bus]:
+    """Return every bus, with one unit of width for each thing on it."""
     buses = [bus for root in roots for bus in root.walk()]
     widths: dict[str, int] = {}
     for bus in reversed(buses):
@@ -75,20 +97,14 @@ def _children(bus: Bus) -> list[Bus]:
     return list({child.name: child for drop in bus.drops for child in drop.children}.values())
 
 
-def _grow(case: Case) -> list[Bus]:
-    layout = Layout(case)
-    places = {
-        part.name: list(dict.fromkeys(layout.places(part)))
-        for part in case.components
-        if not part.on_line()
-    }
-    at: defaultdict[str, list[Component]] = defaultdict(list)
-    for name, touched in places.items():
-        for place in touched:
-            at[place].append(case[name])
+def _grow(elements: Sequence[Element]) -> list[Bus] | None:
+    at: defaultdict[str, list[Element]] = defaultdict(list)
+    for element in elements:
+        for place in element.places:
+            at[place].append(element)
     buses: dict[str, Bus] = {}
     roots, drawn = [], set()
-    for root in sorted(at, key=lambda place: not any(part.energises() for part in at[place])):
+    for root in sorted(at, key=lambda place: not any(one.part.energises() for one in at[place])):
         if root in buses:
             continue
         roots.append(buses.setdefault(root, Bus(root, 0)))
@@ -96,20 +112,19 @@ def _grow(case: Case) -> list[Bus]:
         while queue:
             bus = queue.popleft()
             own: dict[str, Bus] = {}
-            for part in (part for part in at[bus.name] if part.name not in drawn):
-                drawn.add(part.name)
-                others = [place for place in places[part.name] if place != bus.name]
-                if part.energises() and part.buses and bus.depth == 0:
-                    bus.feeds.append(part)
+            for element in (one for one in at[bus.name] if one.key not in drawn):
+                drawn.add(element.key)
+                others = [place for place in element.places if place != bus.name]
+                if element.part.energises() and element.part.buses and bus.depth == 0:
+                    bus.feeds.append(element)
                     continue
                 for place in (place for place in others if place not in buses):
                     own[place] = buses[place] = Bus(place, bus.depth + 1)
                     queue.append(own[place])
-                children = [own[place] for place in others if place in own]
-                for child in children:
-                    child.inlets += 1
-                bus.drops.append(
-                    Drop(part, children, [place for place in others if place not in own])
-                )
+                if not own.keys() >= set(others):
+                    return None
+                for place in others:
+                    own[place].inlets += 1
+                bus.drops.append(Drop(element, [own[place] for place in others]))
             bus.drops.sort(key=lambda drop: not drop.children)
     return roots
