@@ -144,9 +144,9 @@ class Fault(Component):
         return re.findall("[abc]2?", self.phases)
 
     def current_groups(self) -> list[str]:
-        """The second circuit's is needed only where a phase is faulted on both."""
-        is_twice = len({pole[0] for pole in self.poles}) < len(self.poles)
-        return [f"{self.name}.i", *[f"{self.name}.i2"] * is_twice]
+        """The second circuit's is needed only where both are faulted."""
+        is_on_both = len({pole[1:] for pole in self.poles}) > 1
+        return [f"{self.name}.i", *[f"{self.name}.i2"] * is_on_both]
 
     def references(self) -> Iterable[tuple[str, str, tuple[str, ...]]]:
         return [("line", self.line, ("line",))] if self.line else []
@@ -194,11 +194,10 @@ class Fault(Component):
             wiring.add_switch(
                 f"{self.name}.earth", common, closed=self.closed, resistance=self.earth_resistance
             )
-        # A phase has the current of its pole on either circuit or, with two, of the first's.
-        leading = [currents[k] or currents[-3 + k] for k in range(3)]
-        wiring.add_circuits(f"{self.name}.i", [*leading, *currents[3:]], "A")
-        own = terminals[3:] if self.poles[0] in POLES[3:] else terminals[:3]
-        wiring.add_circuits(f"{self.name}.v", [*own, *terminals[3:]], "V")
+        # No group mixes the circuits: each has its own Ik'' and rated voltage.
+        own = slice(3, 6) if self.poles[0] in POLES[3:] else slice(3)
+        wiring.add_circuits(f"{self.name}.i", [*currents[own], *currents[3:]], "A")
+        wiring.add_circuits(f"{self.name}.v", [*terminals[own], *terminals[3:]], "V")
 
     def _behind_reactance(self, wiring: Wiring, common: Form) -> Form:
         if not self.reactance:

@@ -32,6 +32,7 @@ SiemensPerMetre = Annotated[float, Quantity("S/m")]
 # Positions closer than this are the same place.
 _SAME_PLACE = 1e-7
 _SEQUENCE_DATA = ("r1", "x1", "c1", "r0", "x0", "c0")
+_LEAST_X_C = 100 / 6e8**2  # twice the speed of light, even at 16 Hz
 _SLOWEST_OVERHEAD = 0.8 * LIGHT  # a wave in a cable has two thirds of that speed at most
 
 
@@ -92,6 +93,8 @@ class Line(Component):
             fail(field, "needs a tower, as sequence data are those of one transposed circuit")
         needed = {"pi": (), "wave": ("x1", "c1", "x0", "c0"), "wideband": _SEQUENCE_DATA}
         for field in (field for field in needed[self.model] if not getattr(self, field)):
+            if self.model == "wideband" and field.startswith("r"):
+                fail(field, 'a wideband line needs it above zero; give it, or set model = "wave"')
             fail(field, 'a wave needs it above zero; give it, or set model = "pi"')
         for zero, positive in (("r0", "r1"), ("x0", "x1")) if self.model == "wideband" else ():
             if getattr(self, zero) <= getattr(self, positive):
@@ -113,6 +116,8 @@ class Line(Component):
                 "c0",
                 "is above c1, which no real line allows; are they swapped, or is c1 missing?",
             )
+        if self.model != "pi" and 0 < (self.x1 or 0) * self.c1 < _LEAST_X_C:
+            yield "c1", "with this x1, waves would outrun light; check the units of both"
         if self.model == "wideband" and self.sections > 1:
             yield "sections", 'has no effect, as model = "wideband"'
 
@@ -147,12 +152,12 @@ class Line(Component):
         if self.tower or self.model == "wideband":
             constants = self._constants(wiring)
             capacitance = constants.capacitance
-            to_earth = capacitance.sum(axis=1).reshape(-1, 3).mean(axis=1).tolist()
+            count = len(self.circuits())
+            to_earth = (capacitance.reshape(count, 3, count, 3).sum(axis=(1, 3)) / 3).tolist()
             leakage = np.kron(np.eye(len(to_earth)), balanced(*leaks))
         else:
-            to_earth = [self.c0]
-        pairs = zip(self.circuits(), to_earth, strict=True)
-        wiring.earth_capacitances[self.name] = [(buses[0], length * c) for buses, c in pairs]
+            to_earth = [[self.c0]]
+        wiring.earth_capacitances[self.name] = [[length * c for c in row] for row in to_earth]
         if self.model == "wideband":
             modes = wideband(constants, tuple(leakage.ravel().tolist()), omega)
             return FrequencyDependent(wiring, self.name, modes, length)

@@ -85,7 +85,7 @@ class Conductor(Table):
             self.require("spacing", reason="a bundle needs it")
             if (self.spacing or 0) <= across:
                 fail("spacing", f"makes the sub-conductors touch; give more than {_metres(across)}")
-        elif self.spacing:
+        elif self.spacing and "bundle" not in self.given():
             fail("spacing", "is that within a bundle; give bundle too, or remove it")
         if self.height <= self.reach:
             fail("height", f"puts it on or under the ground; give more than {_metres(self.reach)}")
@@ -99,7 +99,9 @@ class Conductor(Table):
 
     @property
     def spread(self) -> float:
-        return self.spacing / 2 / math.sin(math.pi / self.bundle) if self.spacing else 0.0
+        if self.bundle == 1 or not self.spacing:
+            return 0.0
+        return self.spacing / 2 / math.sin(math.pi / self.bundle)
 
     @property
     def reach(self) -> float:

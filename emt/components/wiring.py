@@ -84,7 +84,8 @@ class Wiring:
         self.taps: dict[str, Sequence[Form]] = {}
         self.towers: dict[str, Any] = {}
         #: By line: for each circuit, its first bus and a phase's capacitance to earth.
-        self.earth_capacitances: dict[str, list[tuple[str, float]]] = {}
+        # By line: the zero-sequence capacitance matrix of its circuits.
+        self.earth_capacitances: dict[str, list[list[float]]] = {}
         #: The overhead lines whose waves have constant parameters.
         self.undamped: list[str] = []
         #: By line: positions along it, and the currents there.

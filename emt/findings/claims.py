@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping
 
+import numpy as np
+
 from emt.errors import some_of
 from emt.findings.plant import of_cores, of_motors
 from emt.measures.events import openings
@@ -57,10 +59,23 @@ def waiting_poles(waves: Waveforms) -> dict[str, float]:
     return {pole: one.parted for pole, one in last.items() if ends[pole] == "part"}
 
 
+def _closes_again(waves: Waveforms, pole: str, parted: float) -> bool:
+    if not isinstance(waves, Run):
+        return False
+    orders = getattr(waves.case[pole.partition(".")[0]], "close_at", None) or ()
+    return any(parted < instant <= waves.time[-1] for instant in np.atleast_1d(orders))
+
+
 def stuck_poles(waves: Waveforms) -> Iterator[str]:
     """A pole that has waited for less than a cycle shows only that the run is short."""
     end = waves.time[-1] - 1 / waves.frequency
-    if stuck := {pole: parted for pole, parted in waiting_poles(waves).items() if parted < end}:
+    stuck = {pole: parted for pole, parted in waiting_poles(waves).items() if parted < end}
+    for pole in [pole for pole, parted in stuck.items() if _closes_again(waves, pole, parted)]:
+        yield (
+            f"{pole} does not open: it finds no current zero between "
+            f"{show(stuck.pop(pole), 's')} and its order to close again."
+        )
+    if stuck:
         verbs = ("finds", "does") if len(stuck) == 1 else ("find", "do")
         yield (
             f"{some_of(list(stuck))} never {verbs[0]} a current zero after "
@@ -100,12 +115,16 @@ def _peak_factors(waves: Waveforms, readings: Readings) -> Iterator[str]:
             f"{ranked[0]} reaches {factors[ranked[0]]:.3f}."
         )
     for fault, kappa in waves.data.kappas.items() if isinstance(waves, Run) else ():
-        ku = next((factors[name] for name in ranked if name.startswith(f"{fault}.")), 0.0)
+        ku = next((factors[name] for name in ranked if name.startswith(f"{fault}.i.")), 0.0)
         if kappa and ku > 1.005 * kappa:
             yield (
                 f"IEC 60909 estimates κ = {kappa:.3f} at {fault}, which falls short of the "
                 f"simulated peak by {100 * (1 - kappa / ku):.1f} %."
             )
+    if isinstance(waves, Run):
+        # One circuit's pole can take the current from the other's, whose ku is then as high.
+        on_both = {fault.name for fault in waves.case.faults if fault.current_groups()[1:]}
+        surges = [name for name in surges if name.partition(".")[0] not in on_both]
     if surges and isinstance(waves, Run):
         inrush = " or an inrush" * any(not waves.case[n].reads() for n in waves.headline.cores.all)
         yield (

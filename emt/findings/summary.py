@@ -137,7 +137,7 @@ def _signal_table(waves: Waveforms, readings: Readings) -> Table:
             row.pop("ku", None)
         if "tz" in row and (row["tz"] == "-" or name not in currents):  # it carried only load
             del row["tz"], row["zero_free"]
-        if "ku" in row and (kappa := kappas.get(name.partition(".")[0])):
+        if "ku" in row and (kappa := kappas.get(name.partition(".i.")[0])):
             row["kappa"] = f"{kappa:.4f}"
         rows.append((name, row))
     kinds = [

@@ -57,7 +57,8 @@ class EarthFault(Result):
     ----------
     case
     faults, feeders, relays
-        Each by name. Parallel lines are also summed, as ``"C1+C2"``.
+        Each by name. Parallel lines are also summed, as ``"C1+C2"``, and a double circuit
+        also has ``"L, second circuit"``.
     capacitive_current : A
         The sum over the lines at the first earth fault's voltage level, or over all lines.
     """
@@ -138,13 +139,7 @@ def earth_fault(case: Case) -> EarthFault:
     states = model.faulted_states(model.timetable())[0]
     solution, layout = model.faulted(states), model.layout
     lines = case.all(Line)
-    circuits = {
-        name: [
-            (bus, math.sqrt(3) * model.wiring.omega * farads * (layout.rated_voltage(bus) or 0))
-            for bus, farads in each
-        ]
-        for name, each in model.wiring.earth_capacitances.items()
-    }
+    circuits = {line.name: _capacitive_currents(model, line) for line in lines}
     own = {name: each[0][1] for name, each in circuits.items()}
 
     def network_current(place: str) -> float:
@@ -169,6 +164,10 @@ def earth_fault(case: Case) -> EarthFault:
         feeders["+".join(line.name for line in same)] = Feeder(
             sum(own[line.name] for line in same), *seen
         )
+    for line in lines:
+        for bus, capacitive in circuits[line.name][1:]:
+            seen = _residual(model, solution, model.form(f"{line.name}.i2.res"), bus)
+            feeders[f"{line.name}, second circuit"] = Feeder(capacitive, *seen)
     profiles = {
         line.name: [
             (position, _signed(_residual(model, solution, total(*currents), line.between[0])))
@@ -194,10 +193,23 @@ def earth_fault(case: Case) -> EarthFault:
     return EarthFault(case, faults, feeders, relays, whole, notes, profiles)
 
 
+def _capacitive_currents(model: Model, line: Line) -> list[tuple[str, float]]:
+    """Return each circuit's first bus and share. One on another level stays at earth."""
+    layout, buses = model.layout, [pair[0] for pair in line.circuits()]
+    shares = []
+    for bus, row in zip(buses, model.wiring.earth_capacitances[line.name], strict=True):
+        pairs = zip(buses, row, strict=True)
+        farads = sum(c for other, c in pairs if layout.levels[other] == layout.levels[bus])
+        volts = math.sqrt(3) * (layout.rated_voltage(bus) or 0)
+        shares.append((bus, model.wiring.omega * farads * volts))
+    return shares
+
+
 def _fault_current(
     model: Model, solution: Phasors, fault: Fault, capacitive: float
 ) -> FaultCurrent:
-    current = model.phasor(f"{fault.name}.i.res", solution) / math.sqrt(2)
+    groups = fault.current_groups()
+    current = sum(model.phasor(f"{group}.res", solution) for group in groups) / math.sqrt(2)
     driving = sum(model.phasor(f"{fault.name}.v.{phase}", model.healthy) for phase in fault.poles)
     parts = current * cmath.rect(1, -cmath.phase(driving))
     u0 = abs(model.phasor(f"{fault.name}.v.res", solution)) / 3 / math.sqrt(2)

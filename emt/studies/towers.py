@@ -66,7 +66,7 @@ class Towers(Result):
         tables = []
         for name, found in self.towers.items():
             header = ["", "R, ohm/km", "X, ohm/km", "C, nF/km", "surge impedance", "speed, km/ms"]
-            tables.append(Table(f"{name}, transposed", header, _sequence_rows(found)))
+            tables.append(Table(f"{name}, as a transposed line", header, _sequence_rows(found)))
             ohms = [[f"{z.real:.4f} + j{z.imag:.4f}" for z in row] for row in 1e3 * found.impedance]
             farads = [[f"{c:.3f}" for c in row] for row in 1e12 * found.capacitance]
             for title, cells in (("impedance in ohm/km", ohms), ("capacitance in nF/km", farads)):

@@ -233,7 +233,12 @@ def test_a_fault_between_circuits_is_staged_and_swept_like_any_other():
     network = double().replace({"simulation.step": 5e-5, "simulation.duration": 0.06})
     run = emt.simulate(network)
     assert [(e.name, e.time) for e in run.events] == [("F.a", 0), ("F.b2", pytest.approx(0.005))]
-    assert (run["F.i.b2"] == run["F.i.b"]).all()
+    assert (run["F.i.b2"] == run["F.i2.b"]).all()
+    assert not run["F.i.b"].any()
+    rows = {row[0]: row for row in run.summary().tables[0].rows}
+    kappa = run.summary().tables[0].header.index("IEC κ")
+    assert rows["F.i.a"][kappa]
+    assert not rows["F.i2.b"][kappa]
     assert not run["F.i2.a"].any()
     study = emt.sweep(
         network,
@@ -253,3 +258,40 @@ def test_one_phase_of_both_circuits_shows_both_currents():
     run = emt.simulate(double(second=["s", "open"]).replace(changes))
     assert_close(run["F.i.a"], -run["F.i.a2"], 1e-9)
     assert {"F.i.a", "F.i2.a"} <= {row[0] for row in run.summary().tables[0].rows}
+
+
+def test_an_earth_fault_counts_the_capacitance_to_a_circuit_of_another_network():
+    network = case(
+        random_tower(np.random.default_rng(0), 2),
+        emt.Source("high", bus="h", voltage=4e5, x1=8),
+        emt.Source("low", bus="m", voltage=1.1e5, x1=4, neutral="isolated"),
+        emt.Line("L", between=["h", "h2"], second=["m", "m2"], length=20e3, tower="tower"),
+        emt.Fault("F", line="L", position=0.5, phases="a2"),
+    )
+    found = emt.earth_fault(network.replace({"L.transposed": True}))
+    assert found.capacitive_current == pytest.approx(found.faults["F"].current, rel=0.01)
+    assert found.feeders["L, second circuit"].capacitive_current == found.capacitive_current
+
+
+def test_a_bundle_can_be_swept_down_to_one_conductor():
+    single = {"tower.conductors.0.bundle": 1, "tower.conductors.0.spacing": 0.4}
+    plain = single | {"tower.conductors.0.spacing": None}
+    found, expected = (emt.phasors(double().replace(c)).faulted["F.i.a"] for c in (single, plain))
+    assert found == expected
+
+
+def test_waves_that_outrun_light_are_warned_of():
+    data = {"r1": 3e-5, "x1": 3e-4, "r0": 2e-4, "x0": 9e-4, "c1": 9e-15, "c0": 5e-15}
+    line = emt.Line("L", between=["s", "r"], length=3e5, model="wave", **data)
+    assert "outrun light" in dict(line.doubts([]))["c1"]
+    real = emt.Line("L", between=["s", "r"], length=3e5, model="wave", **data | {"c1": 9e-12})
+    assert not list(real.doubts([]))
+
+
+def test_a_pole_that_is_closed_again_before_a_zero_is_said_to_be():
+    breaker = emt.Breaker("CB", between=["s", "r"], open_at=0.001, close_at=0.002)
+    load = emt.Load("town", bus="r", voltage=4e5, p=1e8)
+    run = emt.simulate(case(emt.Source("grid", bus="s", voltage=4e5, x1=5), breaker, load))
+    findings = " ".join(run.summary().findings)
+    assert "no current zero between 1.00 ms and its order to close again" in findings
+    assert "never" not in findings
