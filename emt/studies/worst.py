@@ -183,6 +183,7 @@ def worst(
         )
     if seed < 0:
         raise InputError("give a whole number, 0 or more", Argument("seed"))
+    left_out = [] if measure else faults[0].current_groups()[1:]
     measure = measure or f"{faults[0].name}.i.ku"
     smallest = smallest or _is_of_core(measure)
     runner = Runner(workers, client, checkpoint, progress)
@@ -190,6 +191,10 @@ def worst(
         result = _Search(case, bounds, measure, smallest).run(runner, seed)
     else:
         result = _search_fault(case, faults[0], measure, smallest, runner, seed)
+    result.warnings += (
+        f'{measure}: is that of the first circuit; search the second with the measure "{group}.ku"'
+        for group in left_out
+    )
     warn(result.warnings)
     return result
 

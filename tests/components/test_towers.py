@@ -250,7 +250,9 @@ def test_a_fault_between_circuits_is_staged_and_swept_like_any_other():
     )
     assert study["F.i.b2.ku"][1, 1] == pytest.approx(run.measure("F.i.b2.ku"))
     assert len(np.unique(study["F.i.b2.ku"])) == 4
-    assert set(emt.worst(network).at) == {"F.angle", "F.delay.a", "F.delay.b2"}
+    worst = emt.worst(network)
+    assert set(worst.at) == {"F.angle", "F.delay.a", "F.delay.b2"}
+    assert "F.i2.ku" in worst.warnings[-1]
 
 
 def test_one_phase_of_both_circuits_shows_both_currents():
