@@ -43,7 +43,8 @@ def main(arguments: list[str]) -> int:
         return 1
     if task == ["test"]:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests have a process a core
-        return subprocess.call([str(PYTHON), "-m", "pytest", "-n", "auto", *rest], cwd=ROOT)
+        workers = ["-n", "auto", "--dist", "worksteal"]  # so that none idles at the end
+        return subprocess.call([str(PYTHON), "-m", "pytest", *workers, *rest], cwd=ROOT)
     if task == ["benchmarks"]:
         install("benchmarks")  # a peer that is missing is skipped, and the output says so
         return subprocess.call([str(PYTHON), "-m", "benchmarks", *rest], cwd=ROOT)
