@@ -21,8 +21,8 @@ _CARRIED_OUT_BY = {
     "draw_towers": "plots.towers",
     "draw_waveforms": "plots.waveforms",
     "draw_worst": "plots.studies",
-    "case_html": "formats.notebook",
-    "summary_html": "formats.notebook",
+    "case_html": "formats.html.notebook",
+    "summary_html": "formats.html.notebook",
     "save": "formats.writing",
 }
 

@@ -73,7 +73,7 @@ def run(
 
         save_figure(figure, plot)
     if report:
-        from emt.formats.report import write_report
+        from emt.formats.html.report import write_report
 
         write_report(report, result, measures)
 

@@ -1,31 +1,31 @@
 """The kinds of component: each has its fields and checks, and adds itself to a circuit."""
 
-from emt.components.arrester import Arrester
 from emt.components.base import Component
-from emt.components.breaker import Breaker
-from emt.components.capacitor_bank import CapacitorBank
-from emt.components.coil import Coil
-from emt.components.current_transformer import CurrentTransformer
-from emt.components.earthing_transformer import EarthingTransformer
-from emt.components.fault import Fault
-from emt.components.generator import Generator
-from emt.components.ideal_sources import CurrentSource, VoltageSource
-from emt.components.impedance import Impedance
-from emt.components.inductor import Inductor
-from emt.components.inverter import Inverter
-from emt.components.line import Line
-from emt.components.load import Load
-from emt.components.meter import Meter
-from emt.components.motor import Motor
-from emt.components.passive import Capacitor, Resistor
-from emt.components.reactor import Reactor
-from emt.components.relay import Relay
-from emt.components.series_capacitor import SeriesCapacitor
-from emt.components.source import Source
-from emt.components.switch import Switch
-from emt.components.three_winding_transformer import ThreeWindingTransformer
-from emt.components.tower import Tower
-from emt.components.transformer import Transformer
+from emt.components.branches.impedance import Impedance
+from emt.components.branches.line import Line
+from emt.components.branches.series_capacitor import SeriesCapacitor
+from emt.components.branches.tower import Tower
+from emt.components.elements.ideal_sources import CurrentSource, VoltageSource
+from emt.components.elements.inductor import Inductor
+from emt.components.elements.passive import Capacitor, Resistor
+from emt.components.machines.generator import Generator
+from emt.components.machines.motor import Motor
+from emt.components.protection.current_transformer import CurrentTransformer
+from emt.components.protection.meter import Meter
+from emt.components.protection.relay import Relay
+from emt.components.shunts.arrester import Arrester
+from emt.components.shunts.capacitor_bank import CapacitorBank
+from emt.components.shunts.coil import Coil
+from emt.components.shunts.load import Load
+from emt.components.shunts.reactor import Reactor
+from emt.components.sources.inverter import Inverter
+from emt.components.sources.source import Source
+from emt.components.switching.breaker import Breaker
+from emt.components.switching.fault import Fault
+from emt.components.switching.switch import Switch
+from emt.components.transformers.earthing_transformer import EarthingTransformer
+from emt.components.transformers.three_winding_transformer import ThreeWindingTransformer
+from emt.components.transformers.transformer import Transformer
 
 #: In the order of building: a line needs its tower, and a fault its line.
 _REGISTRY: tuple[type[Component], ...] = (

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from emt.studies.sweep import Sweep
 
 _READERS = {
-    **dict.fromkeys((".csv", ".txt", ".tsv"), ("csv_in", "read_csv")),
+    **dict.fromkeys((".csv", ".txt", ".tsv"), ("records.csv_in", "read_csv")),
     **dict.fromkeys((".cfg", ".cff", ".dat"), ("comtrade.reading", "read_comtrade")),
-    ".pl4": ("exports.atp", "read_pl4"),
-    **dict.fromkeys((".inf", ".out"), ("exports.pscad", "read_pscad")),
+    ".pl4": ("records.atp", "read_pl4"),
+    **dict.fromkeys((".inf", ".out"), ("records.pscad", "read_pscad")),
 }
 
 
@@ -53,11 +53,11 @@ def read(
     result: Waveforms | Sweep | Sample
     try:
         if kind == ".npz":
-            from emt.formats.npz import read_npz
+            from emt.formats.saved.npz import read_npz
 
             result = read_npz(file)
         else:
-            from emt.formats.recording import Record, waveforms
+            from emt.formats.records.record import Record, waveforms
 
             module, function = _READERS[kind]
             found = getattr(import_module(f"emt.formats.{module}"), function)(file, encoding)

@@ -26,11 +26,11 @@ def save(result: Result, path: PathName, comtrade: str = "1999-ascii") -> None:
     )
     suffix = suffixes.suffix(path, (*data, *suffixes.PICTURES, *suffixes.REPORTS))
     if suffix == ".csv":
-        from emt.formats.csv_out import write_csv
+        from emt.formats.saved.csv_out import write_csv
 
         write_csv(path, _headed(result))
     elif suffix == ".npz":
-        from emt.formats.npz import write_npz
+        from emt.formats.saved.npz import write_npz
 
         write_npz(path, result)
     elif suffix == ".cfg" and isinstance(result, Waveforms):
@@ -38,7 +38,7 @@ def save(result: Result, path: PathName, comtrade: str = "1999-ascii") -> None:
 
         write_comtrade(path, result, comtrade)
     elif suffix == ".html":
-        from emt.formats.report import write_report
+        from emt.formats.html.report import write_report
 
         write_report(path, result)
     else:

@@ -9,7 +9,7 @@ import pytest
 
 import emt
 from emt.case import examples
-from emt.formats import csv_out
+from emt.formats.saved import csv_out
 
 
 def test_help_imports_neither_numba_nor_matplotlib():

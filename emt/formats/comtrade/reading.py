@@ -12,7 +12,7 @@ from emt.formats.comtrade.configuration import Analog, read_configuration
 from emt.formats.comtrade.samples import check_type, read_samples
 from emt.formats.comtrade.timing import sample_times
 from emt.formats.comtrade.writing import FULL_NAMES
-from emt.formats.recording import Record, distinct, si_unit
+from emt.formats.records.record import Record, distinct, si_unit
 from emt.measures.trace import Floats
 from emt.text import decode, read_bytes, read_text_bytes, refuse_other_kinds, sibling
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from emt.components import Inverter, Motor
-from emt.components.motor_plate import Plate
+from emt.components.machines.motor_plate import Plate
 from emt.errors import InputError
 from emt.formats.pandapower.parts import Parts
 from emt.formats.pandapower.rows import Row

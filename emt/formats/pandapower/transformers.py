@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from emt.components.three_winding_transformer import star_of
+from emt.components.transformers.three_winding_transformer import star_of
 from emt.formats.pandapower.parts import Parts
 from emt.formats.pandapower.rows import Row
 from emt.formats.pandapower.shunts import add_admittance

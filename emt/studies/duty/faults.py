@@ -11,7 +11,7 @@ from emt import units
 from emt.case.description import Case, require_case
 from emt.components import Breaker, Component, Fault
 from emt.components.fields import PHASES, text
-from emt.components.switch import Switchgear
+from emt.components.switching.switch import Switchgear
 from emt.errors import Argument, InputError, placed, some_of, suggest
 from emt.model.layout import phases_of
 from emt.model.model import Model

@@ -6,7 +6,6 @@ from typing import Annotated
 
 from emt import units
 from emt.circuit import Cage, to_modes, to_phases
-from emt.components import motor_plate
 from emt.components.base import Component
 from emt.components.fields import (
     Duration,
@@ -20,7 +19,8 @@ from emt.components.fields import (
     fail,
     one_of,
 )
-from emt.components.motor_plate import Plate
+from emt.components.machines import motor_plate
+from emt.components.machines.motor_plate import Plate
 from emt.components.roles import Reports, Symbol
 from emt.components.table import Table
 from emt.components.wiring import Wiring

@@ -8,8 +8,8 @@ import numpy as np
 
 from emt.circuit import Action, Form
 from emt.components.base import Clock, Component, Order
+from emt.components.elements.passive import TwoTerminal
 from emt.components.fields import Flag, Name, Times, fail
-from emt.components.passive import TwoTerminal
 from emt.components.roles import Symbol
 from emt.components.wiring import Wiring
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from emt import limits
 from emt.errors import InputError
-from emt.formats.recording import Record, distinct
+from emt.formats.records.record import Record, distinct
 from emt.measures.trace import Floats
 from emt.text import read_bytes, refuse_other_kinds
 

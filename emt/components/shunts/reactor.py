@@ -7,7 +7,7 @@ from emt.components.base import Component
 from emt.components.fields import Factor, Name, Quantity, RatedVolts
 from emt.components.neutral import SOLID, Neutral
 from emt.components.roles import Reports, Symbol
-from emt.components.saturation import Saturation, add_limbs
+from emt.components.transformers.saturation import Saturation, add_limbs
 from emt.components.wiring import Wiring
 
 

@@ -6,7 +6,7 @@ from emt.circuit import total
 from emt.components.base import Component
 from emt.components.fields import PHASES, Buses, Quantity
 from emt.components.roles import Reports, Symbol
-from emt.components.varistor import Curve
+from emt.components.shunts.varistor import Curve
 from emt.components.wiring import Wiring
 
 

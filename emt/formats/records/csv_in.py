@@ -9,10 +9,10 @@ import numpy as np
 from emt import limits, units
 from emt.case.keys import unit_by_name
 from emt.errors import InputError, placed
-from emt.formats.exports.columns import check_times
-from emt.formats.exports.dialects import read_table
-from emt.formats.recording import Record, distinct, si_unit
-from emt.formats.spreadsheet import CLOCKS, Sheet
+from emt.formats.records.columns import check_times
+from emt.formats.records.dialects import read_table
+from emt.formats.records.record import Record, distinct, si_unit
+from emt.formats.records.spreadsheet import CLOCKS, Sheet
 from emt.measures.names import take_apart
 from emt.measures.table import KINDS
 from emt.studies.sweep import Sweep

@@ -10,14 +10,14 @@ import numpy as np
 from emt import limits, units
 from emt.circuit import Form, across, total, triple
 from emt.components.base import Component
-from emt.components.fields import Buses, Flag, Length, Name, Quantity, fail, one_of
-from emt.components.line_sections import (
+from emt.components.branches.line_sections import (
     Balanced,
     Coupled,
     FrequencyDependent,
     Mode,
     Sections,
 )
+from emt.components.fields import Buses, Flag, Length, Name, Quantity, fail, one_of
 from emt.components.roles import Symbol
 from emt.components.wiring import Wiring
 from emt.errors import InputError

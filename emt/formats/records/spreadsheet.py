@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.errors import InputError, quoted
-from emt.formats.csv_out import FORMULA_STARTS
-from emt.formats.recording import distinct
+from emt.formats.records.record import distinct
+from emt.formats.saved.csv_out import FORMULA_STARTS
 
 _NUMBER = re.compile(r"[+-]?[\d.,' ]*\d[.,]?(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

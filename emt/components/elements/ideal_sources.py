@@ -4,8 +4,8 @@ import math
 from typing import Annotated
 
 from emt.circuit import EARTH, Form, across
+from emt.components.elements.passive import TwoTerminal
 from emt.components.fields import Angle, Quantity
-from emt.components.passive import TwoTerminal
 from emt.components.roles import Symbol
 from emt.components.wiring import Wiring
 

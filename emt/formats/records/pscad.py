@@ -7,8 +7,8 @@ import numpy as np
 
 from emt import limits
 from emt.errors import InputError, quoted
-from emt.formats.exports.columns import check_times, read_columns
-from emt.formats.recording import Record, distinct, si_unit
+from emt.formats.records.columns import check_times, read_columns
+from emt.formats.records.record import Record, distinct, si_unit
 from emt.text import decode, read_text_bytes, sibling
 
 _IN_A_FILE = 10

@@ -14,10 +14,10 @@ from emt.components.fields import (
     Text,
 )
 from emt.components.neutral import Neutral
-from emt.components.saturation import Saturation
-from emt.components.windings import ZIGZAG, leakage, outward
+from emt.components.transformers.saturation import Saturation
+from emt.components.transformers.windings import ZIGZAG, leakage, outward
+from emt.components.transformers.wound import Wound
 from emt.components.wiring import Wiring
-from emt.components.wound import Wound
 
 ShortCircuitVoltage = Annotated[float, Quantity("", maximum=0.99, nonzero=True)]
 

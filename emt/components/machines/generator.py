@@ -9,8 +9,6 @@ from typing import Annotated
 from emt import units
 from emt.circuit import Axis, Rotor, Setpoint, across, to_modes, to_phases
 from emt.components.base import Component
-from emt.components.data_sheet import rotor_axis, short_circuit_constants
-from emt.components.exciter import Exciter
 from emt.components.fields import (
     Angle,
     Duration,
@@ -24,6 +22,8 @@ from emt.components.fields import (
     Watts,
     fail,
 )
+from emt.components.machines.data_sheet import rotor_axis, short_circuit_constants
+from emt.components.machines.exciter import Exciter
 from emt.components.neutral import ISOLATED, Neutral
 from emt.components.roles import Reports, Symbol
 from emt.components.table import Table

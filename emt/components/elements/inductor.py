@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import Annotated
 
 from emt.circuit import Form, Point, total
+from emt.components.elements.passive import TwoTerminal
 from emt.components.fields import Amperes, Quantity, check_rising, points_like
-from emt.components.passive import TwoTerminal
 from emt.components.roles import Reports, Symbol
 from emt.components.wiring import Wiring
 

@@ -7,9 +7,9 @@ from itertools import takewhile
 import numpy as np
 
 from emt.errors import InputError
-from emt.formats.exports.columns import NUMBER, read_columns
-from emt.formats.recording import distinct, si_unit
-from emt.formats.spreadsheet import Sheet, number_in, read_sheet
+from emt.formats.records.columns import NUMBER, read_columns
+from emt.formats.records.record import distinct, si_unit
+from emt.formats.records.spreadsheet import Sheet, number_in, read_sheet
 
 _LINES_TO_SEARCH = 60
 

@@ -23,7 +23,7 @@ from emt.components.fields import (
     fail,
 )
 from emt.components.roles import Reports
-from emt.components.switch import Switchgear
+from emt.components.switching.switch import Switchgear
 from emt.components.table import Delays, Table
 from emt.components.wiring import Wiring
 

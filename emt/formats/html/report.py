@@ -10,7 +10,7 @@ from emt.atomic import PathName, write_text
 from emt.case.description import Case
 from emt.findings.claims import highest_current, highest_overvoltage
 from emt.findings.summary import cautions, table_readings
-from emt.formats.notebook import case_table, list_html, table_html
+from emt.formats.html.notebook import case_table, list_html, table_html
 from emt.plots.diagram.drawing import draw_diagram
 from emt.plots.style import picture
 from emt.results.result import Result, Table, show

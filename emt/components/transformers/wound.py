@@ -10,8 +10,15 @@ from emt.components.base import Component
 from emt.components.fields import Quantity, Share, fail
 from emt.components.neutral import ISOLATED, SOLID, Neutral
 from emt.components.roles import Reports, Symbol
-from emt.components.saturation import Saturation, add_limbs
-from emt.components.windings import DELTA, OWN_LAG, Winding, connect, delayed, parse_group
+from emt.components.transformers.saturation import Saturation, add_limbs
+from emt.components.transformers.windings import (
+    DELTA,
+    OWN_LAG,
+    Winding,
+    connect,
+    delayed,
+    parse_group,
+)
 from emt.components.wiring import Wiring
 
 # In per unit. A limb that draws nothing at all would have no voltage of its own once it is cut off.

@@ -7,7 +7,7 @@ from emt.circuit import across
 from emt.components.base import Component
 from emt.components.fields import Name, Nodes
 from emt.components.roles import Reports, Symbol
-from emt.components.varistor import Curve
+from emt.components.shunts.varistor import Curve
 from emt.components.wiring import Wiring
 
 

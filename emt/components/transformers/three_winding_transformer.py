@@ -17,11 +17,11 @@ from emt.components.fields import (
     fail,
 )
 from emt.components.neutral import Neutral
-from emt.components.saturation import Saturation
-from emt.components.transformer import ShortCircuitVoltage
-from emt.components.windings import ZIGZAG, leakage, least_common, outward
+from emt.components.transformers.saturation import Saturation
+from emt.components.transformers.transformer import ShortCircuitVoltage
+from emt.components.transformers.windings import ZIGZAG, leakage, least_common, outward
+from emt.components.transformers.wound import Wound
 from emt.components.wiring import Wiring
-from emt.components.wound import Wound
 
 _PAIRS = ("hv_mv", "hv_lv", "mv_lv")
 _ZERO_BY_PAIR = tuple(f"{field}_{pair}" for field in ("uk0", "ur0") for pair in _PAIRS)

@@ -6,7 +6,7 @@ from emt.components.base import Component
 from emt.components.fields import Name, Ohms, Quantity
 from emt.components.neutral import SOLID, Neutral
 from emt.components.roles import Symbol
-from emt.components.windings import ZIGZAG, connect
+from emt.components.transformers.windings import ZIGZAG, connect
 from emt.components.wiring import Wiring
 
 

@@ -1,0 +1,1 @@
+"""What lies in series between two buses."""

@@ -1,0 +1,1 @@
+"""Single-phase parts between two nodes."""

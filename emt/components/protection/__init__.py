@@ -1,0 +1,1 @@
+"""What measures a current, and acts on it."""

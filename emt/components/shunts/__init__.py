@@ -1,0 +1,1 @@
+"""What hangs from a bus or a star point."""

@@ -1,0 +1,1 @@
+"""What feeds a network with no rotor: grids and inverters."""

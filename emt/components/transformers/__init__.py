@@ -1,0 +1,1 @@
+"""Transformers, their windings and their cores."""

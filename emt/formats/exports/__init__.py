@@ -1,1 +1,0 @@
-"""The results of other programs, and of oscilloscopes."""

@@ -1,0 +1,1 @@
+"""Reads the waveforms of spreadsheets, instruments and other programs."""

@@ -1,0 +1,1 @@
+"""emt's own result files."""
