@@ -9,6 +9,7 @@ The environment is .venv beside this file, or the folder that EMT_VENV names.
 
 import hashlib
 import os
+import re
 import subprocess
 import sys
 import venv
@@ -35,11 +36,17 @@ def install(extra: str = "") -> bool:
     return True
 
 
+def needs_bokeh(arguments: list[str]) -> bool:
+    """The explorer does, and so does an interactive plot."""
+    plots = r"(?:^|\0)(?:--plot|--output|-o)[\0=]?[^\0]*\.html(?:$|\0)"
+    return arguments[:1] == ["explore"] or bool(re.search(plots, "\0".join(arguments), re.I))
+
+
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this script may meet any Python
         sys.exit("emt needs Python 3.11 or later.")
     task, rest = arguments[:1], arguments[1:]
-    if not install("test" if task == ["test"] else ""):
+    if not install("test" if task == ["test"] else "explore" if needs_bokeh(arguments) else ""):
         return 1
     if task == ["test"]:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests have a process a core

@@ -21,6 +21,7 @@ _CARRIED_OUT_BY = {
     "draw_towers": "plots.towers",
     "draw_waveforms": "plots.waveforms",
     "draw_worst": "plots.studies",
+    "interactive_plot": "plots.interactive.page",
     "case_html": "formats.html.notebook",
     "summary_html": "formats.html.notebook",
     "save": "formats.writing",

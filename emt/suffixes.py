@@ -9,7 +9,9 @@ from emt.errors import Argument, InputError
 PICTURES = (".png", ".svg", ".pdf")
 TABLES = (".csv", ".npz")
 WAVEFORMS = (*TABLES, ".cfg")
+READABLE = (".npz", ".csv", ".txt", ".tsv", ".cfg", ".cff", ".dat", ".pl4", ".inf", ".out")
 REPORTS = (".html",)
+PLOTS = (*PICTURES, ".html")
 #: By variant: the file type, a sample's type, and the value that the peak is scaled to.
 COMTRADE = {
     "1999-ascii": ("ASCII", "<i4", 99998),

@@ -1,6 +1,7 @@
 import gc
 import io
 import json
+import shutil
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
@@ -45,3 +46,31 @@ def cli(tmp_path, monkeypatch):
         return Finished(ended.value.code or 0, out.getvalue(), err.getvalue())
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs Chromium")
+    from playwright.sync_api import sync_playwright
+
+    # Playwright keeps an event loop running in its thread, so it must end before the next module.
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that must raise no error, and ask for nothing but from this machine."""
+    page = browser.new_page(viewport={"width": 1500, "height": 900})
+    page.set_default_timeout(120_000)  # a first run compiles
+    errors, addresses = [], []
+    page.on("pageerror", lambda error: errors.append(error.message))
+    page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: addresses.append(request.url))
+    yield page
+    page.close()
+    assert not errors
+    assert all(
+        url.startswith(("file:", "data:", "blob:", "http://127.0.0.1:")) for url in addresses
+    )

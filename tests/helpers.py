@@ -53,3 +53,19 @@ def instants(run, action, name=None):
 def assert_close(found, expected, share):
     """Compare within a share of the largest expected value."""
     np.testing.assert_allclose(found, expected, rtol=0, atol=share * np.abs(expected).max())
+
+
+MARKUP = "</title></script><script>alert(1)</script><img src=x onerror=alert(1)> <b>&amp; $$x$$"
+
+
+def on_screen(page, chart, x, y, panel=0):
+    """Return where a point of a chart's panel is in the browser's window."""
+    return page.evaluate(
+        f"""() => {{
+            const {{ view }} = {chart}.panels[{panel}];
+            view.el.scrollIntoView({{ block: "nearest" }});
+            const {{ left, top }} = view.canvas.el.getBoundingClientRect();
+            const {{ x_scale, y_scale }} = view.frame;
+            return [left + x_scale.compute({x}), top + y_scale.compute({y})];
+        }}"""
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import Any, cast, get_args
+from typing import Any, cast, get_args, get_origin
 
 from emt.case.simulation import Simulation
 from emt.components import KINDS
@@ -52,6 +52,34 @@ def resolve(tables: Mapping[str, Table], key: str) -> tuple[list[str], Quantity 
             raise InputError(f"unknown key; {hint}", key)
         path.append(field)
     return path, table.shorthand if table else quantity
+
+
+def numeric(tables: Mapping[str, Table]) -> list[str]:
+    """List the keys that can be varied, but for those in lists."""
+    kinds: dict[str, Any] = {name: type(table) for name, table in tables.items()}
+    below = (f"{name}.{key}" for name, kind in kinds.items() for key in _numbers_in(kind))
+    return [*below, "frequency"]
+
+
+@cache
+def _numbers_in(table: Any) -> list[str]:
+    found = []
+    for field, info in table.__pydantic_fields__.items():
+        inner: Any
+        inner, quantity = _contents(table, field)
+        if inner and not any(get_origin(part) is tuple for part in _parts([info.annotation])):
+            found += [field] * bool(inner.shorthand) + [f"{field}.{k}" for k in _numbers_in(inner)]
+        elif quantity and not inner:
+            found.append(field)
+    return found
+
+
+def value_at(table: Any, path: Sequence[str]) -> float | None:
+    """Return the number that a table holds there, if it holds just one."""
+    for part in path:
+        table = table[int(part)] if part.isdecimal() else getattr(table, part, None)
+    (value, *others) = as_list(table) or [None]
+    return float(value) if isinstance(value, int | float) and not others else None
 
 
 def unit_by_name(key: str) -> str:

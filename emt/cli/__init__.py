@@ -10,7 +10,7 @@ import warnings
 
 import typer
 
-from emt.cli import files, single, studies
+from emt.cli import explore, files, single, studies
 from emt.cli.output import complain, forget_warnings, refuse, show_warning
 from emt.errors import EmtError, EmtWarning, InputError
 from emt.version import __version__
@@ -23,6 +23,7 @@ app = typer.Typer(
 )
 for _command in (
     single.run,
+    explore.explore,
     studies.sweep,
     studies.worst,
     studies.sample,

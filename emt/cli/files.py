@@ -30,20 +30,14 @@ def plot(
             "-o",
             "--output",
             metavar="FILE",
-            help=("A .png, .svg or .pdf; by default, a new .png here, named after the first file."),
+            help="A .png, .svg, .pdf or .html; by default, a new .png, named after the first file.",
         ),
     ] = None,
     measures: options.Measures = None,
     as_json: options.Json = False,
-    frequency: Annotated[
-        str | None, typer.Option(metavar="F", help="Of the network, as in 60Hz.")
-    ] = None,
-    trigger: Annotated[
-        str | None, typer.Option(metavar="TIME", help="The instant from which tz counts.")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Of text that is not UTF-8, as in cp1251.")
-    ] = None,
+    frequency: options.Frequency = None,
+    trigger: options.Trigger = None,
+    encoding: options.Encoding = None,
     shift: Annotated[
         str | None,
         typer.Option(
@@ -61,7 +55,7 @@ def plot(
     if picture is None and not as_json:
         names = (f"{Path(files[0]).stem}{f'-{k}' * (k > 1)}.png" for k in itertools.count(1))
         picture = next(name for name in names if not Path(name).exists())
-    options.check_outputs(files, (picture, suffixes.PICTURES))
+    options.check_outputs(files, (picture, suffixes.PLOTS))
     span, measures = options.window(window), measures or []
 
     from emt.findings.summary import cautions, difference_summary
@@ -114,18 +108,9 @@ def plot(
         if found:
             output.print_summary(difference_summary(found, files, delay))
     if picture:
-        from emt.plots.style import save_figure
-        from emt.plots.sweep import draw_sweeps
-        from emt.plots.waveforms import draw_waveforms
+        from emt.plots.saving import drawn
 
-        figure = (
-            draw_waveforms(waves, signals, span)
-            if waves
-            else draw_sweeps(sweeps, signals or measures)
-            if sweeps
-            else results[0].plot()
-        )
-        save_figure(figure, picture)
+        drawn(picture, waves or results, signals or (None if waves else measures), span)()
         output.complain(f"drew {picture}")
 
 

@@ -2,6 +2,8 @@
 
 import os
 import re
+import shlex
+import sys
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,6 +12,7 @@ import typer
 from emt import suffixes
 from emt.atomic import check_writable
 from emt.errors import InputError, quoted
+from emt.extras import bokeh_folder
 
 if TYPE_CHECKING:
     from emt.case.description import Case
@@ -30,7 +33,8 @@ Tables = Annotated[
     Texts, typer.Option("-o", "--output", metavar="FILE", help="Save as .csv or .npz.")
 ]
 Plot = Annotated[
-    str | None, typer.Option("--plot", metavar="FILE", help="Draw as .png, .svg or .pdf.")
+    str | None,
+    typer.Option("--plot", metavar="FILE", help="Draw as .png, .svg, .pdf, or .html to zoom in."),
 ]
 Report = Annotated[
     str | None, typer.Option("--report", metavar="FILE.html", help="Write a report in one file.")
@@ -47,6 +51,13 @@ PerUnit = Annotated[
         metavar="POWER",
         help="Give values in per unit of this base power, as in 100MVA.",
     ),
+]
+Frequency = Annotated[str | None, typer.Option(metavar="F", help="Of the network, as in 60Hz.")]
+Trigger = Annotated[
+    str | None, typer.Option(metavar="TIME", help="The instant from which tz counts.")
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Of text that is not UTF-8, as in cp1251.")
 ]
 Workers = Annotated[
     int | None,
@@ -105,6 +116,15 @@ def bounds(key: str, text: str, form: str) -> list[str]:
     return parts
 
 
+def ranges(vary: Texts) -> dict[str, list[str]]:
+    texts = assignments(vary, "--vary", "KEY=LOW:HIGH")
+    return {key: bounds(key, text, "LOW:HIGH") for key, text in texts.items()}
+
+
+def command_line() -> str:
+    return shlex.join(["emt", *sys.argv[1:]])
+
+
 def window(text: str | None) -> tuple[float, float] | None:
     from emt import units
 
@@ -121,13 +141,17 @@ def check_outputs(
     inputs: Sequence[str], *outputs: tuple[Sequence[str] | str | None, Sequence[str]]
 ) -> None:
     """Refuse, before any work is done, each file that could not or should not be written."""
-    read = {os.path.realpath(path) for path in inputs}
+    read, written = {os.path.realpath(path) for path in inputs}, dict[str, Sequence[str]]()
     for paths, allowed in outputs:
         for path in [paths] if isinstance(paths, str) else paths or ():
-            if suffixes.suffix(path, allowed) == ".cfg":
+            ending, real = suffixes.suffix(path, allowed), os.path.realpath(path)
+            if ending == ".cfg":
                 check_writable(suffixes.data_path(path))
-            if os.path.realpath(path) in read:
-                raise InputError(
-                    "is also the input, which would be lost; name another file", file=path
-                )
+            if ending == ".html" and allowed == suffixes.PLOTS:
+                bokeh_folder()
+            if real in read:
+                reason = "is also the input, which would be lost; name another file"
+                raise InputError(reason, file=path)
+            if written.setdefault(real, allowed) != allowed:
+                raise InputError("is named for two outputs; give each its own file", file=path)
             check_writable(path)

@@ -101,10 +101,10 @@ def print_summary(summary: "Summary") -> None:
     console.begin_capture()
     if summary.title:
         console.print(Text("".join(filter(str.isprintable, summary.title)), "bold"), soft_wrap=True)
-    for title, header, rows in summary.tables:
+    for plain in summary.tables:
+        title, header, rows = plain
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
-        for index, name in enumerate(header):
-            is_text = not index or name in ("", "strikes", "worst fault", "bypassed")
+        for name, is_text in zip(header, plain.is_text, strict=True):
             table.add_column(Text(name), justify="left" if is_text else "right", no_wrap=True)
         for row in rows:
             table.add_row(*map(Text, row))

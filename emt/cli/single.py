@@ -1,6 +1,7 @@
 """The commands that solve a case once."""
 
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -9,7 +10,6 @@ from emt.cli import options, output
 
 if TYPE_CHECKING:
     from emt.results.result import Result
-    from emt.results.waveforms import Waveforms
 
 
 def run(
@@ -37,7 +37,7 @@ def run(
 ) -> None:
     """Simulate a case, and print each current's peak, ku and zeros."""
     options.check_outputs(
-        [case], (files, suffixes.WAVEFORMS), (plot, suffixes.PICTURES), (report, suffixes.REPORTS)
+        [case], (files, suffixes.WAVEFORMS), (plot, suffixes.PLOTS), (report, suffixes.REPORTS)
     )
     suffixes.check_variant(comtrade)
     span, loaded, measures = (
@@ -46,46 +46,58 @@ def run(
         measures or [],
     )
 
-    from emt.findings.summary import cautions
+    from emt.findings.summary import cautions, per_unit_peaks, per_unit_table
     from emt.results.run import run_case
 
     result = run_case(loaded, measures, signals or ())
     shown = result if per_unit is None else result.per_unit(per_unit)
-    figure = shown.plot(signals, span) if plot else None
+    write_plot = _drawn(plot, shown, signals, span)
     if as_json:
         output.print_json(
-            result.to_dict(measures) | ({} if per_unit is None else {"per_unit": _peaks(shown)})
+            result.to_dict(measures)
+            | ({} if per_unit is None else {"per_unit": per_unit_peaks(shown)})
         )
     else:
         summary = result.summary(measures)
         if per_unit is not None:
-            from emt.results.result import Table
-
-            rows = [[name, f"{peak:.4f}"] for name, peak in _peaks(shown).items()]
-            summary.tables.append(Table(f"In per unit of {per_unit}", ["measure", "value"], rows))
+            summary.tables.append(per_unit_table(shown, per_unit))
         output.print_summary(summary)
         for message in cautions(result, measures):
             output.warn(message)
     for path in files or ():
         shown.save(path, comtrade)
-    if plot and figure:
-        from emt.plots.style import save_figure
-
-        save_figure(figure, plot)
-    if report:
-        from emt.formats.html.report import write_report
-
-        write_report(report, result, measures)
+    write_plot()
+    _report(report, result, measures, signals, span, per_unit)
 
 
-def _peaks(waves: "Waveforms") -> dict[str, float]:
-    return {f"{name}.peak": float(abs(waves[name]).max()) for name in waves}
+def _report(path: str | None, result: "Result", *wishes: Any) -> None:
+    if path:
+        from emt.formats.html.report import Wishes, write_report
+
+        write_report(path, result, Wishes(options.command_line(), *wishes))
 
 
-def deliver(result: "Result", as_json: bool, *paths: str | None) -> None:
+def _drawn(plot: str | None, result: "Result", *choice: Any) -> Callable[[], None]:
+    """Matplotlib is slow to import, so that waits for a plot."""
+    if not plot:
+        return lambda: None
+    from emt.plots.saving import drawn
+
+    return drawn(plot, [result], *choice)
+
+
+def deliver(
+    result: "Result",
+    as_json: bool,
+    plot: str | None,
+    report: str | None = None,
+    files: options.Texts = None,
+) -> None:
     """Save a study's result to each path that was given, and print it."""
-    for path in filter(None, paths):
+    for path in files or ():
         result.save(path)
+    _drawn(plot, result)()
+    _report(report, result)
     if as_json:
         output.print_json(result.to_dict())
     else:
@@ -100,7 +112,7 @@ def phasors(
     per_unit: options.PerUnit = None,
 ) -> None:
     """Solve the steady state before and during the fault, with Ik'' and IEC kappa."""
-    options.check_outputs([case], (plot, suffixes.PICTURES))
+    options.check_outputs([case], (plot, suffixes.PLOTS))
     loaded = options.load_case(case, settings)
 
     from emt.studies.phasors import phasors as solve
@@ -115,7 +127,7 @@ def earth_fault(
     plot: options.Plot = None,
 ) -> None:
     """Show where the residual current flows, and the relays' setting ranges."""
-    options.check_outputs([case], (plot, suffixes.PICTURES))
+    options.check_outputs([case], (plot, suffixes.PLOTS))
     loaded = options.load_case(case, settings)
 
     from emt.studies.earth_fault import earth_fault as solve
@@ -133,7 +145,7 @@ def tower(
     plot: options.Plot = None,
 ) -> None:
     """Print each tower's sequence values, surge impedances and matrices."""
-    options.check_outputs([case], (plot, suffixes.PICTURES))
+    options.check_outputs([case], (plot, suffixes.PLOTS))
     loaded = options.load_case(case, settings)
 
     from emt.studies.towers import tower as solve

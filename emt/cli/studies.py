@@ -53,7 +53,7 @@ def sweep(
 ) -> None:
     """Measure a case over a grid of values. If stopped, the same command resumes."""
     options.check_outputs(
-        [case], (files, suffixes.TABLES), (plot, suffixes.PICTURES), (report, suffixes.REPORTS)
+        [case], (files, suffixes.TABLES), (plot, suffixes.PLOTS), (report, suffixes.REPORTS)
     )
     loaded = options.load_case(case, settings)
     texts = options.assignments(vary, "--vary", "KEY=START:STOP:COUNT or KEY=V1,V2")
@@ -65,7 +65,7 @@ def sweep(
         with keeper.computing(workers, scheduler) as resources:
             result = study(loaded, axes, measures or [], **resources)
         _say_step(loaded, result.case)
-        deliver(result, as_json, *(files or ()), plot, report)
+        deliver(result, as_json, plot, report, files)
 
 
 def _axis(case: "Case", key: str, text: str) -> Any:
@@ -113,12 +113,10 @@ def worst(
 ) -> None:
     """Search for the values that make a measure largest."""
     options.check_outputs(
-        [case], (save, [".toml"]), (plot, suffixes.PICTURES), (report, suffixes.REPORTS)
+        [case], (save, [".toml"]), (plot, suffixes.PLOTS), (report, suffixes.REPORTS)
     )
     loaded = options.load_case(case, settings)
-    texts = options.assignments(vary, "--vary", "KEY=LOW:HIGH")
-    bounds = {key: options.bounds(key, text, "LOW:HIGH") for key, text in texts.items()}
-
+    bounds = options.ranges(vary)
     measure = _only(measures) if measures else None
 
     from emt.studies.worst import worst as study
@@ -157,7 +155,7 @@ def sample(
 ) -> None:
     """Measure a case at random values, for quantiles and the odds of passing a limit."""
     options.check_outputs(
-        [case], (files, suffixes.TABLES), (plot, suffixes.PICTURES), (report, suffixes.REPORTS)
+        [case], (files, suffixes.TABLES), (plot, suffixes.PLOTS), (report, suffixes.REPORTS)
     )
     loaded = options.load_case(case, settings)
     distributions = options.assignments(
@@ -172,7 +170,7 @@ def sample(
                 loaded, distributions, measures, runs, seed=seed, above=above, **resources
             )
         _say_step(loaded, result.case)
-        deliver(result, as_json, *(files or ()), plot, report)
+        deliver(result, as_json, plot, report, files)
 
 
 def duty(
@@ -192,7 +190,7 @@ def duty(
     workers: options.Workers = None,
 ) -> None:
     """Search all faults at one place for a breaker's worst duties, and say if it is adequate."""
-    options.check_outputs([case], (plot, suffixes.PICTURES), (report, suffixes.REPORTS))
+    options.check_outputs([case], (plot, suffixes.PLOTS), (report, suffixes.REPORTS))
     loaded = options.load_case(case, settings)
     from emt.studies.duty.verdict import KINDS
     from emt.studies.duty.verdict import duty as study

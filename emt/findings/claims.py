@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
+from emt.circuit import Action
 from emt.errors import some_of
 from emt.findings.plant import of_cores, of_motors
 from emt.measures.events import openings
 from emt.measures.reading import Reading
-from emt.measures.whole import ABOVE_TWO, SURGE
-from emt.results.result import show
+from emt.measures.whole import ABOVE_TWO, SURGE, falls_fast
+from emt.results.result import Finding, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 
@@ -31,11 +30,12 @@ def findings(waves: Waveforms, readings: Readings) -> list[str]:
     ]
 
 
-def highest_current(waves: Waveforms, readings: Readings) -> Iterator[str]:
+def highest_current(waves: Waveforms, readings: Readings, with_ku: bool) -> Iterator[str]:
     if currents := waves.headline.currents:
         name = max(currents, key=lambda name: readings[f"{name}.peak"].value)
         peak, ku = readings[f"{name}.peak"], readings[f"{name}.ku"]
-        factor = f", with ku = {ku.value:.3f}" if ku.value > 0 and ku.doubt != SURGE else ""
+        with_ku &= name in waves.headline.short_circuit_currents and ku.doubt != SURGE
+        factor = f", with ku = {ku.value:.3f}" if with_ku and ku.value > 0 else ""
         yield (
             f"The highest current is {show(peak.value, waves.unit(name))}, "
             f"in {name} at {show(peak.at, 's')}{factor}."
@@ -62,8 +62,10 @@ def waiting_poles(waves: Waveforms) -> dict[str, float]:
 def _closes_again(waves: Waveforms, pole: str, parted: float) -> bool:
     if not isinstance(waves, Run):
         return False
-    orders = getattr(waves.case[pole.partition(".")[0]], "close_at", None) or ()
-    return any(parted < instant <= waves.time[-1] for instant in np.atleast_1d(orders))
+    return any(
+        (name, command.action) == (pole, Action.CLOSE) and parted < time <= waves.time[-1]
+        for command, time, name in waves.data.given
+    )
 
 
 def stuck_poles(waves: Waveforms) -> Iterator[str]:
@@ -71,15 +73,17 @@ def stuck_poles(waves: Waveforms) -> Iterator[str]:
     end = waves.time[-1] - 1 / waves.frequency
     stuck = {pole: parted for pole, parted in waiting_poles(waves).items() if parted < end}
     for pole in [pole for pole, parted in stuck.items() if _closes_again(waves, pole, parted)]:
-        yield (
+        yield Finding.on(
+            "stuck",
             f"{pole} does not open: it finds no current zero between "
-            f"{show(stuck.pop(pole), 's')} and its order to close again."
+            f"{show(stuck.pop(pole), 's')} and its order to close again.",
         )
     if stuck:
         verbs = ("finds", "does") if len(stuck) == 1 else ("find", "do")
-        yield (
+        yield Finding.on(
+            "stuck",
             f"{some_of(list(stuck))} never {verbs[0]} a current zero after "
-            f"{show(min(stuck.values()), 's')}, and {verbs[1]} not open in this run."
+            f"{show(min(stuck.values()), 's')}, and {verbs[1]} not open in this run.",
         )
 
 
@@ -96,9 +100,10 @@ def _missing_zeros(waves: Waveforms, readings: Readings) -> Iterator[str]:
             else "so a breaker could not interrupt it sooner"
         )
         others = f" They also go missing in {some_of(names[1:])}." if names[1:] else ""
-        yield (
+        yield Finding.on(
+            "zeros",
             f"Zeros go missing: {names[0]} has no zero for {show(longest.value, 's')} "
-            f"({longest.value * waves.frequency:.1f} cycles), {end}.{others}"
+            f"({longest.value * waves.frequency:.1f} cycles), {end}.{others}",
         )
 
 
@@ -110,21 +115,28 @@ def _peak_factors(waves: Waveforms, readings: Readings) -> Iterator[str]:
     }
     ranked = sorted(factors, key=lambda name: -round(factors[name], 6))
     if ranked and factors[ranked[0]] > (ABOVE_TWO if isinstance(waves, Run) else _SURELY_ABOVE_TWO):
-        yield (
+        yield Finding.on(
+            "ku",
             "ku passes 2, the ceiling that design practice assumes: "
-            f"{ranked[0]} reaches {factors[ranked[0]]:.3f}."
+            f"{ranked[0]} reaches {factors[ranked[0]]:.3f}.",
         )
     for fault, kappa in waves.data.kappas.items() if isinstance(waves, Run) else ():
         ku = next((factors[name] for name in ranked if name.startswith(f"{fault}.i.")), 0.0)
         if kappa and ku > 1.005 * kappa:
-            yield (
+            yield Finding.on(
+                "kappa",
                 f"IEC 60909 estimates κ = {kappa:.3f} at {fault}, which falls short of the "
-                f"simulated peak by {100 * (1 - kappa / ku):.1f} %."
+                f"simulated peak by {100 * (1 - kappa / ku):.1f} %.",
             )
     if isinstance(waves, Run):
         # One circuit's pole can take the current from the other's, whose ku is then as high.
         on_both = {fault.name for fault in waves.case.faults if fault.current_groups()[1:]}
-        surges = [name for name in surges if name.partition(".")[0] not in on_both]
+        traces = {name: waves.data.trace(*waves.data.look_up(name)) for name in surges}
+        surges = [
+            name
+            for name, trace in traces.items()
+            if name.partition(".")[0] not in on_both or falls_fast(trace, readings[f"{name}.peak"])
+        ]
     if surges and isinstance(waves, Run):
         inrush = " or an inrush" * any(not waves.case[n].reads() for n in waves.headline.cores.all)
         yield (

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from emt.errors import some_of
 from emt.measures.reading import Reading
 from emt.measures.whole import EARLIER
-from emt.results.result import show
+from emt.results.result import Finding, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 
@@ -35,12 +35,12 @@ def of_cores(run: Run, readings: Mapping[str, Reading]) -> Iterator[str]:
         time, phase = soonest[name][0], soonest[name][1].partition(".")[2]
         verb = f"saturates {show(time, 's')} after" if time else "is saturated already at"
         moment = cause if time else cause.replace("the fault begins", "the fault's start")
-        yield f"{name} {verb} {moment}{f', in phase {phase}' * bool(phase)}."
+        yield Finding.on(name, f"{name} {verb} {moment}{f', in phase {phase}' * bool(phase)}.")
     if names[_MOST_NAMED:]:
         yield f"Saturation follows in {some_of(names[_MOST_NAMED:])}."
     if earlier:
         yield f"Before {cause}, and not after, there is saturation in {some_of(earlier)}."
-    yield from (f"{name} {cores.short_of_knee(name)}." for name in spare)
+    yield from (Finding.on(name, f"{name} {cores.short_of_knee(name)}.") for name in spare)
 
 
 def of_motors(waves: Waveforms) -> Iterator[str]:

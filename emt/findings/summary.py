@@ -15,7 +15,7 @@ from emt.measures.whole import EARLIER, LOWER_BOUND, RISING, RISING_IN_RECORD, S
 from emt.results.comparison import Difference
 from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
 from emt.results.recorded import Recorded
-from emt.results.result import Summary, Table, document, plain, remark, show
+from emt.results.result import Finding, Summary, Table, document, plain, remark, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 
@@ -77,7 +77,7 @@ def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
     readings, asked = table_readings(waves), waves.readings(measures)
     units = (measure.unit for measure in waves.data.measures(asked))
     rows = [
-        [name, _cell(reading, unit), remark(reading)]
+        [name, cell(reading, unit), remark(reading)]
         for (name, reading), unit in zip(asked.items(), units, strict=True)
     ]
     tables = [
@@ -96,7 +96,8 @@ def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
     if not tables[0].rows:
         claims.append("No current flows, in a fault or elsewhere among the recorded signals.")
     if isinstance(waves, Run) and waves.is_auto:
-        claims.append(f"The step that was chosen is {show(waves.data.step, 's')}.")
+        step = show(waves.data.step, "s")
+        claims.append(Finding.on("step", f"The step that was chosen is {step}."))
     if isinstance(waves.data, Recorded) and waves.headline.currents:
         claims.append(_about_record(waves.data, "ku" in tables[0].header))
     return Summary(waves.title, [table for table in tables if table.rows], claims)
@@ -111,7 +112,7 @@ def _about_record(data: Recorded, has_ku: bool) -> str:
     return f"The zero after the peak counts from the fault's start at {start}.{estimated}"
 
 
-def _cell(reading: Reading, unit: str) -> str:
+def cell(reading: Reading, unit: str) -> str:
     if reading.why == JUMPS:
         return "a jump"
     if reading.why == EARLIER:
@@ -124,7 +125,7 @@ def _cell(reading: Reading, unit: str) -> str:
 
 
 def _cells(waves: Waveforms, readings: Readings, names: Sequence[str]) -> list[str]:
-    return [_cell(readings[m.name], m.unit) for m in waves.data.measures(names)]
+    return [cell(readings[m.name], m.unit) for m in waves.data.measures(names)]
 
 
 def _signal_table(waves: Waveforms, readings: Readings) -> Table:
@@ -239,7 +240,7 @@ def _breaker_table(waves: Waveforms) -> Table:
             units = [
                 "%" if m.kind_name == "dc_share" else m.unit for m in waves.data.measures(readings)
             ]
-            rows.append([pole, show(opening.parted, "s"), *map(_cell, readings.values(), units)])
+            rows.append([pole, show(opening.parted, "s"), *map(cell, readings.values(), units)])
     return Table("Breakers", ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)], rows)
 
 
@@ -248,8 +249,22 @@ def _relay_table(waves: Waveforms, readings: Readings) -> Table:
     for relay in waves.headline.relays:
         first = {e.action: e.time for e in reversed(waves.events) if e.name == relay}
         times = (show(first.get(action, math.inf), "s") for action in ("pickup", "trip"))
-        rows.append([relay, *times, _cell(readings[f"{relay}.trip_time"], "s")])
+        rows.append([relay, *times, cell(readings[f"{relay}.trip_time"], "s")])
     return Table("Relays", ["relay", "picks up at", "trips at", "after the fault"], rows)
+
+
+def per_unit_peaks(scaled: Waveforms) -> dict[str, float]:
+    return {f"{name}.peak": float(abs(scaled[name]).max()) for name in scaled}
+
+
+def per_unit_table(scaled: Waveforms, power: str) -> Table:
+    """Energies, angles and their like have no base, and are left out."""
+    rows = [
+        [measure, f"{peak:.4f}"]
+        for name, (measure, peak) in zip(scaled, per_unit_peaks(scaled).items(), strict=True)
+        if scaled.unit(name).endswith("pu")
+    ]
+    return Table(f"In per unit of {power}", ["measure", "value"], rows)
 
 
 def difference_summary(found: Sequence[Difference], files: Sequence[str], shift: float) -> Summary:

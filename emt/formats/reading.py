@@ -9,7 +9,7 @@ from emt.case.keys import FREQUENCY
 from emt.components.fields import Quantity
 from emt.errors import Argument, InputError, placed
 from emt.results.result import warn
-from emt.suffixes import suffix
+from emt.suffixes import READABLE, suffix
 
 if TYPE_CHECKING:
     from emt.results.waveforms import Waveforms
@@ -45,7 +45,7 @@ def read(
         Of a text file that is not UTF-8, such as ``"cp1250"``.
     """
     file = Path(path)
-    kind = suffix(file, [".npz", *_READERS])
+    kind = suffix(file, READABLE)
     with placed(Argument("frequency")):
         hertz = None if frequency is None else FREQUENCY.check(frequency)
     with placed(Argument("trigger")):

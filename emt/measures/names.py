@@ -73,6 +73,10 @@ def take_apart(measure: str) -> tuple[str, str, str | None]:
     return subject, kind, timed[2] if timed else None
 
 
+def kind_of(measure: str) -> Kind:
+    return KINDS.get(take_apart(measure)[1], FUNCTION)
+
+
 class Catalogue:
     """Looks names up among the stored signals, of which `unit_of` gives the unit or None."""
 

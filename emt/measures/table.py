@@ -51,6 +51,11 @@ class Kind(NamedTuple):
     why_none: str = "nothing flows after the fault begins"
     why_never: str = ""
 
+    @property
+    def is_worst_when_soon(self) -> bool:
+        """A core that never saturates does best, but a zero that never comes is the worst."""
+        return self.applies == Applies.CORE
+
     def fits(self, unit: str) -> bool:
         return self.applies != Applies.VOLTAGE or unit.startswith("V")
 

@@ -47,11 +47,11 @@ def peak_pu(trace: Trace) -> Reading:
 
 def ku(trace: Trace) -> Reading:
     highest, value = peak(trace), float(tallied.ku(trace.tallies)[0])
-    is_surge = value > _HIGHEST_BY_OFFSET or (value > _LOWEST_SURGE and _falls_fast(trace, highest))
+    is_surge = value > _HIGHEST_BY_OFFSET or (value > _LOWEST_SURGE and falls_fast(trace, highest))
     return Reading(value, highest.at, doubt=SURGE if is_surge else highest.doubt)
 
 
-def _falls_fast(trace: Trace, highest: Reading) -> bool:
+def falls_fast(trace: Trace, highest: Reading) -> bool:
     """Does it fall to half its peak much sooner than a power-frequency wave could?"""
     end = min(trace.after(highest.at + 1 / 7 / trace.frequency), trace.stretch(highest.at).stop)
     after = trace.samples[trace.after(highest.at) : end]
@@ -109,7 +109,7 @@ def misses_zeros(trace: Trace) -> bool:
         trace.samples[trace.after(stretch.at + 0.5 / trace.frequency) : trace.after(end)]
     )
     # Beside a surge, the current that follows is small and still matters.
-    if later.max() < (0.02 if _falls_fast(trace, peak(trace)) else 0.2) * peak(trace).value:
+    if later.max() < (0.02 if falls_fast(trace, peak(trace)) else 0.2) * peak(trace).value:
         return False
     # The slope of a tail does not turn within a cycle as that of a sine does.
     cycle = trace.within(end - 1 / trace.frequency, end)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,9 +27,26 @@ _MOST_INSTANTS, _MOST_STATES = 24, 10
 _LABEL_ROOM = 0.018
 
 
-def mark_events(
-    axes: Axes, waves: Waveforms, window: tuple[float, float], second: float, labelled: bool
-) -> None:
+class Peak(NamedTuple):
+    """That of the largest of some signals."""
+
+    name: str
+    at: float
+    value: float  # with its sign
+    words: str
+    is_current: bool
+    has_ratio: bool
+
+
+class Stretch(NamedTuple):
+    name: str
+    start: float
+    end: float
+    words: str
+
+
+def switchings(waves: Waveforms, window: tuple[float, float]) -> list[Event]:
+    """List the events to mark: of too many, the first."""
     events = [event for event in waves.events if event.action in _VERBS]
     if not events and isinstance(waves.data, Recorded):
         trigger = waves.data.provenance.trigger
@@ -37,25 +55,62 @@ def mark_events(
             "trigger": trigger,
         }
         events = sorted(Event(t, name, "mark") for name, t in instants.items() if t is not None)
-    events = [event for event in events if window[0] <= event[0] <= window[1]]
-    if len(events) > _MOST_INSTANTS:
-        events = events[:1]
-    for time in {time for time, _, _ in events}:
-        axes.axvline(time / second, color=style.GREY, linewidth=0.7, linestyle=":", zorder=1)
+    events = [event for event in events if window[0] <= event.time <= window[1]]
+    return events[:1] if len(events) > _MOST_INSTANTS else events
+
+
+def in_words(events: Sequence[Event], room: float) -> list[tuple[float, list[str]]]:
+    """Join the events that are closer than the `room` (s) which each line of words takes."""
     clusters: list[tuple[float, dict[tuple[str, str], list[str]]]] = []
-    for time, name, action in events if labelled else ():
-        if not clusters or time - clusters[-1][0] > _LABEL_ROOM * (window[1] - window[0]) * len(
-            clusters[-1][1]
-        ):
+    for time, name, action in events:
+        if not clusters or time - clusters[-1][0] > room * len(clusters[-1][1]):
             clusters.append((time, {}))
         owner, _, pole = name.partition(".")
-        poles = clusters[-1][1].setdefault((owner, _VERBS[action]), [])
+        poles = clusters[-1][1].setdefault((owner[:16], _VERBS[action]), [])
         poles += [pole] if pole and pole not in poles else []
-    for time, happenings in clusters:
-        words = [
-            f"{owner[:16]}{'.' if poles else ''}{','.join(poles)} {verb}"
-            for (owner, verb), poles in happenings.items()
-        ]
+    return [
+        (time, [f"{who}{'.' * bool(on)}{','.join(on)} {verb}" for (who, verb), on in acts.items()])
+        for time, acts in clusters
+    ]
+
+
+def highest_peak(waves: Waveforms, names: Sequence[str]) -> Peak | None:
+    data = waves.data
+    traces = {name: data.trace(*data.look_up(name)) for name in names}
+    name = max(traces, key=lambda name: whole.peak(traces[name]).value)
+    (signal,), unit, trace = data.look_up(name), waves.unit(name), traces[name]
+    at, is_current = whole.peak(trace).at, unit[:1] == "A" or name in waves.headline.currents
+    if math.isnan(at) or not signal.is_linear or not (is_current or unit[:1] == "V"):
+        return None
+    value = float(trace.samples[np.abs(trace.time - at).argmin()])
+    words = f"{value:.3f} pu" if unit.endswith("pu") else units.show(value, unit)
+    (ratio,) = data.read(data.measures([f"{name}.{'ku' if is_current else 'peak_pu'}"]))
+    has_ratio = ratio.value > 0 and ratio.doubt != whole.SURGE
+    if is_current and not (isinstance(waves, Run) or name in waves.headline.currents):
+        has_ratio = False  # this channel of a record shows no fault
+    if has_ratio:
+        words += f", ku = {ratio.value:.3f}" if is_current else f" = {ratio.value:.2f} pu"
+    return Peak(name, at, value, words, is_current, has_ratio)
+
+
+def longest_without_zero(waves: Waveforms, names: Sequence[str]) -> Stretch | None:
+    data = waves.data
+    missing = [name for name in names if data.misses_zeros(*data.look_up(name))]
+    found = zip(missing, data.read(data.measures(f"{n}.zero_free" for n in missing)), strict=True)
+    if not missing:
+        return None
+    name, longest = max(found, key=lambda pair: round(pair[1].value, 7))
+    words = f"no zero for {'over ' if longest.doubt else ''}{show(longest.value, 's')}"
+    return Stretch(name, longest.at, longest.at + longest.value, words)
+
+
+def mark_events(
+    axes: Axes, waves: Waveforms, window: tuple[float, float], second: float, labelled: bool
+) -> None:
+    events = switchings(waves, window)
+    for time in {event.time for event in events}:
+        axes.axvline(time / second, color=style.GREY, linewidth=0.7, linestyle=":", zorder=1)
+    for time, words in in_words(events * labelled, _LABEL_ROOM * (window[1] - window[0])):
         axes.annotate(
             "\n".join(words[:3]),
             (time / second, 1),
@@ -78,54 +133,33 @@ def mark_findings(
     scale: float,
 ) -> None:
     """Mark the largest of the lines, which the axes hold in the order of their names."""
-    data = waves.data
-    traces = [data.trace(*data.look_up(name)) for name in names]
-    highest = int(np.argmax([whole.peak(trace).value for trace in traces]))
-    name, trace, colour = names[highest], traces[highest], axes.lines[highest].get_color()
-    (signal,), unit, at = data.look_up(name), waves.unit(name), whole.peak(trace).at
-    is_current = unit[:1] == "A" or name in waves.headline.currents
-    if math.isnan(at) or not signal.is_linear or not (is_current or unit[:1] == "V"):
+    if not (peak := highest_peak(waves, names)):
         return
-    value = float(trace.samples[np.abs(trace.time - at).argmin()])
-    words = f"{value:.3f} pu" if unit.endswith("pu") else units.show(value, unit)
-    (ratio,) = data.read(data.measures([f"{name}.{'ku' if is_current else 'peak_pu'}"]))
-    has_ratio = ratio.value > 0 and ratio.doubt != whole.SURGE
-    if is_current and not (isinstance(waves, Run) or name in waves.headline.currents):
-        has_ratio = False  # this channel of a record shows no fault
-    if has_ratio:
-        words += f", ku = {ratio.value:.3f}" if is_current else f" = {ratio.value:.2f} pu"
-    if window[0] <= at <= window[1]:
-        left = at > window[0] + 0.7 * (window[1] - window[0])
-        axes.plot(at / second, value / scale, "o", color=colour, markersize=5, clip_on=False)
+    colours = {name: line.get_color() for name, line in zip(names, axes.lines, strict=False)}
+    colour, place = colours[peak.name], (peak.at / second, peak.value / scale)
+    if window[0] <= peak.at <= window[1]:
+        left = peak.at > window[0] + 0.7 * (window[1] - window[0])
+        axes.plot(*place, "o", color=colour, markersize=5, clip_on=False)
         axes.annotate(
-            words,
-            (at / second, value / scale),
-            (-7 if left else 7, math.copysign(6, value)),
+            peak.words,
+            place,
+            (-7 if left else 7, math.copysign(6, peak.value)),
             textcoords="offset points",
             ha="right" if left else "left",
             va="center",
             bbox=style.LABEL_BOX,
         )
-    if not is_current:
+    if not peak.is_current:
         return
-    if has_ratio and len(data.time) > data.cycle:
-        time, dc = _dc_part(waves, signal, window)
-        if 0 < np.nanmax(np.abs(dc), initial=0) < 1.1 * abs(value):  # else ringing has spoilt it
-            axes.plot(time / second, dc / scale, "--", color=colour, label=f"DC part of {name}")
-    _mark_missing_zeros(axes, waves, names, second)
+    if peak.has_ratio and len(waves.time) > waves.data.cycle:
+        time, dc = _dc_part(waves, waves.data.look_up(peak.name)[0], window)
+        if 0 < np.nanmax(np.abs(dc), initial=0) < 1.1 * abs(peak.value):  # else ringing spoilt it
+            label = f"DC part of {peak.name}"
+            axes.plot(time / second, dc / scale, "--", color=colour, label=label)
+    if gap := longest_without_zero(waves, names):
+        edges = gap.start / second, gap.end / second
+        axes.axvspan(*edges, color=colours[gap.name], alpha=0.1, linewidth=0, label=gap.words)
     axes.axhline(0, color="black", linewidth=0.6, zorder=1)
-
-
-def _mark_missing_zeros(axes: Axes, waves: Waveforms, names: Sequence[str], second: float) -> None:
-    data = waves.data
-    missing = [name for name in names if data.misses_zeros(*data.look_up(name))]
-    stretches = data.read(data.measures(f"{name}.zero_free" for name in missing))
-    if stretches:
-        longest = int(np.argmax([round(stretch.value, 7) for stretch in stretches]))
-        stretch, colour = stretches[longest], axes.lines[names.index(missing[longest])].get_color()
-        label = f"no zero for {'over ' if stretch.doubt else ''}{show(stretch.value, 's')}"
-        edges = stretch.at / second, (stretch.at + stretch.value) / second
-        axes.axvspan(*edges, color=colour, alpha=0.1, linewidth=0, label=label)
 
 
 def _dc_part(
@@ -173,10 +207,15 @@ def changing_states(waves: Waveforms) -> dict[str, NDArray[np.bool_]]:
     return dict(changing[:_MOST_STATES])
 
 
+def while_on(time: Floats, state: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """Return the start and the end of each stretch in which a state holds."""
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], state, [False]])))
+    return time[edges[::2]], time[np.minimum(edges[1::2], len(time) - 1)]
+
+
 def draw_states(axes: Axes, time: Floats, states: Mapping[str, NDArray[np.bool_]]) -> None:
     for row, (name, state) in enumerate(states.items()):
-        edges = np.flatnonzero(np.diff(np.concatenate([[False], state, [False]])))
-        starts, ends = time[edges[::2]], time[np.minimum(edges[1::2], len(time) - 1)]
+        starts, ends = while_on(time, state)
         axes.broken_barh(
             list(zip(starts, ends - starts, strict=True)), (row - 0.25, 0.5), color=style.GREY
         )

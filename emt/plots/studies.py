@@ -11,6 +11,7 @@ from emt.measures.names import take_apart
 from emt.measures.table import KINDS
 from emt.plots import style
 from emt.plots.waveforms import PANEL_HEIGHT, choose_panels, fill_panels
+from emt.results.run import Run
 from emt.results.signals import waveforms_of
 from emt.studies.sample import Sample
 from emt.studies.worst import Worst
@@ -18,13 +19,16 @@ from emt.studies.worst import Worst
 _BLUE, _RED = style.PHASE_COLOURS["c"], style.PHASE_COLOURS["a"]
 
 
+def measured_signals(worst: Worst, run: Run) -> list[str]:
+    named = [worst.measure] if take_apart(worst.measure)[1] in KINDS else []
+    return [signal.name for signal in waveforms_of(run.data.measures(named))]
+
+
 @style.styled
 def draw_worst(worst: Worst) -> Figure:
     """Draw the worst run, and under it the points that were tried, against each key."""
     run = worst.simulate()
-    named = [worst.measure] if take_apart(worst.measure)[1] in KINDS else []
-    measured = [signal.name for signal in waveforms_of(run.data.measures(named))]
-    panels = choose_panels([run], measured)[:2]
+    panels = choose_panels([run], measured_signals(worst, run))[:2]
     rows = math.ceil(len(worst.at) / 4)
     heights = [1.2 + PANEL_HEIGHT * (len(panels) + 0.3), 2.3 * rows]
     figure = style.new_figure(

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -81,7 +81,7 @@ def choose_panels(results: Sequence[Waveforms], signals: Sequence[str] | None) -
     if signals or len(split) <= _USUAL_PANELS:
         return split
     # A record may have many feeders, which must not crowd out its voltages.
-    voltages = [group for group in split if names[group[0]] == "V"][:1]
+    voltages = [group for group in split if names[group[0]] in ("V", "V pu")][:1]
     usual = split[:_USUAL_PANELS]
     return usual if not aliases or all(v in usual for v in voltages) else usual[:-1] + voltages
 
@@ -92,15 +92,60 @@ def _aliases(results: Sequence[Waveforms]) -> dict[str, str]:
     return {name: alias for data in records for name, alias in data.aliases.items()}
 
 
-def fill_panels(
-    figure: Any, results: Sequence[Waveforms], panels: list[list[str]], window: Window
-) -> None:
+class Curve(NamedTuple):
+    """A signal of one result, whole."""
+
+    label: str
+    time: Floats
+    samples: Floats
+    colour: str
+    dashes: str
+
+
+def span_of(
+    results: Sequence[Waveforms], panels: list[list[str]], window: Window
+) -> tuple[float, float]:
+    """Return the time to show."""
     closer = _around_fault(results[0], panels[0]) if len(results) == 1 and not window else None
     start, end = window or closer or (-np.inf, np.inf)
     start = max(start, min(result.time[0] for result in results))
     end = min(end, max(result.time[-1] for result in results))
     if not start < end:
         raise InputError("holds no part of the waveforms", Argument("window"))
+    return start, end
+
+
+def curves_of(results: Sequence[Waveforms], names: Sequence[str]) -> tuple[list[Curve], str]:
+    """Return a panel's curves, and their unit."""
+    curves, unit, colours = [], "", _colours(names, _aliases(results))
+    for index, result in enumerate(results):
+        for name in filter(result.data.catalogue.has, names):
+            trace, unit = result.data.trace(*result.data.look_up(name)), result.unit(name)
+            is_noise = isinstance(result, Run) and np.abs(trace.samples).max() <= trace.floor
+            # With one signal, colour is free to tell the files apart.
+            look = (
+                (style.ALL_COLOURS[index % len(style.ALL_COLOURS)], "-")
+                if len(names) == 1 and len(results) > 1
+                else (colours[name], ("-", "--", ":", "-.")[index % 4])
+            )
+            label = f"{name}, {_short_name(result, index)}" if len(results) > 1 else name
+            samples = np.zeros(len(trace.samples)) if is_noise else trace.samples
+            curves.append(Curve(label, trace.time, samples, *look))
+    return curves, unit
+
+
+def panel_label(name: str, unit: str, symbol: str) -> str:
+    """Name the quantity of a panel's first signal, drawn in `symbol`."""
+    word = re.sub(r"\.[abc]$", "", name).rpartition(".")[2].replace("_", " ").capitalize()
+    quantity = _QUANTITIES.get(unit) or (word if "." in name else "Value")
+    return style.axis_label(quantity, "pu" if unit.endswith("pu") else symbol)
+
+
+def fill_panels(
+    figure: Any, results: Sequence[Waveforms], panels: list[list[str]], window: Window
+) -> None:
+    start, end = span_of(results, panels, window)
+    closer = not window and end - start < np.ptp(results[0].time)
     symbol, second = style.scaled([start, end], "s")
     alone = results[0] if len(results) == 1 else None
     states = marks.changing_states(alone) if alone else {}
@@ -143,34 +188,24 @@ def _draw_panel(
     second: float,
 ) -> float:
     """Draw the lines, and return the worth of the vertical axis's unit."""
-    lines = []
-    for index, result in enumerate(results):
-        for name in filter(result.data.catalogue.has, names):
-            trace = result.data.trace(*result.data.look_up(name))
-            first, last = trace.time.searchsorted(window)
-            inside = slice(max(first - 1, 0), last + 1)
-            is_noise = isinstance(result, Run) and np.abs(trace.samples).max() <= trace.floor
-            lines.append((index, name, trace.time[inside], trace.samples[inside] * (not is_noise)))
-    unit = results[lines[0][0]].unit(lines[0][1])
-    symbol, scale = style.scaled([np.abs(samples).max(initial=0) for *_, samples in lines], unit)
-    colours = _colours(names, _aliases(results))
-    for index, name, time, samples in lines:
-        # With one signal, colour is free to tell the files apart.
-        by_colour = len(names) == 1 and len(results) > 1
-        time, samples = thinned(time, samples)
+    curves, unit = curves_of(results, names)
+    shown = []
+    for curve in curves:
+        first, last = curve.time.searchsorted(window)
+        inside = slice(max(first - 1, 0), last + 1)
+        shown.append(thinned(curve.time[inside], curve.samples[inside]))
+    symbol, scale = style.scaled([np.abs(samples).max(initial=0) for _, samples in shown], unit)
+    is_short = (window[1] - window[0]) * results[0].frequency < 20
+    for curve, (time, samples) in zip(curves, shown, strict=True):
         axes.plot(
             time / second,
             samples / scale,
-            color=style.ALL_COLOURS[index % len(style.ALL_COLOURS)] if by_colour else colours[name],
-            linestyle="-" if by_colour else ("-", "--", ":", "-.")[index % 4],
-            linewidth=1.3
-            if len(samples) < _MOST_POINTS or (window[1] - window[0]) * results[0].frequency < 20
-            else 0.7,
-            label=f"{name}, {_short_name(results[index], index)}" if len(results) > 1 else name,
+            color=curve.colour,
+            linestyle=curve.dashes,
+            linewidth=1.3 if len(samples) < _MOST_POINTS or is_short else 0.7,
+            label=curve.label,
         )
-    word = re.sub(r"\.[abc]$", "", names[0]).rpartition(".")[2].replace("_", " ").capitalize()
-    quantity = _QUANTITIES.get(unit) or (word if "." in names[0] else "Value")
-    axes.set_ylabel(style.axis_label(quantity, "pu" if unit.endswith("pu") else symbol))
+    axes.set_ylabel(panel_label(names[0], unit, symbol))
     axes.margins(y=0.12)
     return scale
 

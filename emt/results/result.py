@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+_WORDY = ("", "strikes", "worst fault", "bypassed", "name", "fields", "what", "does", "how")
 
 
 class Table(NamedTuple):
@@ -24,6 +25,23 @@ class Table(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
+
+    @property
+    def is_text(self) -> list[bool]:
+        """By column: does it hold words, which stand at the left, and not figures?"""
+        return [not index or name in _WORDY for index, name in enumerate(self.header)]
+
+
+class Finding(str):
+    """A sentence with its topic. A study and its worst run may each have one on the same."""
+
+    topic = ""
+
+    @classmethod
+    def on(cls, topic: str, sentence: str) -> "Finding":
+        finding = cls(sentence)
+        finding.topic = topic
+        return finding
 
 
 class Summary(NamedTuple):
@@ -56,6 +74,10 @@ class Result:
         """Return a Matplotlib figure. It needs no display."""
         figure: Figure = bound(self.drawn_by)(self)
         return figure
+
+    def interactive_plot(self) -> Any:
+        """Return the plot as a page to zoom in, which a notebook shows and ``save`` writes."""
+        return bound("interactive_plot")([self])
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a file, whole or not at all, in the format that its suffix names."""

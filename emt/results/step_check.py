@@ -110,6 +110,14 @@ class StepCheck:
         most = np.where(ringing > speeds / 2, _RESOLVED_RINGING, _RESOLVED_DECAY)
         return bool((angles <= most).all() and (drifts <= _RESOLVED_DRIFT).all())
 
+    @property
+    def finest(self) -> tuple[float, float]:
+        """The shortest step of a whole run so far, and of any close-up."""
+        made = self._closeups.values()
+        whole = min((one.run.step for one in made), default=self._run.step)
+        close = (one.run.step / level.factor for one in made for level in one.levels)
+        return whole, min(close, default=whole)
+
     def checked(self, measures: Sequence[Measure], readings: Sequence[Reading]) -> list[Reading]:
         """Return the readings, each with what a finer step gives if that is something else."""
         # A rate of rise that this step cannot show says so. Only "auto" goes after it.

@@ -31,6 +31,13 @@ def _of_data(name: str) -> Any:
     )
 
 
+def _span(window: Sequence[float | str] | None) -> tuple[float, ...] | None:
+    with placed(Argument("window")):
+        if window is not None and (isinstance(window, str) or len(as_list(window)) != 2):
+            raise InputError('give a start and an end, as in (0, "50 ms")')
+        return None if window is None else tuple(map(Quantity("s").convert, window))
+
+
 class Waveforms(Result):
     """Signals on a common, evenly spaced time axis.
 
@@ -136,12 +143,17 @@ class Waveforms(Result):
         self, signals: Sequence[str] | None = None, window: Sequence[float | str] | None = None
     ) -> "Figure":
         """Return a Matplotlib figure of the main signals, or of these, within a window (s)."""
-        with placed(Argument("window")):
-            if window is not None and (isinstance(window, str) or len(as_list(window)) != 2):
-                raise InputError('give a start and an end, as in (0, "50 ms")')
-            span = None if window is None else tuple(map(Quantity("s").convert, window))
-        figure: Figure = bound("draw_waveforms")([self], signals, span)
+        figure: Figure = bound("draw_waveforms")([self], signals, _span(window))
         return figure
+
+    def interactive_plot(
+        self, signals: Sequence[str] | None = None, window: Sequence[float | str] | None = None
+    ) -> Any:
+        """Return the plot as a page to zoom in, which a notebook shows and ``save`` writes.
+
+        It holds every sample, and opens at the window (s).
+        """
+        return bound("interactive_plot")([self], signals, _span(window))
 
     def save(self, path: str | PathLike[str], comtrade: str = "1999-ascii") -> None:
         """Write ``.csv``, ``.npz``, ``.cfg``, a picture or a report, whole or not at all.

@@ -19,6 +19,7 @@ from emt.solver.kernels.switching import DAMPED_STEPS
 from emt.solver.packing import pack_detectors, pack_limiters, pack_ports
 from emt.solver.problems import Cause, SolverError
 from emt.solver.start import Start
+from emt.solver.watch import watcher
 from emt.solver.waves import InFlight, in_flight, pack_waves, take_up
 
 # How many slots to compute between two chances for Python to see an interrupt
@@ -291,7 +292,10 @@ class Engine:
     ) -> dict[int, SolverError]:
         cursor = control.cursor[0]
         failures: dict[int, SolverError] = {}
+        watch = watcher.get()
         while True:
+            if watch:
+                watch(cursor["begun"] * max(cursor["sample"], 0) / self._steps)
             status = self._go_on(control, output, batch)
             if len(control.log):
                 events += control.log[: cursor["logged"]].tolist()

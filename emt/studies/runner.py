@@ -31,6 +31,11 @@ _CHUNK_SECONDS = 0.15
 _POINTS_CHECKED = 24
 
 
+def check_seed(seed: object) -> None:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError("give a whole number, 0 or more", Argument("seed"))
+
+
 @dataclass(frozen=True)
 class Runner:
     """Where and how the chunks are computed; see `emt.sweep` for the fields."""

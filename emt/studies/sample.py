@@ -4,7 +4,8 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,17 @@ from emt.components.fields import Quantity
 from emt.errors import Argument, InputError, placed, quoted, suggest
 from emt.model.model import Model
 from emt.results import frames
-from emt.results.result import Result, Summary, Table, document, plain, show, warn
+from emt.results.result import Finding, Result, Summary, Table, document, plain, show, warn
 from emt.studies.evaluation import Evaluator
 from emt.studies.functions import Measurable, name_of
 from emt.studies.networks import Axis, Floats
-from emt.studies.runner import Progress, Runner
+from emt.studies.runner import Progress, Runner, check_seed
 
 Distribution = str | Sequence[float | str]
 
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.98, 0.99)
 _CONFIDENCE = 0.95
+_WORTH_A_WORD = 1e-3  # of a distribution, if it is cut off
 
 
 @dataclass(eq=False, repr=False)
@@ -51,6 +53,8 @@ class Sample(Result):
     points: dict[str, Floats]
     found: dict[str, Floats]  # infinite where the instant never came
     warnings: list[str]
+    #: Of each key, in words. A file of the first release does not have them.
+    distributions: dict[str, str] = field(default_factory=dict)
 
     @property
     def measures(self) -> list[str]:
@@ -145,10 +149,13 @@ class Sample(Result):
         rows = [list(row) for row in zip([*names, "largest"], *columns, strict=True)]
         if any(len(one.counted) < self.runs for one in each):
             rows.append(["runs with a value", *(f"{len(one.counted):,}" for one in each)])
-        findings = [
-            f"{one.measure} passes {units.show(one.above, one.unit)} with a probability of "
-            f"{100 * one.probability:.3g} % (95 % confidence interval: "
-            f"{100 * one.interval[0]:.3g} to {100 * one.interval[1]:.3g} %)."
+        findings: list[str] = [
+            Finding.on(
+                one.measure,
+                f"{one.measure} passes {units.show(one.above, one.unit)} with a probability of "
+                f"{100 * one.probability:.3g} % (95 % confidence interval: "
+                f"{100 * one.interval[0]:.3g} to {100 * one.interval[1]:.3g} %).",
+            )
             for one in each
             if one.above is not None and one.interval and one.probability is not None
         ]
@@ -218,8 +225,7 @@ def sample(
     evaluator = Evaluator(case, list(distributions), measure, ("distributions", "measure"))
     if not isinstance(runs, int | np.integer) or runs < 1:
         raise InputError("give a whole number, 1 or more", Argument("runs"))
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError("give a whole number, 0 or more", Argument("seed"))
+    check_seed(seed)
     evaluator.check_size(runs, "runs")
     unit = evaluator.measures[0].unit
     with placed(Argument("above")):
@@ -228,10 +234,11 @@ def sample(
         )
 
     drawn, notes = np.random.default_rng(seed).random((runs, len(distributions))), []
+    words = {}
     for axis, column in zip(evaluator.axes, drawn.T, strict=True):
         with case.blamed(), placed(axis.key):
-            column[:], lost = _transform(axis, distributions[axis.key], column)
-        if lost > 1e-3:
+            column[:], lost, words[axis.key] = _transform(axis, distributions[axis.key], column)
+        if lost > _WORTH_A_WORD:
             notes.append(
                 f"{axis.key}: {100 * lost:.3g} % of its distribution is out of its range, "
                 "and was cut off"
@@ -264,13 +271,16 @@ def sample(
         dict(zip(distributions, drawn.T, strict=True)),
         {one.name: values for one, values in measures},
         notes,
+        words,
     )
     warn(notes)
     return result
 
 
-def _transform(axis: Axis, distribution: Distribution, uniform: Floats) -> tuple[Floats, float]:
-    """Turn uniform numbers into the distribution's. Also return the share that was cut off."""
+def _transform(
+    axis: Axis, distribution: Distribution, uniform: Floats
+) -> tuple[Floats, float, str]:
+    """Turn uniform numbers into the distribution's. Add the share cut off, and its description."""
     parts: Sequence[float | str] = distribution
     if isinstance(distribution, str):
         match = re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", distribution)
@@ -278,16 +288,20 @@ def _transform(axis: Axis, distribution: Distribution, uniform: Floats) -> tuple
     if len(parts) != 3 or parts[0] not in ("uniform", "normal"):
         raise InputError(f"{quoted(distribution)} is neither uniform(LOW,HIGH) nor normal(MEAN,SD)")
     quantity = axis.quantity
-    first, lost = quantity.check(parts[1]), 0.0
+    first, said = quantity.check(parts[1]), partial(units.show, unit=quantity.unit, digits=6)
     if parts[0] == "uniform":
         last = quantity.check(parts[2])
         if last < first:
             raise InputError("its lower bound is above its upper one; swap them")
+        words = f"uniform from {said(first)} to {said(last)}"
         if quantity.whole:
-            return np.floor(first + (last + 1 - first) * uniform), lost
-        return first + (last - first) * uniform, lost
+            return np.floor(first + (last + 1 - first) * uniform), 0.0, f"{words}, in whole numbers"
+        return first + (last - first) * uniform, 0.0, words
     deviation = Quantity(quantity.unit, nonzero=True).check(parts[2])
     low, high = ndtr((np.array([quantity.minimum, quantity.maximum]) - first) / deviation)
     shares = np.clip(low + (high - low) * uniform, 1e-300, 1 - 1e-16)
     values = np.clip(first + deviation * ndtri(shares), quantity.minimum, quantity.maximum)
-    return np.round(values) if quantity.whole else values, float(1 - high + low)
+    lost = float(1 - high + low)
+    words = f"normal, with a mean of {said(first)} and a standard deviation of {said(deviation)}"
+    words += f"; {100 * lost:.3g} % of it is out of range, and cut off" * (lost > _WORTH_A_WORD)
+    return np.round(values) if quantity.whole else values, lost, words

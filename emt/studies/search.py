@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
+from emt.solver.watch import watcher
+
 Floats = NDArray[np.float64]
 #: Scores a stack of points; NaN where there is no score.
 Score = Callable[[Floats], Floats]
@@ -49,7 +51,7 @@ def refine(
         return points, scores
     spacing = 1.5 * len(points) ** (-1 / points.shape[1])
     stop = Event()
-    pool = ThreadPoolExecutor(workers)
+    pool = ThreadPoolExecutor(workers, initializer=watcher.set, initargs=(watcher.get(),))
     try:
         for count, size, tolerance in rounds:
             starts = _summits(points, scores, count, spacing)

@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,11 +13,11 @@ from emt import units
 from emt.case.description import Case
 from emt.conveniences import bound
 from emt.errors import InputError, placed, suggest
-from emt.measures.names import take_apart
-from emt.measures.table import KINDS
+from emt.measures.names import kind_of
+from emt.measures.table import FUNCTION
 from emt.measures.whole import A_CYCLE, ABOVE_TWO, SURGE
 from emt.results import frames
-from emt.results.result import Result, Summary, Table, document, plain, show, warn
+from emt.results.result import Finding, Result, Summary, Table, document, plain, show, warn
 from emt.results.run import Run, run_case
 from emt.studies.evaluation import Evaluator
 from emt.studies.functions import Measurable, name_of
@@ -72,16 +73,20 @@ class Sweep(Result):
         keys = {key: grid.ravel() for key, grid in zip(self.axes, grids, strict=True)}
         return keys | {name: self[name].ravel() for name in self.found}
 
-    def simulate(self) -> Run | None:
-        """Run the point at which the first measure is largest, if there is one and a case."""
-        name, values = next(iter(self.found.items()))
-        if self.case is None or np.isnan(values).all():
+    def extreme(self, name: str, smallest: bool = False) -> tuple[float, dict[str, float]] | None:
+        """Return a measure's largest value and the keys there, unless it has none."""
+        if np.isnan(values := self.found[name]).all():
             return None
-        index = np.unravel_index(np.nanargmax(values), values.shape)
-        point = {
-            key: float(axis[k]) for (key, axis), k in zip(self.axes.items(), index, strict=True)
-        }
-        return run_case(self.case.replace(point), [name] if take_apart(name)[1] in KINDS else [])
+        index = np.unravel_index((np.nanargmin if smallest else np.nanargmax)(values), values.shape)
+        pairs = zip(self.axes.items(), index, strict=True)
+        return float(values[index]), {key: float(axis[k]) for (key, axis), k in pairs}
+
+    def simulate(self, smallest: bool = False) -> Run | None:
+        """Run the point at which the first measure is largest, if there is one and a case."""
+        name = self.measures[0]
+        if self.case is None or not (found := self.extreme(name, smallest)):
+            return None
+        return run_case(self.case.replace(found[1]), [name] * (kind_of(name) is not FUNCTION))
 
     def plot(self) -> "Figure":
         figure: Figure = bound("draw_sweeps")([self], None)
@@ -99,18 +104,24 @@ class Sweep(Result):
                 for index in np.ndindex(*map(len, self.axes.values()))
             ]
             tables.insert(0, Table("", [*self.axes, *self.found], rows))
-        findings = []
-        for name, values in self.found.items():
-            kind = take_apart(name)[1]
-            is_surge = any(text.startswith(f"{name}:") and SURGE in text for text in self.warnings)
-            if kind == "ku" and not is_surge and (above := int((values > ABOVE_TWO).sum())):
-                findings.append(f"{name} passes 2 at {above:,} of {count:,} points.")
-            cycle = A_CYCLE / self.case.frequency if self.case else math.inf
-            if kind == "zero_free" and (long := int((values > cycle).sum())):
-                findings.append(
-                    f"Zeros go missing: {name} passes one cycle at {long:,} of {count:,} points."
-                )
-        return Summary(self.title, tables, findings)
+        return Summary(self.title, tables, list(self._findings(count)))
+
+    def _findings(self, count: int) -> Iterator[str]:
+        cycle = A_CYCLE / self.case.frequency if self.case else math.inf
+        for kind, limit, topic, claim in (
+            ("ku", ABOVE_TWO, "ku", "{} passes 2"),
+            ("zero_free", cycle, "zeros", "Zeros go missing: {} passes one cycle"),
+        ):
+            passing = [
+                (name, above)
+                for name, values in self.found.items()
+                if kind_of(name).name == kind and (above := int((values > limit).sum()))
+                if not any(text.startswith(f"{name}:") and SURGE in text for text in self.warnings)
+            ]
+            for name, above in passing[:1]:
+                others = "".join(f", and {other} at {n:,}" for other, n in passing[1:])
+                words = f"{claim.format(name)} at {above:,} of {count:,} points{others}."
+                yield Finding.on(topic, words)
 
     def _place(self, index: Sequence[int]) -> list[str]:
         pairs = zip(self.axes.items(), index, strict=True)
@@ -118,13 +129,10 @@ class Sweep(Result):
 
     def _extremes(self) -> list[list[str]]:
         rows = []
-        for name, values in self.found.items():
-            for word, find in (("largest", np.nanargmax), ("smallest", np.nanargmin)):
-                if not np.isnan(values).all():
-                    index: Any = np.unravel_index(find(values), values.shape)
-                    rows.append(
-                        [name, word, show(values[index], self.units[name]), *self._place(index)]
-                    )
+        for name, word in product(self.found, ("largest", "smallest")):
+            if found := self.extreme(name, word == "smallest"):
+                place = (units.show(value, self.units[key], 6) for key, value in found[1].items())
+                rows.append([name, word, show(found[0], self.units[name]), *place])
         return rows
 
     def to_dict(self) -> dict[str, Any]:

@@ -12,18 +12,18 @@ from emt import units
 from emt.case.description import Case, require_case
 from emt.components import Fault
 from emt.errors import Argument, InputError, placed
-from emt.measures.names import take_apart
-from emt.measures.table import KINDS, Applies
+from emt.measures.names import kind_of
+from emt.measures.table import FUNCTION
 from emt.measures.whole import ABOVE_TWO, SURGE
 from emt.model.model import Model
-from emt.results.result import Result, Summary, Table, document, plain, show, warn
+from emt.results.result import Finding, Result, Summary, Table, document, plain, show, warn
 from emt.results.run import Run, run_case
 from emt.studies import search
 from emt.studies.evaluation import Evaluator
 from emt.studies.functions import Measurable
 from emt.studies.networks import Floats
 from emt.studies.review import Checked, review, settled, telling_points
-from emt.studies.runner import Progress, Runner
+from emt.studies.runner import Progress, Runner, check_seed
 
 Bounds = Mapping[str, Sequence[float | str]]
 
@@ -67,6 +67,7 @@ class Worst(Result):
     half_step_value: float
     warnings: list[str]
     units: dict[str, str]  # of the keys
+    bounds: dict[str, tuple[float, float]]
     smallest: bool
     tried: tuple[Floats, Floats]
     digits: int  # to which `at` must be typed to give the value again
@@ -75,7 +76,7 @@ class Worst(Result):
 
     def simulate(self) -> Run:
         """Run the worst case."""
-        is_named = take_apart(self.measure)[1] in KINDS
+        is_named = kind_of(self.measure) is not FUNCTION
         return run_case(self.case, [self.measure] if is_named else [])
 
     def summary(self) -> Summary:
@@ -92,24 +93,21 @@ class Worst(Result):
         if self.simultaneous is not None:
             rows.append(["with no delays, at the worst angle", shown(self.simultaneous)])
         is_surge = any(SURGE in warning for warning in self.warnings)
-        findings, is_ku = [], take_apart(self.measure)[1] == "ku" and not is_surge
+        findings: list[str] = []
+        is_ku = kind_of(self.measure).name == "ku" and not is_surge
         if is_ku and self.value > ABOVE_TWO:
-            findings.append(
-                "ku passes 2, the ceiling that design practice assumes: "
-                f"it reaches {self.value:.3f}."
-            )
-        if _is_of_core(self.measure):
-            findings.append(self._about_saturation())
+            ceiling = "ku passes 2, the ceiling that design practice assumes"
+            findings.append(Finding.on("ku", f"{ceiling}: it reaches {self.value:.3f}."))
+        if kind_of(self.measure).is_worst_when_soon:
+            findings.append(Finding.on(self.measure.partition(".")[0], self._about_saturation()))
         if self.kappa is not None and is_ku:
             rows.append(["IEC 60909 κ", f"{self.kappa:.4f}"])
             if (
                 self.measure.startswith(f"{self.case.faults[0].name}.i.")
                 and self.value > 1.005 * self.kappa
             ):
-                findings.append(
-                    "κ falls short of the worst peak by "
-                    f"{100 * (1 - self.kappa / self.value):.1f} %."
-                )
+                short = f"{100 * (1 - self.kappa / self.value):.1f} %"
+                findings.append(Finding.on("kappa", f"κ falls short of the worst peak by {short}."))
         place = [
             [key, units.show(value, self.units[key], self.digits)] for key, value in self.at.items()
         ]
@@ -181,11 +179,9 @@ def worst(
         raise InputError(
             "the case has no fault, so name the keys and the measure", Argument("bounds"), case.file
         )
-    if seed < 0:
-        raise InputError("give a whole number, 0 or more", Argument("seed"))
+    check_seed(seed)
     left_out = [] if measure else faults[0].current_groups()[1:]
     measure = measure or f"{faults[0].name}.i.ku"
-    smallest = smallest or _is_of_core(measure)
     runner = Runner(workers, client, checkpoint, progress)
     if bounds:
         result = _Search(case, bounds, measure, smallest).run(runner, seed)
@@ -199,14 +195,8 @@ def worst(
     return result
 
 
-def _is_of_core(measure: Measurable) -> bool:
-    kind = KINDS.get(take_apart(measure)[1]) if isinstance(measure, str) else None
-    return bool(kind and kind.applies == Applies.CORE)
-
-
-def _search_fault(
-    case: Case, fault: Fault, measure: Measurable, smallest: bool, runner: Runner, seed: int
-) -> Worst:
+def fault_timing(case: Case, fault: Fault) -> dict[str, tuple[float, float]]:
+    """Return the bounds of a fault's point on wave, and then of each pole's delay."""
     model = Model(case)
     if fault.closed:
         reason = f"{fault.name} is on from the start and has no timing, so name the keys to vary"
@@ -217,13 +207,16 @@ def _search_fault(
             "vary what energises it, such as CB.delay.b"
         )
         raise InputError(reason, Argument("bounds"), case.file)
-    angle = {f"{fault.name}.angle": (0.0, 360.0)}
-    delays = (
-        [f"{fault.name}.delay.{phase}" for phase in fault.poles] if len(fault.poles) > 1 else []
-    )
-    staged = _Search(
-        case, angle | dict.fromkeys(delays, (0.0, 1 / case.frequency)), measure, smallest
-    )
+    delays = [f"{fault.name}.delay.{pole}" for pole in fault.poles if fault.poles[1:]]
+    return {f"{fault.name}.angle": (0.0, 360.0), **dict.fromkeys(delays, (0.0, 1 / case.frequency))}
+
+
+def _search_fault(
+    case: Case, fault: Fault, measure: Measurable, smallest: bool, runner: Runner, seed: int
+) -> Worst:
+    timing = fault_timing(case, fault)
+    angle, *delays = timing
+    staged = _Search(case, timing, measure, smallest)
 
     def from_first_pole(point: Floats) -> Floats:
         """Say the same sequence with no delay on its first pole."""
@@ -236,7 +229,7 @@ def _search_fault(
     at_once = case.replace(
         {f"{fault.name}.delay": None, "simulation.step": result.case.simulation.step}
     )
-    together = _Search(at_once, angle, measure, smallest).run(
+    together = _Search(at_once, {angle: timing[angle]}, measure, smallest).run(
         replace(runner, checkpoint=None, progress=None), seed
     )
     result.simultaneous, result.runs = together.value, result.runs + together.runs
@@ -247,6 +240,7 @@ def _search_fault(
 class _Search:
     def __init__(self, case: Case, bounds: Bounds, measure: Measurable, smallest: bool) -> None:
         self._evaluator = Evaluator(case, list(bounds), measure, ("bounds", "measure"))
+        smallest = smallest or self._evaluator.measures[0].kind.is_worst_when_soon
         self._measure, self._sign = measure, -1.0 if smallest else 1.0
         limits = []
         for axis in self._evaluator.axes:
@@ -279,7 +273,7 @@ class _Search:
         measure = evaluator.measures[0]
         evaluator.check_size(len(cube), "bounds")
         outcome = runner.run(evaluator, len(first), points, first.tobytes())
-        notes = review(evaluator, outcome, points, says_never=not _is_of_core(self._measure))
+        notes = review(evaluator, outcome, points, says_never=not measure.kind.is_worst_when_soon)
         scores = self._sign * outcome.values[:, 0]
         if np.isnan(scores).all():
             reason = f"has no value at any point: {measure.kind.why_none}"
@@ -301,7 +295,7 @@ class _Search:
             self._evaluator = finer
             return self.run(replace(runner, checkpoint=None), seed, tidy)
         notes += checked.warnings()
-        if math.isinf(score) and not _is_of_core(self._measure):
+        if math.isinf(score) and not measure.kind.is_worst_when_soon:
             notes.append(
                 f"{measure.name}: has no value at the worst point: {measure.kind.why_never}"
             )
@@ -318,6 +312,7 @@ class _Search:
             half,
             notes,
             key_units,
+            {key: (low, high) for key, low, high in zip(at, self._low, self._high, strict=True)},
             self._sign < 0,
             (tried, self._sign * scores),
             self._digits(point, score),

@@ -1,96 +1,153 @@
-"""A study as one HTML file that needs nothing else."""
+"""A study as one HTML file that needs nothing else, with the verdict first."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
+from importlib.resources import files
+from itertools import groupby
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from emt.atomic import PathName, write_text
 from emt.case.description import Case
-from emt.findings.claims import highest_current, highest_overvoltage
-from emt.findings.summary import cautions, table_readings
+from emt.findings import method
+from emt.findings.summary import cautions, per_unit_table
+from emt.findings.verdict import conclusions, telling_run
 from emt.formats.html.notebook import case_table, list_html, table_html
 from emt.plots.diagram.drawing import draw_diagram
 from emt.plots.style import picture
 from emt.results.result import Result, Table, show
+from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.studies.sweep import Sweep
 from emt.studies.worst import Worst
 from emt.version import __version__
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; max-width: 56rem; margin: 2rem auto;
-       padding: 0 1rem; overflow-wrap: break-word }
-h1 { font-size: 1.6rem }
-h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #bbb; break-after: avoid }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
-caption { text-align: left; font-weight: 600 }
-th, td { padding: .2rem .8rem .2rem 0; border-bottom: 1px solid #ddd; text-align: left;
-         vertical-align: top }
-img { display: block; max-width: 100%; margin: 1rem auto }
-tr, img { break-inside: avoid }
-footer { margin-top: 2rem; color: #666; font-size: .85rem }
-@page { margin: 18mm }
-@media print { body { font-size: 10pt; max-width: none; margin: 0 } img { max-height: 230mm } }
-"""
+_DIGITS = 6  # of the inputs
+_VERBS = {"on": "goes on", "off": "goes off", "pickup": "picks up", "dropout": "drops out"}
+_VERBS |= {"bypass": "is bypassed", "part": "is told to open"}
 
 
-def write_report(path: PathName, result: Result, measures: Sequence[str] = ()) -> None:
-    summary = result.summary(measures) if isinstance(result, Waveforms) else result.summary()
-    findings, warnings, tables = list(summary.findings), list(result.warnings), list(summary.tables)
-    plots = _image(result.plot(), "The results, plotted")
-    waves = (
-        result
-        if isinstance(result, Waveforms)
-        else result.simulate()
-        if isinstance(result, Sweep | Worst)
-        else None
-    )
-    if waves is not None and waves is not result:
-        closer = waves.summary()
-        findings += [f"In the worst run: {finding}" for finding in closer.findings]
-        tables += [table._replace(title=table.title or "The worst run") for table in closer.tables]
-        plots += (
-            _image(waves.plot(), "The waveforms of the worst run")
-            if isinstance(result, Sweep)
-            else ""
-        )
-    events = ""
-    if waves is not None:
-        readings = table_readings(waves)
-        findings += *highest_current(waves, readings), *highest_overvoltage(waves, readings)
-        warnings = [] if waves is result else warnings
-        warnings += cautions(waves, measures)
-        rows = [[show(time, "s"), name, action] for time, name, action in waves.events]
-        events = table_html(Table("", ["time", "what", "does"], rows)) if rows else ""
+class Wishes(NamedTuple):
+    """What was asked of a report. All but the command is for waveforms."""
 
+    command: str = ""
+    measures: Sequence[str] = ()
+    signals: Sequence[str] | None = None
+    window: tuple[float, float] | None = None
+    per_unit: str | None = None
+
+
+def write_report(path: PathName, result: Result, wishes: Wishes | None = None) -> None:
+    write_text(path, report_html(result, wishes or Wishes()))
+
+
+def report_html(result: Result, wishes: Wishes) -> str:
+    run, run_title = telling_run(result)
+    verdict, further = conclusions(result, run, wishes.measures)
+    warnings = _warnings(result, run, wishes.measures)
+    if warnings:
+        verdict.append(f"Read this with the warning{'s' * bool(warnings[1:])} below.")
     case: Case | None = getattr(result, "case", None)
-    drawable = case is not None and any(part.buses or part.nodes for part in case.components)
+    is_drawable = case and any(part.buses or part.nodes for part in case.components)
+    digits = max(_DIGITS, result.digits if isinstance(result, Worst) else 0)
     sections = {
-        "Findings": list_html(findings or ["Nothing stands out; the figures are below."]),
-        "Warnings": list_html(dict.fromkeys(warnings)),
-        "Measures": "".join(map(table_html, tables)),
-        "Plots": plots,
+        "Verdict": f'<div class="verdict">{_paragraphs(verdict)}</div>' * bool(verdict),
+        "Warnings": list_html(warnings),
+        "Further findings": list_html(further) * (run is result),
+        "What was varied": _tables([method.varied(result)])
+        + _paragraphs(method.about_study(result)),
+        "Results": _results(result, wishes),
+        run_title: list_html(further) + _closer(result, run) if run and run_title else "",
         "Network": _image(draw_diagram(case, titled=False), "One-line diagram")
-        if case and drawable
+        if case and is_drawable
         else "",
-        "Inputs": table_html(case_table(case)) if case else "",
-        "Events": events,
+        "Inputs": table_html(case_table(case, digits)) if case else "",
+        "Events": _tables([_events(run)]) if run is result and run else "",
+        "How it was made": _paragraphs([" ".join(method.about_step(result, warnings))])
+        + _provenance(wishes.command),
     }
-    title = escape(summary.title or "Short-circuit study")
+    title = escape(result.summary().title or "Short-circuit study")
+    style = (files(__package__) / "report.css").read_text("utf-8")
     page = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
         "img-src data:; style-src 'unsafe-inline'\">",
-        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-        *(f"<h2>{heading}</h2>\n{content}" for heading, content in sections.items() if content),
-        f"<footer>Made with emt {__version__}.</footer>\n</body>\n</html>\n",
+        f"<title>{title}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<h1>{title}</h1>",
+        *(f"<h2>{escape(heading)}</h2>\n{html}" for heading, html in sections.items() if html),
+        "</body>\n</html>\n",
     ]
-    write_text(path, "\n".join(page))
+    return "\n".join(page)
+
+
+def _warnings(result: Result, run: Waveforms | None, measures: Sequence[str]) -> list[str]:
+    if run is None or run is result:
+        return cautions(run, measures) if run else list(dict.fromkeys(result.warnings))
+    # What the study has said of a measure, its one run need not say again.
+    subjects = {warning.partition(": ")[0] for warning in result.warnings}
+    of_run = (text for text in cautions(run) if text.partition(": ")[0] not in subjects)
+    return list(dict.fromkeys([*result.warnings, *of_run]))
+
+
+def _results(result: Result, wishes: Wishes) -> str:
+    if not isinstance(result, Waveforms):
+        return _tables(result.summary().tables) + _image(result.plot(), "The results, plotted")
+    tables, shown, bases = result.summary(wishes.measures).tables, result, ""
+    if wishes.per_unit is not None and isinstance(result, Run):
+        shown = result.per_unit(wishes.per_unit)
+        tables.append(per_unit_table(shown, wishes.per_unit))
+        bases = (
+            "One per unit is the peak of the rated phase voltage, or of the base current, there."
+        )
+    figure = shown.plot(wishes.signals, wishes.window)
+    return _tables(tables) + _paragraphs([bases]) + _image(figure, "The waveforms") + _terms(tables)
+
+
+def _closer(study: Result, run: Waveforms) -> str:
+    """A search has drawn this run already."""
+    tables = run.summary().tables
+    plot = _image(run.plot(), "The waveforms of that run") if isinstance(study, Sweep) else ""
+    return _tables(tables) + plot + _terms(tables)
+
+
+def _terms(tables: Sequence[Table]) -> str:
+    headers = {name for table in tables for name in table.header}
+    cells = [cell for table in tables for row in table.rows for cell in row[1:]]
+    terms = {
+        "ku is the peak over the amplitude of the initial AC fault current.": "ku" in headers,
+        "κ is IEC 60909's estimate of it, shown for comparison.": "IEC κ" in headers,
+        "A figure with ? is in doubt.": any(cell.endswith(" ?") for cell in cells),
+        "One with > is a lower bound.": any(cell.startswith("> ") for cell in cells),
+    }
+    used = escape(" ".join(term for term, is_used in terms.items() if is_used))
+    return f'<p class="note">{used}</p>' * bool(used)
+
+
+def _events(run: Waveforms) -> Table:
+    rows = [
+        [time, ", ".join(event.name for event in same), _VERBS.get(action, f"{action}s")]
+        for (time, action), same in groupby(run.events, lambda e: (show(e.time, "s"), e.action))
+    ]
+    return Table("", ["time", "what", "does"], rows)
+
+
+def _provenance(command: str) -> str:
+    how = f"by this command:</p><pre>{escape(command)}</pre>" if command else "from Python.</p>"
+    return f"<p>Made with emt {__version__}, {how}"
+
+
+def _paragraphs(texts: Iterable[str]) -> str:
+    return "".join(f"<p>{escape(text)}</p>" for text in texts if text)
+
+
+def _tables(tables: Iterable[Table]) -> str:
+    return "".join(table_html(table) for table in tables if table.rows)
 
 
 def _image(figure: Figure, description: str) -> str:
+    if figure.get_suptitle():  # the page has the title
+        figure.suptitle("")
     data = base64.b64encode(picture(figure, "svg")).decode()
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">'

@@ -79,6 +79,7 @@ def _take_apart(result: Result) -> tuple[dict[str, Any], dict[str, Any]]:
             "units": result.units,
             "seed": int(result.seed),
             "above": result.above,
+            "distributions": result.distributions,
         }
     arrays = dict(keys)
     for name, column in values.items():
@@ -148,4 +149,6 @@ def _put_together(
     if case is None:
         raise ValueError("a sample with no case")
     units = meta.get("units") or dict.fromkeys(values, meta["unit"])
-    return Sample(case, units, meta["seed"], meta["above"], keys, values, notes)
+    return Sample(
+        case, units, meta["seed"], meta["above"], keys, values, notes, meta.get("distributions", {})
+    )

@@ -17,7 +17,7 @@ from emt.results.result import Result, Summary, Table, document, plain, show, st
 from emt.results.run import Run, run_case
 from emt.studies.duty.faults import Trials
 from emt.studies.duty.search import DutySearch, Found
-from emt.studies.runner import Progress, Runner
+from emt.studies.runner import Progress, Runner, check_seed
 
 
 class _Kind(NamedTuple):
@@ -242,8 +242,7 @@ def duty(
     seed, workers, progress
         As for `worst`.
     """
-    if seed < 0:
-        raise InputError("give a whole number, 0 or more", Argument("seed"))
+    check_seed(seed)
     trials = Trials(case, breaker, fault)
     search = DutySearch(trials, Runner(workers), seed, progress)
     found = {"rrrv": (None, None), **search.run()}

@@ -1,0 +1,148 @@
+"""What a reader of a report needs first: the answer, and then each further finding once."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from emt import units
+from emt.findings.claims import findings, highest_current, highest_overvoltage
+from emt.findings.summary import cell, table_readings
+from emt.measures.names import kind_of
+from emt.measures.whole import ABOVE_TWO, SURGE
+from emt.results.result import Result, remark, show
+from emt.results.run import Run
+from emt.results.waveforms import Waveforms
+from emt.studies.sample import Sample
+from emt.studies.sweep import Sweep
+from emt.studies.worst import Worst
+
+
+class Conclusions(NamedTuple):
+    verdict: list[str]
+    further: list[str]
+
+
+def telling_run(result: Result) -> tuple[Waveforms | None, str]:
+    """Return the run that a study's answer rests on, and what to call it."""
+    if isinstance(result, Sweep):
+        name = result.measures[0]
+        smallest = kind_of(name).is_worst_when_soon
+        return result.simulate(smallest), f"The run with the {_extreme_word(smallest)} {name}"
+    if isinstance(result, Worst):
+        word = _extreme_word(result.smallest)
+        return result.simulate(), f"The run with the {word} {result.measure}"
+    return (result if isinstance(result, Waveforms) else None), ""
+
+
+def conclusions(result: Result, run: Waveforms | None, measures: Sequence[str]) -> Conclusions:
+    if isinstance(result, Waveforms):
+        return _of_waveforms(result, measures)
+    own = result.summary().findings
+    if isinstance(result, Worst):
+        verdict = [_of_worst(result)]
+        # The figure has just been given.
+        own = [one.partition(": it")[0] + "." if _topic(one) == "ku" else one for one in own]
+        verdict = [] if kind_of(result.measure).is_worst_when_soon else verdict
+    elif isinstance(result, Sweep):
+        verdict = list(_of_sweep(result))
+    else:
+        verdict = list(_of_sample(result)) if isinstance(result, Sample) else []
+    said = set(map(_topic, result.summary().findings)) - {""}
+    further = []
+    if run is not None:
+        readings, kind = table_readings(run), kind_of(_first_measure(result)).name
+        further = [one for one in findings(run, readings) if _topic(one) not in said]
+        if kind != "peak":
+            further += highest_current(run, readings, with_ku=False)
+        if kind not in ("peak", "peak_pu"):
+            further += highest_overvoltage(run, readings)
+    return Conclusions([*verdict, *own], further)
+
+
+def _topic(finding: str) -> str:
+    return str(getattr(finding, "topic", ""))
+
+
+def _first_measure(result: Result) -> str:
+    return result.measures[0] if isinstance(result, Sweep) else getattr(result, "measure", "")
+
+
+def _extreme_word(smallest: bool) -> str:
+    return "smallest" if smallest else "largest"
+
+
+def _of_waveforms(waves: Waveforms, measures: Sequence[str]) -> Conclusions:
+    readings = table_readings(waves)
+    claims = findings(waves, readings)
+    asked = []
+    for name, reading in waves.readings(measures).items():
+        unit = waves.data.measures([name])[0].unit
+        asked.append(f"{name} {remark(reading) if reading.why else f'is {cell(reading, unit)}'}.")
+    verdict = [
+        *claims[:1],
+        *highest_current(waves, readings, with_ku="ku" not in map(_topic, claims)),
+        *highest_overvoltage(waves, readings),
+        *asked,
+    ]
+    factors = [readings[f"{name}.ku"] for name in waves.headline.short_circuit_currents]
+    is_usual = all(0 < ku.value <= ABOVE_TWO and ku.doubt != SURGE for ku in factors)
+    is_judged = isinstance(waves, Run) and waves.time[-1] - waves.origin > 2 / waves.frequency
+    if is_judged and factors and is_usual and not {"zeros", "stuck"} & set(map(_topic, claims)):
+        verdict.append("ku does not pass 2, and no fault current misses a zero.")
+    remarks = [one for one in waves.summary().findings if one not in claims]
+    if not verdict:
+        verdict, remarks = remarks[:1] or ["Nothing stands out in these waveforms."], remarks[1:]
+    # The method says which step "auto" chose.
+    return Conclusions(verdict, [*claims[1:], *(one for one in remarks if _topic(one) != "step")])
+
+
+def _place(at: dict[str, float], unit_of: dict[str, str], digits: int) -> str:
+    return ", ".join(f"{key} = {units.show(x, unit_of[key], digits)}" for key, x in at.items())
+
+
+def _of_worst(worst: Worst) -> str:
+    place = _place(worst.at, worst.units, worst.digits)
+    if math.isnan(worst.value):
+        return f"With {place}, {worst.measure} has no value: {kind_of(worst.measure).why_never}."
+    value = show(worst.value, worst.unit)
+    together = worst.simultaneous
+    beside = (
+        f" With no delays, it is {show(together, worst.unit)}." if together and together > 0 else ""
+    )
+    found = f"The {_extreme_word(worst.smallest)} {worst.measure} that was found"
+    return f"{found} is {value}, with {place}.{beside}"
+
+
+def _of_sweep(sweep: Sweep) -> Iterator[str]:
+    for name in sweep.measures:
+        kind = kind_of(name)
+        if not (found := sweep.extreme(name, kind.is_worst_when_soon)):
+            yield f"{name} has no value at any point."
+            continue
+        value, place = found[0], _place(found[1], sweep.units, 5)
+        if math.isfinite(value):
+            word = _extreme_word(kind.is_worst_when_soon)
+            yield f"The {word} {name} is {show(value, sweep.units[name])}, with {place}."
+        elif kind.is_worst_when_soon:
+            yield f"{name} has no value at any point: the core does not reach its knee."
+        else:
+            yield f"With {place}, {name} has no value: {kind.why_never}."
+
+
+def _of_sample(sample: Sample) -> Iterator[str]:
+    for one in map(sample.of, sample.measures):
+        is_soon = kind_of(one.measure).is_worst_when_soon
+        rare = one.quantiles[0.01 if is_soon else 0.98]
+        clauses = [
+            words.format(show(value, one.unit))
+            for words, value in (
+                ("has a median of {}", one.quantiles[0.5]),
+                ("has a 1 % quantile of {}" if is_soon else "has a 2 % value of {}", rare),
+                ("reaches {} at most", math.nan if is_soon else one.max),
+            )
+            if math.isfinite(value)
+        ]
+        if never := int((one.counted == math.inf).sum()):
+            clauses.append(f"has no value in {never:,}, as that instant never comes")
+        listed = ", ".join(clauses[:-1]) + ", and " * bool(clauses[1:]) + clauses[-1]
+        yield f"In {len(one.counted):,} random runs, {one.measure} {listed}."
