@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from emt.solver import bounds, fast
 from emt.solver.companion import Companion
 from emt.solver.factors import factorise
-from emt.solver.kernels.layout import ARCING, FEW_PORTS, SHELF, TERM, Bank, Factors, Floats, Ports
+from emt.solver.kernels.bundles import Bank, Factors, Ports
+from emt.solver.kernels.layout import ARCING, FEW_PORTS, SHELF, TERM, Floats
 from emt.solver.kernels.step import respond
 
 _FIRST_STATES, _MOST_STATES = 4, 512

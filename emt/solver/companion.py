@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.solver.equations import Equations
-from emt.solver.kernels.layout import STRIPE, STRIPE_LENGTH, Network
+from emt.solver.kernels.bundles import Network
+from emt.solver.kernels.layout import STRIPE, STRIPE_LENGTH
 from emt.solver.sparse import Entries, stack, terms
 
 _NO_STRIPES = np.empty(0, STRIPE)

@@ -13,7 +13,8 @@ from emt.solver.bank import BankKeeper
 from emt.solver.companion import Companion
 from emt.solver.fittings import Command, Fittings
 from emt.solver.kernels import layout
-from emt.solver.kernels.layout import Batch, Control, Floats, Output, Outset, Yardstick
+from emt.solver.kernels.bundles import Batch, Control, Output, Outset, Yardstick
+from emt.solver.kernels.layout import Floats
 from emt.solver.kernels.loop import run_batch
 from emt.solver.kernels.switching import DAMPED_STEPS
 from emt.solver.packing import pack_detectors, pack_limiters, pack_ports

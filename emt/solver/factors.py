@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dgetrf
 
 from emt.solver.equations import Switching
+from emt.solver.kernels.bundles import Factors
 from emt.solver.kernels.factoring import list_dense_factors, rank_terms
-from emt.solver.kernels.layout import TERM, Factors
+from emt.solver.kernels.layout import TERM
 from emt.solver.problems import Cause, SolverError
 from emt.solver.sparse import Entries, stack, terms
 

@@ -11,7 +11,7 @@ from emt.solver import fast
 from emt.solver.bank import BankKeeper
 from emt.solver.equations import Equations
 from emt.solver.kernels import layout
-from emt.solver.kernels.layout import Work
+from emt.solver.kernels.bundles import Work
 from emt.solver.packing import height_of, pack_switches, row_of
 from emt.solver.sparse import terms
 

@@ -8,7 +8,8 @@ import numpy as np
 from emt.circuit import Cage, Infeed
 from emt.solver.equations import Equations
 from emt.solver.kernels import layout
-from emt.solver.kernels.layout import Floats, Followers, Records
+from emt.solver.kernels.bundles import Followers
+from emt.solver.kernels.layout import Floats, Records
 from emt.solver.phasor import Phasors
 from emt.solver.problems import Cause, SolverError
 from emt.solver.start import Start

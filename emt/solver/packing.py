@@ -10,14 +10,8 @@ from numpy.typing import NDArray
 from emt.circuit import Circuit, Core, Form, Point, Varistor
 from emt.solver.equations import Equations
 from emt.solver.followers import pack_followers
-from emt.solver.kernels.layout import (
-    DETECTOR,
-    LIMITER,
-    SWITCH,
-    Detectors,
-    Limiters,
-    Ports,
-)
+from emt.solver.kernels.bundles import Detectors, Limiters, Ports
+from emt.solver.kernels.layout import DETECTOR, LIMITER, SWITCH
 from emt.solver.machines import machine_records
 from emt.solver.start import Start
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from emt.circuit import Wave, weighted
 from emt.circuit.rational import Rational, Spread
 from emt.solver.kernels import layout
-from emt.solver.kernels.layout import END_STATES, Floats, Network, Waves
+from emt.solver.kernels.bundles import Network, Waves
+from emt.solver.kernels.layout import END_STATES, Floats
 from emt.solver.phasor import evaluate
 from emt.solver.start import Start
 

@@ -2,23 +2,10 @@
 
 import math
 
+from emt.solver.kernels.bundles import Control, Limiters, Network, Ports, Switched, Waves, Work
 from emt.solver.kernels.followers import correct_followers, predict_followers
 from emt.solver.kernels.jit import inlined, kernel
-from emt.solver.kernels.layout import (
-    ARCING,
-    EULER_CURRENT,
-    NO,
-    TRAPEZOID_CURRENT,
-    YES,
-    Control,
-    Floats,
-    Limiters,
-    Network,
-    Ports,
-    Switched,
-    Waves,
-    Work,
-)
+from emt.solver.kernels.layout import ARCING, EULER_CURRENT, NO, TRAPEZOID_CURRENT, YES, Floats
 from emt.solver.kernels.limiters import correct_limiters, find_impedances, finish_limiters
 from emt.solver.kernels.machine import correct, predict
 from emt.solver.kernels.ports import solve_with_ports

@@ -1,20 +1,9 @@
 """The fast path: a whole block of steps from one state, in loops that run along time."""
 
+from emt.solver.kernels.bundles import Bank, Control, Detectors, Limiters, Network, Output, Work
 from emt.solver.kernels.detectors import quiet_samples
 from emt.solver.kernels.jit import inlined, kernel, vectorised
-from emt.solver.kernels.layout import (
-    BLOCK,
-    DOUBLINGS,
-    Bank,
-    Control,
-    Detectors,
-    Floats,
-    Limiters,
-    Network,
-    Output,
-    Record,
-    Work,
-)
+from emt.solver.kernels.layout import BLOCK, DOUBLINGS, Floats, Record
 from emt.solver.kernels.limiters import columns_below_level
 from emt.solver.kernels.output import flush
 from emt.solver.kernels.shortcuts import stays_below_peak

@@ -7,8 +7,9 @@ machine's two EMFs.
 import numpy as np
 from numpy.typing import NDArray
 
+from emt.solver.kernels.bundles import Network
 from emt.solver.kernels.jit import inlined, vectorised
-from emt.solver.kernels.layout import TRAPEZOID_CURRENT, Floats, Network, Record
+from emt.solver.kernels.layout import TRAPEZOID_CURRENT, Floats, Record
 from emt.solver.kernels.machine import correct, predict
 from emt.solver.kernels.step import remember, set_oscillators
 

@@ -2,6 +2,7 @@
 
 import math
 
+from emt.solver.kernels.bundles import Control, Detectors
 from emt.solver.kernels.jit import inlined, kernel
 from emt.solver.kernels.layout import (
     CURRENT,
@@ -11,8 +12,6 @@ from emt.solver.kernels.layout import (
     LAGGING_CURRENT,
     SAME_INSTANT,
     VOLTAGE,
-    Control,
-    Detectors,
     Floats,
     Record,
 )

@@ -7,9 +7,10 @@ network needs no second solution. See `machine` for `carry`.
 
 import math
 
+from emt.solver.kernels.bundles import Followers, Network
 from emt.solver.kernels.inverter import correct_inverter, set_inverter_emf
 from emt.solver.kernels.jit import inlined
-from emt.solver.kernels.layout import CAGE_RATES, INVERTER_RATES, Floats, Followers, Network
+from emt.solver.kernels.layout import CAGE_RATES, INVERTER_RATES, Floats
 from emt.solver.kernels.motor import correct_motor, set_motor_emf
 
 

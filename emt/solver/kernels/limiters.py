@@ -8,19 +8,9 @@ curve. Where that fails, the network's drive is raised from zero in strides as s
 
 import math
 
+from emt.solver.kernels.bundles import Limiters, Network, Switched, Work
 from emt.solver.kernels.jit import inlined, kernel, part
-from emt.solver.kernels.layout import (
-    ENERGY,
-    GRIP,
-    NO,
-    POWER,
-    Floats,
-    Limiters,
-    Network,
-    Record,
-    Switched,
-    Work,
-)
+from emt.solver.kernels.layout import ENERGY, GRIP, NO, POWER, Floats, Record
 from emt.solver.kernels.step import eliminate, solve
 from emt.solver.kernels.tally import extremes
 

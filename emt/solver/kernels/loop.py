@@ -10,6 +10,20 @@ import math
 
 from emt.solver.kernels.advance import damped_step, trapezoidal_step
 from emt.solver.kernels.blocks import skip_ahead
+from emt.solver.kernels.bundles import (
+    Bank,
+    Batch,
+    Control,
+    Detectors,
+    Factors,
+    Limiters,
+    Network,
+    Output,
+    Ports,
+    Switched,
+    Waves,
+    Work,
+)
 from emt.solver.kernels.dense import dense_step
 from emt.solver.kernels.detectors import reset_detectors, sense
 from emt.solver.kernels.jit import entry, inlined, kernel, part
@@ -22,19 +36,7 @@ from emt.solver.kernels.layout import (
     NOT_CONVERGED,
     PAUSED,
     SAME_INSTANT,
-    Bank,
-    Batch,
-    Control,
-    Detectors,
-    Factors,
     Floats,
-    Limiters,
-    Network,
-    Output,
-    Ports,
-    Switched,
-    Waves,
-    Work,
 )
 from emt.solver.kernels.limiters import any_above_level
 from emt.solver.kernels.output import flush, read

@@ -8,6 +8,7 @@ a trapezoidal step, which uses the rates at its start, and 0 in a backward-Euler
 
 import math
 
+from emt.solver.kernels.bundles import Network
 from emt.solver.kernels.jit import inlined
 from emt.solver.kernels.layout import (
     ANGLE,
@@ -22,7 +23,6 @@ from emt.solver.kernels.layout import (
     SPEED,
     TORQUE,
     Floats,
-    Network,
     Record,
 )
 from emt.solver.kernels.step import size_of

@@ -1,7 +1,8 @@
 """Reads the probes into a block, and hands full blocks on to the waveforms and the tallies."""
 
+from emt.solver.kernels.bundles import Output
 from emt.solver.kernels.jit import inlined, kernel
-from emt.solver.kernels.layout import Floats, Output, Record, Records
+from emt.solver.kernels.layout import Floats, Record, Records
 from emt.solver.kernels.step import NEGLIGIBLE, copy
 from emt.solver.kernels.tally import add_samples
 

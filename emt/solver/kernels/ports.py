@@ -7,19 +7,9 @@ by its own admittance, and that is repeated until none moves. It converges fast,
 EMF depends on its current only through its saliency.
 """
 
+from emt.solver.kernels.bundles import Control, Factors, Network, Ports, Work
 from emt.solver.kernels.jit import inlined, kernel
-from emt.solver.kernels.layout import (
-    ARCING,
-    FEW_PORTS,
-    NO,
-    Control,
-    Factors,
-    Floats,
-    Network,
-    Ports,
-    Record,
-    Work,
-)
+from emt.solver.kernels.layout import ARCING, FEW_PORTS, NO, Floats, Record
 from emt.solver.kernels.step import eliminate, solve
 from emt.solver.kernels.switching import ARC_THRESHOLD
 

@@ -2,8 +2,9 @@
 
 import math
 
+from emt.solver.kernels.bundles import Control, Network, Output
 from emt.solver.kernels.jit import kernel, vectorised
-from emt.solver.kernels.layout import DO_CLOSE, Control, Floats, Network, Output, Record
+from emt.solver.kernels.layout import DO_CLOSE, Floats, Record
 
 
 @kernel

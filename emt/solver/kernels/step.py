@@ -2,15 +2,14 @@
 
 import math
 
+from emt.solver.kernels.bundles import Factors, Network
 from emt.solver.kernels.jit import entry, fused, inlined, kernel
 from emt.solver.kernels.layout import (
     CONDUCTANCE,
     TRAPEZOID_CURRENT,
     TRAPEZOID_DROP,
     YES,
-    Factors,
     Floats,
-    Network,
     Records,
 )
 

@@ -5,6 +5,7 @@ The functions that look at currents and voltages find them in one column of the 
 
 import math
 
+from emt.solver.kernels.bundles import Control
 from emt.solver.kernels.jit import inlined, kernel, part
 from emt.solver.kernels.layout import (
     ARCING,
@@ -15,7 +16,6 @@ from emt.solver.kernels.layout import (
     DO_CLOSE,
     OPEN,
     SAME_INSTANT,
-    Control,
     Floats,
     Record,
     Records,

@@ -2,8 +2,9 @@
 
 import math
 
+from emt.solver.kernels.bundles import Yardstick
 from emt.solver.kernels.jit import entry, inlined, kernel, larger, smaller, vectorised
-from emt.solver.kernels.layout import BLOCK, SAME_INSTANT, Floats, Record, Records, Yardstick
+from emt.solver.kernels.layout import BLOCK, SAME_INSTANT, Floats, Record, Records
 
 _ROUNDING = 1 + 1e-11  # a constant does not rise by more
 

@@ -1,5 +1,6 @@
 """Travelling waves: what leaves one end now is the other end's history term later."""
 
+from emt.solver.kernels.bundles import Network, Waves
 from emt.solver.kernels.jit import inlined, kernel, vectorised
 from emt.solver.kernels.layout import (
     CONDUCTANCE,
@@ -9,9 +10,7 @@ from emt.solver.kernels.layout import (
     LAST_VOLTAGE,
     NEXT_HISTORY,
     Floats,
-    Network,
     Record,
-    Waves,
 )
 
 
