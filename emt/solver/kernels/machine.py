@@ -25,7 +25,7 @@ from emt.solver.kernels.layout import (
     Floats,
     Record,
 )
-from emt.solver.kernels.step import size_of
+from emt.solver.kernels.step import pair_at, set_pair, size_of
 
 
 @inlined
@@ -45,8 +45,7 @@ def predict(machine: Record, network: Network, time: float, carry: float, values
     machine.d_axis = -complex(math.cos(angle), math.sin(angle))
     _set_emf(machine, network, values)
     turn = machine.half_turn * machine.half_turn if carry else machine.half_turn
-    guess = complex(values[machine.emf], values[machine.emf + 1]) * turn
-    values[machine.emf], values[machine.emf + 1] = guess.real, guess.imag
+    set_pair(values, machine.emf, pair_at(values, machine.emf) * turn)
 
 
 @inlined
@@ -72,8 +71,7 @@ def _excitation(machine: Record, axis: int, state: Floats) -> float:
 
 @inlined
 def _history(machine: Record, network: Network, values: Floats) -> complex:
-    first = network.histories + machine.branch
-    return complex(values[first], values[first + 1])
+    return pair_at(values, network.histories + machine.branch)
 
 
 @inlined
@@ -109,9 +107,8 @@ def _set_emf(machine: Record, network: Network, values: Floats) -> None:
 def correct(machine: Record, network: Network, values: Floats) -> None:
     """Finish the step, now that the stator current and the EMF are known."""
     state, half, d_axis = values[machine.slots :], network.step / 2, machine.d_axis
-    stator = network.currents + machine.branch
-    amperes = complex(values[stator], values[stator + 1])
-    volts = complex(values[machine.emf], values[machine.emf + 1])
+    amperes = pair_at(values, network.currents + machine.branch)
+    volts = pair_at(values, machine.emf)
     current = amperes * d_axis.conjugate() * (1 / machine.base_current)
     flux = 0j  # the subtransient one
     for axis in range(2):

@@ -96,7 +96,7 @@ def _correct_alone(machine: Record, network: Network, admittance: float, values:
 def _correct_jointly(
     ports: Ports, count: int, admittance: Floats, control: Control, values: Floats
 ) -> bool:
-    """Solve by Newton's method, which machines need once. Say whether a machine has moved."""
+    """Solve by Newton's method, which machines need once. Say whether a port has moved."""
     currents, emfs = ports.scratch[_CURRENT], ports.scratch[_EMF]
     for place in range(count):
         port = ports.active[place]
