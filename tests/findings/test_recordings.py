@@ -7,7 +7,7 @@ import pytest
 
 import emt
 from emt.measures.phases import three_phase_groups
-from tests.helpers import OMEGA
+from tests.helpers import OMEGA, case, unit_source
 from tests.references.recordings import Substation, write_record
 
 
@@ -97,3 +97,39 @@ def test_a_plot_leaves_out_the_dc_part_that_it_cannot_find(tmp_path, monkeypatch
 def test_three_phases_are_grouped(names, fields, group):
     found = three_phase_groups(dict.fromkeys(names, "A"), dict(zip(names, fields, strict=False)))
     assert found == ({group: tuple(names)} if group else {})
+
+
+@pytest.mark.parametrize("unit", ["A", "A pu"])
+def test_only_currents_tell_the_start_where_there_are_any(tmp_path, unit):
+    time = np.arange(800) / 4000
+    channels = {"load": (unit, np.sin(OMEGA * time)), "flux": ("pu", offset_current(time, 0.1))}
+    assert emt.read(write_record(tmp_path / "r.cfg", time, channels, trigger=0.04)).origin == 0.04
+
+
+@pytest.mark.parametrize("per_unit", [False, True])
+def test_a_simulated_record_keeps_its_start_however_softly_the_current_begins(tmp_path, per_unit):
+    run = emt.simulate(
+        case(unit_source(), emt.Fault("F", bus="hv", phases="a", at=0.02), step=2e-6)
+    )
+    (run.per_unit(1) if per_unit else run).save(tmp_path / "r.cfg", "1999-binary")
+    assert emt.read(tmp_path / "r.cfg").origin == 0.02
+
+
+@pytest.mark.parametrize("suffix", ["cfg", "csv"])
+def test_a_record_in_per_unit_is_read_as_one_in_si_is(tmp_path, suffix):
+    run = emt.simulate(case(unit_source(), emt.Fault("F", bus="hv", at=0.03)))
+    run.save(tmp_path / f"si.{suffix}")
+    run.per_unit(1).save(tmp_path / f"pu.{suffix}")
+    plain, scaled = (emt.read(tmp_path / f"{name}.{suffix}") for name in ("si", "pu"))
+    assert (scaled.unit("F.i"), scaled.unit("hv.v")) == ("A pu", "V pu")
+    assert scaled.origin == plain.origin
+    assert scaled.summary().findings == plain.summary().findings
+
+
+def test_each_current_and_voltage_of_a_run_has_its_unit_in_csv(tmp_path):
+    currents = ["L.i2.a", "L.i_out2.a", "CT.i_exciting", "C.i_varistor.a", "C.i_bypass.a"]
+    time = np.arange(800) / 4000
+    signals = dict.fromkeys([*currents, "F.v2.a"], np.sin(OMEGA * time))
+    emt.Waveforms(time, signals, dict.fromkeys(signals, ""), frequency=50).save(tmp_path / "r.csv")
+    waves = emt.read(tmp_path / "r.csv")
+    assert [waves.unit(name) for name in signals] == [*"A" * len(currents), "V"]

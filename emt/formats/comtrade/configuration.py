@@ -25,6 +25,7 @@ class Analog(NamedTuple):
 
 class Configuration(NamedTuple):
     station: str
+    device: str
     revision: int
     analog: list[Analog]
     status: list[str]
@@ -109,6 +110,7 @@ def read_configuration(text: str) -> Configuration:
     factor = lines.number(lines.take("")[0], "the time stamps' factor", 1.0, 0) if lines else 1.0
     return Configuration(
         ";".join(first[: -2 if year > 1991 else 1]),
+        first[-2] if year > 1991 else "",
         revision,
         analog,
         status,

@@ -11,8 +11,8 @@ from emt.errors import InputError, some_of
 from emt.formats.comtrade.configuration import Analog, read_configuration
 from emt.formats.comtrade.samples import check_type, read_samples
 from emt.formats.comtrade.timing import sample_times
-from emt.formats.comtrade.writing import FULL_NAMES
-from emt.formats.records.record import Record, distinct, si_unit
+from emt.formats.comtrade.writing import DEVICE, FULL_NAMES
+from emt.formats.records.record import CURRENTS_AND_VOLTAGES, Record, distinct, si_unit
 from emt.measures.trace import Floats
 from emt.text import decode, read_bytes, read_text_bytes, refuse_other_kinds, sibling
 
@@ -34,12 +34,14 @@ def read_comtrade(path: Path, encoding: str | None) -> Record:
     names = distinct(full.get(channel.name, channel.name) for channel in cfg.analog)
     record = Record(time, {}, {}, notes, frequency=cfg.frequency, trigger=cfg.trigger)
     record.station, clipped = full.get(cfg.station, cfg.station), []
+    record.triggers_at_start = cfg.device == DEVICE
     for name, channel, stored in zip(names, cfg.analog, samples.analog, strict=True):
         record.units[name], scale = si_unit(channel.unit)
         with np.errstate(over="ignore", invalid="ignore"):  # what is too large is refused later
             record.signals[name] = (stored * channel.scale + channel.offset) * scale
         record.phases[name] = channel.phase
-        clipped += [name] if record.units[name] in ("A", "V") and _clips(stored, channel) else []
+        if record.units[name] in CURRENTS_AND_VOLTAGES and _clips(stored, channel):
+            clipped.append(name)
     if clipped:
         notes.append(f"{some_of(clipped)} stays at the end of its range, so its peak is cut off")
     states = distinct(full.get(name, name) for name in cfg.status)

@@ -15,6 +15,8 @@ from emt.suffixes import COMTRADE, check_variant, data_path
 
 # A simulation has no date. A fixed one makes the same case give the same files.
 _START = datetime(2000, 1, 1)
+#: The recording device of a record that was written here, whose trigger is the fault's start.
+DEVICE = "emt"
 _END = "\x1a"  # of each text file
 #: A header that starts so gives the names that the configuration had no room or no letters for.
 FULL_NAMES = "The names in full, as JSON:\r\n"
@@ -60,7 +62,7 @@ def write_comtrade(path: PathName, waves: Waveforms, variant: str) -> None:
     analog = np.empty((count, len(waves.signals)), sample_type)
     fields = _Fields(is_ascii=variant.startswith("1999"))
     lines = [
-        f"{fields.name(waves.title, 64)},emt,{variant[:4]}",
+        f"{fields.name(waves.title, 64)},{DEVICE},{variant[:4]}",
         f"{len(waves.signals) + len(states)},{len(waves.signals)}A,{len(states)}D",
     ]
     for index, name in enumerate(waves):

@@ -20,6 +20,7 @@ from emt.text import decode, read_text_bytes
 
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]]|\bin (\w{1,2}))")
 _OF_SPICE = re.compile(r"(?:(v)|i[a-z]?)\([^()]+\)|\w+#branch", re.I)
+_CURRENTS = {"i", "i2", "i_out", "i_out2", "i_mv", "i_exciting", "i_varistor", "i_bypass"}
 _SECONDS = re.compile(r"seconds?|sec", re.I)
 
 
@@ -47,8 +48,7 @@ def read_csv(path: Path, encoding: str | None) -> Record | Sweep:
         for k, name in zip(others, bare, strict=True)
     )
     for index, name in zip(others, distinct(wished), strict=True):
-        unit = headings[index][1]
-        record.units[name], scale = si_unit(unit) if unit else (_unit_of_signal(name), 1.0)
+        record.units[name], scale = _unit_of_column(name, headings[index][1])
         record.signals[name] = sheet.values[index] * scale
     return record
 
@@ -67,11 +67,19 @@ def _heading(name: str) -> tuple[str, str]:
     return (match[1], unit) if match and (match[1] or match[3]) else (name, "")
 
 
+def _unit_of_column(name: str, stated: str) -> tuple[str, float]:
+    """A heading in per unit leaves it to the name to tell a current from a voltage."""
+    by_name = _unit_of_signal(name)
+    if stated == "pu" and by_name in ("A", "V"):
+        return f"{by_name} pu", 1.0
+    return si_unit(stated) if stated else (by_name, 1.0)
+
+
 def _unit_of_signal(name: str) -> str:
     parts = name.lower().split(".")[1:]
     if parts[-1:] in (["angle"], ["asymmetry"]):
         return "deg" if parts[-1] == "angle" else ""
-    return "A" if {"i", "i_out", "i_mv"} & set(parts) else "V" if "v" in parts else ""
+    return "A" if _CURRENTS.intersection(parts) else "V" if {"v", "v2"} & set(parts) else ""
 
 
 def _sweep(sheet: Sheet, path: Path, notes: list[str]) -> Sweep:

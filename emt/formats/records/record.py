@@ -22,6 +22,9 @@ from emt.results.waveforms import Waveforms
 _EVEN = 0.02
 _MOST_OVERSAMPLING, _AMPLE_SAMPLES = 20, 200_000
 _LARGEST = 1e30
+
+_CURRENTS = ("A", "A pu")
+CURRENTS_AND_VOLTAGES = (*_CURRENTS, "V", "V pu")
 _WORDS = {
     "A": r"a|amps?|amp[eè]res?|amperios?|а|ампер|安培?",
     "V": r"v|volts?|voltios?|в|вольт|伏特?",
@@ -65,6 +68,7 @@ class Record:
     states: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
     frequency: float | None = None
     trigger: float | None = None
+    triggers_at_start: bool = False  # of the fault, which then needs no estimate
     station: str = ""
 
 
@@ -92,6 +96,8 @@ def waveforms(
     data = Recorded(
         even, signals, record.units, frequency, 0.0, events, first_states, str(path), provenance
     )
+    if origin is None and record.triggers_at_start:
+        origin = record.trigger
     data.origin = _origin(data, notes) if origin is None else origin
     if slow := Channel(time, np.zeros(len(time)), frequency).blind:
         spans = [" to ".join(units.show(edge, "s") for edge in stretch) for stretch in slow]
@@ -152,7 +158,7 @@ def _evenly(record: Record) -> tuple[Floats, dict[str, Floats], bool]:
 
 
 def _frequency(record: Record) -> float:
-    order = sorted(record.signals, key=lambda name: record.units[name] not in ("V", "A"))
+    order = sorted(record.signals, key=lambda name: record.units[name] not in CURRENTS_AND_VOLTAGES)
     stated, signals = record.frequency, [record.signals[name] for name in order]
     shown = estimates.power_frequency(record.time, signals, margin=4 if stated else 1.1)
     if stated in (50, 60) and shown in (50, 60) and shown != stated:
@@ -168,12 +174,13 @@ def _frequency(record: Record) -> float:
 
 def _origin(data: Recorded, notes: list[str]) -> float:
     """Return when the fault begins. A trigger comes when a relay has noticed it."""
-    others = {data.catalogue.unit(data.look_up(name)[0]) for name in data.names} - {"A"}
-    currents, trigger = data.channels("A"), data.provenance.trigger
+    others = {data.catalogue.unit(data.look_up(name)[0]) for name in data.names}
+    currents, trigger = data.channels(*_CURRENTS), data.provenance.trigger
     start = estimates.fault_start(currents)
     # A rise in some other channel is the fault's only if no current could have shown it.
-    for unit in sorted(others) if not any(channel.alternates for channel in currents) else ():
-        start = start if start is not None else estimates.fault_start(data.channels(unit))
+    if not any(channel.alternates for channel in currents):
+        for unit in sorted(others.difference(_CURRENTS)):
+            start = start if start is not None else estimates.fault_start(data.channels(unit))
     if trigger is not None:
         step = min((channel.step for channel in currents), default=data.step)
         return trigger if start is None or -step <= trigger - start <= step else start
