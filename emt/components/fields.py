@@ -145,7 +145,10 @@ def _phases(value: object, known: Sequence[str] = POLES[:3]) -> str:
     words = re.findall(r"l[123]|[abc]2|[^\s,;+/-]", "".join(map(text, as_list(value))).lower())
     phases = [phase_name(word) for word in words]
     if not phases or not set(phases) <= set(known) or len(set(phases)) < len(phases):
-        raise InputError(f'{quoted(value)} is not a set of phases; write "abc", "bc" or "L1", say')
+        hint = 'write "abc", "bc" or "L1", say'
+        if known == POLES:
+            hint += '; those of a second circuit are a2, b2 and c2, as in "a b2"'
+        raise InputError(f"{quoted(value)} is not a set of phases; {hint}")
     return "".join(sorted(phases, key=known.index))
 
 

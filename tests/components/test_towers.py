@@ -220,6 +220,7 @@ def double(**fields):
         ({"L.second": None}, r"L\.second: is missing"),
         ({"tower.conductors": FLAT}, r"L\.second: .* has one circuit"),
         ({"tower.conductors": FLAT, "L.second": None}, r"F\.phases: .* no second circuit"),
+        ({"F.phases": "a b3"}, r'F\.phases: .* second circuit .* as in "a b2"'),
         ({"F.bus": "r"}, r"F\.phases: a bus has a, b and c"),
         ({"tower.conductors.height": 3}, "needs the number of an item"),
     ],
