@@ -171,3 +171,12 @@ def test_the_last_pole_goes_out_when_its_current_passes_zero_within_a_step():
         breaker = emt.Breaker("CB", between=["hv", "out"], open_at=open_at)
         run = emt.simulate(case(*parts, breaker, duration=0.06), ["CB.i.arcing_time"])
         assert run.warnings == []
+
+
+def test_a_pole_that_is_closed_again_before_a_zero_is_said_to_be():
+    breaker = emt.Breaker("CB", between=["s", "r"], open_at=0.001, close_at=0.002)
+    load = emt.Load("town", bus="r", voltage=4e5, p=1e8)
+    run = emt.simulate(case(emt.Source("grid", bus="s", voltage=4e5, x1=5), breaker, load))
+    findings = " ".join(run.summary().findings)
+    assert "no current zero between 1.00 ms and its order to close again" in findings
+    assert "never" not in findings

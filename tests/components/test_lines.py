@@ -132,3 +132,11 @@ def test_an_undisturbed_network_of_all_parts_has_no_transient():
     )
     for name in run:
         assert_close(run[name][-2001:], run[name][:2001], 1e-9)
+
+
+def test_waves_that_outrun_light_are_warned_of():
+    data = {"r1": 3e-5, "x1": 3e-4, "r0": 2e-4, "x0": 9e-4, "c1": 9e-15, "c0": 5e-15}
+    line = emt.Line("L", between=["s", "r"], length=3e5, model="wave", **data)
+    assert "outrun light" in dict(line.doubts([]))["c1"]
+    real = emt.Line("L", between=["s", "r"], length=3e5, model="wave", **data | {"c1": 9e-12})
+    assert not list(real.doubts([]))

@@ -281,20 +281,3 @@ def test_a_bundle_can_be_swept_down_to_one_conductor():
     plain = single | {"tower.conductors.0.spacing": None}
     found, expected = (emt.phasors(double().replace(c)).faulted["F.i.a"] for c in (single, plain))
     assert found == expected
-
-
-def test_waves_that_outrun_light_are_warned_of():
-    data = {"r1": 3e-5, "x1": 3e-4, "r0": 2e-4, "x0": 9e-4, "c1": 9e-15, "c0": 5e-15}
-    line = emt.Line("L", between=["s", "r"], length=3e5, model="wave", **data)
-    assert "outrun light" in dict(line.doubts([]))["c1"]
-    real = emt.Line("L", between=["s", "r"], length=3e5, model="wave", **data | {"c1": 9e-12})
-    assert not list(real.doubts([]))
-
-
-def test_a_pole_that_is_closed_again_before_a_zero_is_said_to_be():
-    breaker = emt.Breaker("CB", between=["s", "r"], open_at=0.001, close_at=0.002)
-    load = emt.Load("town", bus="r", voltage=4e5, p=1e8)
-    run = emt.simulate(case(emt.Source("grid", bus="s", voltage=4e5, x1=5), breaker, load))
-    findings = " ".join(run.summary().findings)
-    assert "no current zero between 1.00 ms and its order to close again" in findings
-    assert "never" not in findings
