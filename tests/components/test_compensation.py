@@ -92,3 +92,11 @@ def test_missing_zeros_are_found_behind_an_inrush_surge_too():
     )
     assert findings[0].startswith("Zeros go missing: CB.i.a")
     assert "also go missing in CB.i." in findings[0]
+
+
+@pytest.mark.parametrize(("kind", "power"), [(emt.Load, "p"), (emt.CapacitorBank, "q")])
+def test_a_delta_takes_no_earthed_neutral(kind, power):
+    fields = {"bus": "hv", "voltage": 400, power: 1e3, "connection": "delta"}
+    assert not kind("X", **fields).star_points()
+    with pytest.raises(emt.InputError, match=r"X\.neutral: a delta has no star point"):
+        kind("X", **fields, neutral="solid")

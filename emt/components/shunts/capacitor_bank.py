@@ -3,14 +3,14 @@
 from typing import Annotated
 
 from emt.circuit import across
-from emt.components.base import Component
-from emt.components.fields import Name, Ohms, Quantity, RatedVolts, fail, one_of
+from emt.components.fields import Name, Ohms, Quantity, RatedVolts
 from emt.components.neutral import ISOLATED, Neutral
 from emt.components.roles import Symbol
+from emt.components.shunts.star_or_delta import Connection, StarOrDelta
 from emt.components.wiring import Wiring
 
 
-class CapacitorBank(Component):
+class CapacitorBank(StarOrDelta):
     """Capacitors that give `q` (var) with `voltage` (V) at their own terminals.
 
     Its `connection` is ``"star"``, with a `neutral` at ``NAME.n``, or ``"delta"``. An
@@ -21,25 +21,14 @@ class CapacitorBank(Component):
     symbol = Symbol.PLATES
     ends_at_earth = True
     labelled = (("q", "var"),)
-    bus_fields = ("bus",)
 
     bus: Name
     voltage: RatedVolts
     q: Annotated[float, Quantity("var", nonzero=True)]
-    connection: Annotated[str, one_of("star", "delta")] = "star"
+    connection: Connection = "star"
     neutral: Neutral = ISOLATED
     inductance: Annotated[float, Quantity("H")] = 0.0
     resistance: Ohms = 0.0
-
-    def check(self) -> None:
-        if self.connection == "delta" and not self.neutral.isolated:
-            fail("neutral", 'a delta has no star point; remove it, or set connection = "star"')
-
-    def star_points(self) -> dict[str, tuple[str, Neutral]]:
-        return {f"{self.name}.n": (self.bus, self.neutral)} if self.connection == "star" else {}
-
-    def rated_voltages(self) -> dict[str, float]:
-        return {self.bus: self.voltage}
 
     def build(self, wiring: Wiring) -> None:
         circuit, terminals = wiring.circuit, wiring.bus(self.bus)

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 from emt.circuit import Form, Triple, across, triple
-from emt.components.base import Component
-from emt.components.fields import Name, Quantity, RatedVolts, Vars, fail, one_of
+from emt.components.fields import Name, Quantity, RatedVolts, Vars
 from emt.components.neutral import SOLID, Neutral
 from emt.components.roles import Symbol
+from emt.components.shunts.star_or_delta import Connection, StarOrDelta
 from emt.components.wiring import Wiring
 
 
-class Load(Component):
+class Load(StarOrDelta):
     """A constant impedance that takes `p` (W) and `q` (var) at `voltage` (V).
 
     It is R and L in series when `q` is positive, and R beside C when it is negative. Its
@@ -21,24 +21,13 @@ class Load(Component):
     kind = "load"
     symbol = Symbol.ARROW
     labelled = (("p", "W"), ("q", "var"))
-    bus_fields = ("bus",)
 
     bus: Name
     voltage: RatedVolts
     p: Annotated[float, Quantity("W")]
     q: Vars = 0.0
-    connection: Annotated[str, one_of("star", "delta")] = "star"
+    connection: Connection = "star"
     neutral: Neutral = SOLID
-
-    def check(self) -> None:
-        if self.connection == "delta" and "neutral" in self.given() and not self.neutral.isolated:
-            fail("neutral", 'a delta has no star point; remove it, or set connection = "star"')
-
-    def star_points(self) -> dict[str, tuple[str, Neutral]]:
-        return {f"{self.name}.n": (self.bus, self.neutral)} if self.connection == "star" else {}
-
-    def rated_voltages(self) -> dict[str, float]:
-        return {self.bus: self.voltage}
 
     def _earthing(self) -> Iterable[str]:
         return ()  # most loads above 1 kV are unearthed, so that would be clutter
