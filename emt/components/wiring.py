@@ -6,7 +6,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from emt.circuit import EARTH, Branch, Circuit, Form, Point, Triple, across, triple, weighted
+from emt.circuit import (
+    EARTH,
+    Branch,
+    Circuit,
+    Detector,
+    Form,
+    Point,
+    Triple,
+    across,
+    triple,
+    weighted,
+)
 from emt.components.base import Component
 from emt.components.fields import PHASES
 from emt.errors import InputError, suggest
@@ -70,6 +81,7 @@ class Wiring:
         self.units: dict[str, str] = {}
         self.switches: dict[str, int] = {}
         self.detectors: dict[str, int] = {}
+        #: By varistor: the key that sets its voltage, and the rated peak that it stands at.
         self.varistors: list[tuple[str, float]] = []
         #: By core: the key that sets its knee. By component: the flux at which it saturates.
         self.cores: list[str] = []
@@ -83,8 +95,7 @@ class Wiring:
         self.faults_on: defaultdict[str, dict[str, float]] = defaultdict(dict)
         self.taps: dict[str, Sequence[Form]] = {}
         self.towers: dict[str, Any] = {}
-        #: By line: for each circuit, its first bus and a phase's capacitance to earth.
-        # By line: the zero-sequence capacitance matrix of its circuits.
+        #: By line: the zero-sequence capacitance matrix of its circuits.
         self.earth_capacitances: dict[str, list[list[float]]] = {}
         #: The overhead lines whose waves have constant parameters.
         self.undamped: list[str] = []
@@ -135,6 +146,11 @@ class Wiring:
         """Add a switch that orders and events can name, and return its current."""
         self.switches[name] = self.circuit.switch(drop, **settings)
         return {self.circuit.switches[-1].current: 1.0}
+
+    def add_detector(self, name: str, detector: Detector) -> None:
+        """Add a detector that orders and events can name."""
+        self.detectors[name] = len(self.circuit.detectors)
+        self.circuit.detectors.append(detector)
 
     def add_varistors(
         self, key: str, drops: Sequence[Form], curve: Sequence[Point], rated_peak: float = 0.0

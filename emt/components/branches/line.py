@@ -124,10 +124,12 @@ class Line(Component):
     def _is_overhead(self, omega: float) -> bool:
         return bool(self.tower) or (self.x1 or 0) / omega * self.c1 < _SLOWEST_OVERHEAD**-2
 
+    def _impedances(self) -> tuple[complex, complex]:
+        return complex(self.r1 or 0, self.x1 or 0), complex(self.r0 or 0, self.x0 or 0)
+
     def _constants(self, wiring: Wiring) -> Constants:
         if not self.tower:
-            z1, z0 = complex(self.r1 or 0, self.x1 or 0), complex(self.r0 or 0, self.x0 or 0)
-            return Typical(z1, z0, self.c1, self.c0, wiring.omega)
+            return Typical(*self._impedances(), self.c1, self.c0, wiring.omega)
         tower = wiring.towers[self.tower]
         if len(tower.phases) != 3 * len(self.circuits()):
             reason = (
@@ -144,11 +146,8 @@ class Line(Component):
         return usual if self.transposed is None else self.transposed
 
     def _sections(self, wiring: Wiring) -> Sections:
-        omega, length, leaks = (
-            wiring.omega,
-            self.length,
-            (self.g0 if self.g1 is None else self.g1, self.g0),
-        )
+        omega, length = wiring.omega, self.length
+        leaks = self.g0 if self.g1 is None else self.g1, self.g0
         if self.tower or self.model == "wideband":
             constants = self._constants(wiring)
             capacitance = constants.capacitance
@@ -167,8 +166,7 @@ class Line(Component):
         if self.tower:
             impedances, capacitances = sequences(constants.at(omega)), sequences(capacitance)
         else:
-            impedances = complex(self.r1 or 0, self.x1 or 0), complex(self.r0 or 0, self.x0 or 0)
-            capacitances = self.c1, self.c0
+            impedances, capacitances = self._impedances(), (self.c1, self.c0)
         positive, zero = (
             Mode(*(length * float(x) for x in (z.real, z.imag / omega, c, g)))
             for z, c, g in zip(impedances, capacitances, leaks, strict=True)

@@ -84,10 +84,9 @@ class Relay(Component):
         current = wiring.signal(self.current, "A", f"{self.name}.current")
         voltage = wiring.signal(self.voltage, "V", f"{self.name}.voltage") if self.voltage else {}
         setting = self.pickup * self.ct_ratio
-        wiring.detectors[self.name] = len(wiring.circuit.detectors)
-        wiring.circuit.detectors.append(
-            Detector(_FUNCTIONS[self.function], current, voltage, setting, self.release, self.delay)
-        )
+        quantity = _FUNCTIONS[self.function]
+        detector = Detector(quantity, current, voltage, setting, self.release, self.delay)
+        wiring.add_detector(self.name, detector)
 
     def orders(self, clock: Clock) -> Iterable[Order]:
         for action, names in ((Action.OPEN, self.opens), (Action.CLOSE, self.closes)):

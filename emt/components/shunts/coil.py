@@ -76,10 +76,8 @@ class Coil(Component):
             pole = f"{self.name}.resistor"
             currents.append(wiring.add_switch(pole, star, resistance=self.resistor.resistance))
             threshold = self.resistor.threshold * self._phase_voltage(wiring)
-            wiring.detectors[self.name] = len(circuit.detectors)
-            circuit.detectors.append(
-                Detector(Sensed.VOLTAGE, {}, star, threshold, 0.0, self.resistor.delay)
-            )
+            detector = Detector(Sensed.VOLTAGE, {}, star, threshold, 0.0, self.resistor.delay)
+            wiring.add_detector(self.name, detector)
         wiring.add_signal(f"{self.name}.i", total(*currents), "A")
 
     def orders(self, clock: Clock) -> Iterable[Order]:

@@ -133,7 +133,7 @@ class Breaker(Switchgear):
         if self.chop > _HIGHEST_CHOP:
             yield "chop", "is far above the tens of amperes that real breakers chop; check its unit"
         if not (self.close_at or any(self.name in c.given().get("closes", ()) for c in others)):
-            for field in self.given().keys() & {"angle", "close_delay"}:
+            for field in sorted(self.given().keys() & {"angle", "close_delay"}):
                 yield field, "has no effect without close_at"
 
     def build(self, wiring: Wiring) -> None:

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated
 
 from emt.components.fields import (
     Angle,
     Factor,
     Name,
-    Quantity,
     RatedVolts,
     Rating,
     Ratio,
@@ -17,7 +15,6 @@ from emt.components.fields import (
     fail,
 )
 from emt.components.neutral import Neutral
-from emt.components.transformers.saturation import Saturation
 from emt.components.transformers.transformer import ShortCircuitVoltage
 from emt.components.transformers.windings import ZIGZAG, leakage, least_common, outward
 from emt.components.transformers.wound import Wound
@@ -74,9 +71,6 @@ class ThreeWindingTransformer(Wound):
     r0_magnetising: Ratio | None = None
     mv_shift: Angle = 0.0
     lv_shift: Angle = 0.0
-    magnetising_current: Share = 0.0
-    no_load_losses: Annotated[float, Quantity("W")] = 0.0
-    saturation: Saturation | None = None
 
     def check(self) -> None:
         super().check()

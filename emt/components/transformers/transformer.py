@@ -14,7 +14,6 @@ from emt.components.fields import (
     Text,
 )
 from emt.components.neutral import Neutral
-from emt.components.transformers.saturation import Saturation
 from emt.components.transformers.windings import ZIGZAG, leakage, outward
 from emt.components.transformers.wound import Wound
 from emt.components.wiring import Wiring
@@ -71,9 +70,6 @@ class Transformer(Wound):
     r0_magnetising: Ratio | None = None
     z0_hv_share: Share | None = None
     lv_shift: Angle = 0.0
-    magnetising_current: Share = 0.0
-    no_load_losses: Annotated[float, Quantity("W")] = 0.0
-    saturation: Saturation | None = None
 
     def check(self) -> None:
         super().check()

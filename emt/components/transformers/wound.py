@@ -34,9 +34,9 @@ class Wound(Component):
     labelled = (("rating", "VA"),)
 
     group: str
-    magnetising_current: Share
-    no_load_losses: Annotated[float, Quantity("W")]
-    saturation: Saturation | None
+    magnetising_current: Share = 0.0
+    no_load_losses: Annotated[float, Quantity("W")] = 0.0
+    saturation: Saturation | None = None
 
     def leakages(self) -> tuple[float, float]:
         """Return the first winding's own leakage reactance, and the least that `x_air` can be."""
