@@ -52,3 +52,7 @@ class Spread:
     admittance: Rational
     propagation: Rational  # but for its delay
     leak: float
+
+    def conductance(self, step: float) -> float:
+        """Return what either end shows within one step."""
+        return self.admittance.instant(step) - self.leak

@@ -22,14 +22,14 @@ _CHOSEN_AT = 2 * math.pi * 400
 _COUPLING_POLES, _PINNED = 7, 1000
 
 
-def decoupling(matrix: Floats, definite: Floats | None = None) -> Floats:
+def decoupling(matrix: Floats, definite: Floats) -> Floats:
     """Return a T that makes two symmetric matrices diagonal. It keeps Clarke's where they are."""
     from scipy.linalg import eigh
     from scipy.sparse.csgraph import connected_components
 
     count = len(matrix)
     basis = np.kron(np.eye(count // 3), np.transpose(CLARKE))
-    pair = [basis.T @ m @ basis for m in (matrix, np.eye(count) if definite is None else definite)]
+    pair = [basis.T @ m @ basis for m in (matrix, definite)]
     coupled = sum(np.abs(m) > _UNCOUPLED * np.abs(m).max() for m in pair)
     groups, labels = connected_components(coupled)
     for own in (np.flatnonzero(labels == group) for group in range(groups)):

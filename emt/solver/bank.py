@@ -1,7 +1,5 @@
 """The factors of the switch states that have been met, in arrays that the kernels can search."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,7 +8,6 @@ from emt.solver.companion import Companion
 from emt.solver.factors import factorise
 from emt.solver.kernels.bundles import Bank, Factors, Ports
 from emt.solver.kernels.layout import ARCING, FEW_PORTS, SHELF, TERM, Floats
-from emt.solver.kernels.step import respond
 
 _FIRST_STATES, _MOST_STATES = 4, 512
 _MOST_BYTES = 64 * 2**20
@@ -100,7 +97,7 @@ class BankKeeper:
     def _store_fast_tables(self, factors: Factors, probes: Floats) -> tuple[int, int, int]:
         """Return where the bound lies, how many groups of modes it has, and how many are signed."""
         slots, (signals, steps) = self.bank.fast_slots, self._bounded
-        responses = self._responses(factors, slots[:, None])
+        responses = self._companion.responses(factors, slots[:, None])
         transposed = fast.with_oscillators(self._companion, responses.take(slots, 1))
         readings = probes.dot(responses.T)
         fast.tabulate(transposed, readings, self._room(fast.table_size(*readings.shape)))
@@ -118,30 +115,24 @@ class BankKeeper:
             return -1
         slots = np.append(self.bank.fast_slots, [eq.emfs, eq.emfs + 1])
         table = self._room((len(slots) + 2) * eq.histories).reshape(-1, eq.histories)
-        table[:-2], table[-2:] = self._responses(factors, slots[:, None])[:, : eq.histories], 0
+        table[:-2] = self._companion.responses(factors, slots[:, None])[:, : eq.histories]
+        table[-2:] = 0
         return first
 
     def _admittances(self, factors: Factors, states: NDArray[np.uint8], ports: Ports) -> Floats:
         """Return each lone machine's own and the joint ports' matrix; of a few, responses too."""
+        companion = self._companion
         burning = 2 * len(ports.machines) + np.flatnonzero(states[ports.arcs] == ARCING)
         joint = np.concatenate([ports.active[: 2 * ports.joint], burning])
-        responses = self._responses(factors, ports.emfs + joint[:, None])
+        responses = companion.responses(factors, ports.emfs + joint[:, None])
         matrix = responses[:, ports.currents[joint]].T.ravel()
         if len(joint) <= FEW_PORTS and not len(ports.lone):
-            return np.append(matrix, responses[:, : self._companion.equations.histories])
+            return np.append(matrix, responses[:, : companion.equations.histories])
         own = np.empty(len(ports.lone))
         for first in range(min(_PROBES, len(own))):
             group = ports.machines[ports.lone[first::_PROBES]]
-            response = self._responses(factors, group["emf"][None], group["base_voltage"])[0]
-            currents = response[self._companion.equations.currents + group["branch"]]
-            most = self._companion.conductance[group["branch"]]
+            response = companion.responses(factors, group["emf"][None], group["base_voltage"])[0]
+            currents = response[companion.equations.currents + group["branch"]]
+            most = companion.conductance[group["branch"]]
             own[first::_PROBES] = np.clip(currents / group["base_voltage"], 0, most)
         return np.concatenate([own, matrix])
-
-    def _responses(self, factors: Factors, slots: NDArray[np.int64], sizes: Any = 1.0) -> Floats:
-        """Return one step from each row of slots, with all other values at zero."""
-        eq = self._companion.equations
-        responses = np.zeros((len(slots), eq.size))
-        responses[np.arange(len(slots))[:, None], slots] = sizes
-        respond(self._companion.network, factors, responses, np.empty(eq.right_size))
-        return responses

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.solver.equations import Equations
-from emt.solver.kernels.bundles import Network
-from emt.solver.kernels.layout import STRIPE, STRIPE_LENGTH
+from emt.solver.kernels.bundles import Factors, Network
+from emt.solver.kernels.layout import STRIPE, STRIPE_LENGTH, Floats
+from emt.solver.kernels.step import respond
 from emt.solver.sparse import Entries, stack, terms
 
 _NO_STRIPES = np.empty(0, STRIPE)
@@ -51,8 +52,7 @@ class Companion:
         for wave in eq.circuit.waves:
             if wave.spread:
                 first = eq.branch_index(wave.ends[0].current)
-                instant = wave.spread.admittance.instant(step) - wave.spread.leak
-                impedance[first : first + 2] = 1 / instant
+                impedance[first : first + 2] = 1 / wave.spread.conductance(step)
         self.conductance = np.where(eq.is_shunt, eq.conductance + susceptance, 1 / impedance)
         inductive, capacitive = reactance != 0, susceptance != 0
         storing = eq.histories + (inductive | capacitive).nonzero()[0]
@@ -95,3 +95,10 @@ class Companion:
             histories=eq.histories,
             oscillators=eq.oscillators,
         )
+
+    def responses(self, factors: Factors, slots: NDArray[np.int64], sizes: Any = 1.0) -> Floats:
+        """Return one step from each row of slots, with all other values at zero."""
+        responses = np.zeros((len(slots), self.equations.size))
+        responses[np.arange(len(slots))[:, None], slots] = sizes
+        respond(self.network, factors, responses, np.empty(self.equations.right_size))
+        return responses

@@ -29,7 +29,11 @@ _STEPS_WORTH_A_BOUND = 300_000  # in one batch
 
 
 class Snapshot(NamedTuple):
-    """A run at one sample, from which an engine with a shorter step can go on."""
+    """A run at one sample, from which an engine with a shorter step can go on.
+
+    An `Outset` would not do: its cursor counts in one engine's steps, and it leaves the waves to
+    that engine's own rings.
+    """
 
     time: float
     values: Floats

@@ -54,7 +54,7 @@ def _motor_records(eq: Equations, phasors: Phasors | None, values: Floats) -> Re
             state[: layout.CAGE_RATES] = flux.real, flux.imag, speed
             state[layout.CAGE_TORQUE] = torque
         else:
-            _, speed, torque = _at_rated_voltage(motor)
+            speed, torque = _at_rated_voltage(motor)
         record["rotor_resistance"] = cage.rotor_resistance
         record["decay"] = cage.rotor_resistance / cage.mutual
         record["inverse_inertia"] = 1 / (2 * cage.inertia)
@@ -68,16 +68,14 @@ def _running(cage: Cage, air_gap: complex, inward: complex) -> tuple[complex, fl
     return -1j * air_gap, 1 - cage.rotor_resistance * conductance, abs(air_gap) ** 2 * conductance
 
 
-def _at_rated_voltage(motor: Infeed[Cage]) -> tuple[complex, float, float]:
-    """Return the point at which a motor that starts from rest is to meet its load."""
+def _at_rated_voltage(motor: Infeed[Cage]) -> tuple[float, float]:
+    """Return the speed and the torque at which a motor that starts from rest meets its load."""
     cage = motor.data
     if cage.loading(1.0) > 1:
         raise SolverError(Cause.OVERLOADED, motor.emfs, 1 / cage.loading(1.0))
     inward = 1 / cage.at_slip(slip := cage.slip(1.0))
-    flux, speed, torque = _running(
-        cage, 1 - complex(cage.resistance, cage.leakage) * inward, inward
-    )
-    return flux, speed, torque if slip else 0.0
+    _, speed, torque = _running(cage, 1 - complex(cage.resistance, cage.leakage) * inward, inward)
+    return speed, torque if slip else 0.0
 
 
 def inverter_records(eq: Equations, phasors: Phasors | None) -> Records:

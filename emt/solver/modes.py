@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from emt.solver.companion import Companion
 from emt.solver.equations import Equations
 from emt.solver.factors import factorise
-from emt.solver.kernels.step import respond
 
 #: A faster mode, in 1/s, counts as a jump: as a capacitor that an ideal switch shorts.
 FASTEST = 1e9
@@ -35,9 +34,7 @@ def natural_modes(
     found = [np.empty(0, complex)]
     for states in switch_states:
         factors = factorise(companion.matrix, eq.currents, eq.switching(states.tobytes()))
-        responses = np.zeros((len(slots), eq.size))
-        responses[np.arange(len(slots)), slots] = 1
-        respond(companion.network, factors, responses, np.empty(eq.right_size))
+        responses = companion.responses(factors, slots[:, None])
         # A trapezoidal step multiplies a mode by z = (1 + s h / 2) / (1 - s h / 2).
         z = np.linalg.eigvals(responses[:, slots]).astype(complex)
         z = z[2 / step * np.abs(z - 1) < FASTEST * np.abs(z + 1)]

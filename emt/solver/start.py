@@ -28,7 +28,7 @@ class Start:
 
     @classmethod
     def steady(
-        cls, equations: Equations, states: Sequence[int], step: float, flow: LoadFlow | None = None
+        cls, equations: Equations, states: Sequence[int], step: float, flow: LoadFlow | None
     ) -> "Start":
         """With infeeds, `flow` is their solved load flow, which differs by the rule's error."""
         phasors = {}
@@ -55,7 +55,7 @@ class Start:
         values = np.zeros(eq.size)
         for phasors in self.phasors.values():
             values += phasors.imag
-        values[eq.drops : eq.histories] = eq.voltages.times(values, eq.drops)[eq.currents :]
+        self._set_drops(values)
         for index, branch in enumerate(eq.circuit.branches):
             if branch.initial is not None:
                 values[index + (eq.drops if branch.capacitance else eq.currents)] = branch.initial
@@ -75,10 +75,12 @@ class Start:
         for index, phasors in enumerate(self.phasors.values()):
             for row, part in enumerate((phasors.imag, phasors.real), start=1 + 2 * index):
                 parts[row] = part
-                parts[row, eq.drops : eq.histories] = eq.voltages.times(part, eq.drops)[
-                    eq.currents :
-                ]
+                self._set_drops(parts[row])
         return parts
+
+    def _set_drops(self, values: NDArray[np.float64]) -> None:
+        eq = self.equations
+        values[eq.drops : eq.histories] = eq.voltages.times(values, eq.drops)[eq.currents :]
 
     @cached_property
     def is_steady(self) -> bool:

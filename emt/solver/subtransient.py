@@ -6,6 +6,7 @@ import numpy as np
 
 from emt.solver.followers import inverter_records
 from emt.solver.kernels.inverter import LOW_VOLTAGE, follow_rules
+from emt.solver.kernels.layout import Floats
 from emt.solver.phasor import Phasors, PhasorSystem
 from emt.solver.terminals import Terminals
 
@@ -51,7 +52,7 @@ class _Rule:
         for half in range(2):
             self._known[self._terminals.emf_slots + half] = 0
 
-    def settle(self, low: float) -> tuple[Phasors, Phasors]:
+    def settle(self, low: float) -> tuple[Phasors, Floats]:
         """Return the solution, and how far each inverter's currents still are from its rule."""
         terminals = self._terminals
         for stride in _STRIDES:

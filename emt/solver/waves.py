@@ -62,9 +62,7 @@ def pack_waves(start: Start) -> Waves | None:
     for line, wave in zip(waves.wide, (one for one in eq.circuit.waves if one.spread), strict=True):
         currents = [start.past({end.current: 1.0}, 1)[0] for end in wave.ends]
         assert wave.spread
-        _prime(
-            waves, line, -1, wave.spread.admittance.instant(start.step) - wave.spread.leak, currents
-        )
+        _prime(waves, line, -1, wave.spread.conductance(start.step), currents)
     return waves._replace(initial=memory.copy())
 
 

@@ -9,14 +9,12 @@ import numpy as np
 from emt.errors import InputError
 from emt.formats.records.columns import NUMBER, read_columns
 from emt.formats.records.record import distinct, si_unit
-from emt.formats.records.spreadsheet import Sheet, number_in, read_sheet
-
-_LINES_TO_SEARCH = 60
+from emt.formats.records.spreadsheet import LINES_TO_SEARCH, Sheet, number_in, read_sheet
 
 
 def read_table(text: str) -> Sheet:
     """Return the columns of any of them, with the time first unless it is a sweep's table."""
-    head = text[:100_000].split("\n", _LINES_TO_SEARCH)[:_LINES_TO_SEARCH]
+    head = text[:100_000].split("\n", LINES_TO_SEARCH)[:LINES_TO_SEARCH]
     if any(line.startswith("Step Information") for line in head):
         raise InputError("holds the steps of an LTspice sweep; export one step at a time")
     if re.match(r"\s*(Index\s+)?(Freq\.|frequency)\s+[vi]\w*\(", head[0], re.I):

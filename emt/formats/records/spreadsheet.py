@@ -19,7 +19,7 @@ from emt.formats.saved.csv_out import FORMULA_STARTS
 _NUMBER = re.compile(r"[+-]?[\d.,' ]*\d[.,]?(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _EMPTY = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
-_LINES_TO_SEARCH = 60
+LINES_TO_SEARCH = 60
 _TIME_UNIT = re.compile(r"[(\[]?([num]?s|sec|seconds?)[)\]]?", re.I)
 #: What the column of times is called.
 CLOCKS = re.compile(r"t|time|x-axis|domain|seconds?|s|x|zeit|temps|tiempo|czas|время|时间", re.I)
@@ -101,7 +101,7 @@ def _clean(cell: str) -> str:
 
 def _layout(text: str) -> tuple[str, list[str], int]:
     """Find the delimiter, the names, and the first line of numbers; titles may come before."""
-    start = "\n".join(text.split("\n", _LINES_TO_SEARCH)[:_LINES_TO_SEARCH])
+    start = "\n".join(text.split("\n", LINES_TO_SEARCH)[:LINES_TO_SEARCH])
     for delimiter in ";\t|,":
         header: list[str] = []
         for line, cells in _rows(start, delimiter):
