@@ -13,6 +13,7 @@ from emt import units
 from emt.case.description import Case
 from emt.circuit import Form, total
 from emt.components import Breaker, Fault, Impedance, Line, Meter, Relay
+from emt.components.wiring import on_its_circuit
 from emt.model.layout import phases_of
 from emt.model.model import Model
 from emt.results.result import Result, Summary, Table, document, plain, warn
@@ -188,7 +189,8 @@ def earth_fault(case: Case) -> EarthFault:
             notes.append(
                 f"{relay.name}: has no setting range, as it is not on a line, breaker or impedance"
             )
-    whole = next(iter(faults.values())).capacitive_current if faults else sum(own.values())
+    of_all = sum(current for each in circuits.values() for _, current in each)
+    whole = next(iter(faults.values())).capacitive_current if faults else of_all
     warn(notes)
     return EarthFault(case, faults, feeders, relays, whole, notes, profiles)
 
@@ -240,15 +242,15 @@ def _signed(residual: tuple[float, float, float, str]) -> float:
 
 def _relay_range(model: Model, healthy: NDArray[np.uint8], relay: Relay) -> RelayRange | None:
     """Put a solid fault on phase a at the relay's bus, just behind it and just ahead."""
-    group = relay.current.rpartition(".")[0]
+    group = on_its_circuit(relay.current).rpartition(".")[0]
     measured = model.case.tables().get(group.partition(".")[0])
     if isinstance(measured, Meter):
         group = measured.sum[0]
         measured = model.case[group.partition(".")[0]]
     if not isinstance(measured, Line | Breaker | Impedance):
         return None
-    at_far_end = group.endswith(".i_out")
-    eq, node = model.equations, model.form(f"{measured.between[at_far_end]}.v.a")
+    at_far_end, buses = ".i_out" in group, measured.circuits()[group.endswith("2")]
+    eq, node = model.equations, model.form(f"{buses[at_far_end]}.v.a")
     before, fault_current, states = model.faulted(healthy), 0j, healthy.tobytes()
     with model.explained():
         if eq.topology.has_path(node, states):

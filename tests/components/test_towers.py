@@ -281,3 +281,33 @@ def test_a_bundle_can_be_swept_down_to_one_conductor():
     plain = single | {"tower.conductors.0.spacing": None}
     found, expected = (emt.phasors(double().replace(c)).faulted["F.i.a"] for c in (single, plain))
     assert found == expected
+
+
+def two_networks(*more, high="between", low="second"):
+    buses = {high: ["h", "h2"], low: ["m", "m2"]}
+    return case(
+        emt.Tower(
+            "t",
+            conductors=FLAT + [{**one, "phase": f"{one['phase']}2", "height": 30} for one in FLAT],
+        ),
+        emt.Source("high", bus="h", voltage=4e5, x1=8),
+        emt.Source("low", bus="m", voltage=1.1e5, x1=4, neutral={"r": 100}),
+        emt.Line("L", length=20e3, tower="t", **buses),
+        *more,
+    )
+
+
+@pytest.mark.parametrize("signal", ["L.i2.res", "L.i_out2.res", "L.i.a2"])
+def test_a_relay_on_the_second_circuit_has_the_range_of_a_fault_on_that(signal):
+    def highest(current, **circuits):
+        network = two_networks(emt.Relay("R", current=current, pickup=10), **circuits)
+        return emt.earth_fault(network).relays["R"].highest
+
+    on_first = highest(signal.replace("2", ""), high="second", low="between")
+    assert highest(signal) == pytest.approx(on_first, rel=0.05)
+
+
+def test_with_no_fault_the_capacitive_current_is_that_of_both_circuits():
+    found = emt.earth_fault(two_networks())
+    shares = [feeder.capacitive_current for feeder in found.feeders.values()]
+    assert found.capacitive_current == pytest.approx(sum(shares))
