@@ -26,6 +26,7 @@ from emt.errors import InputError, suggest
 COMBINATIONS = {"res": (1, 1, 1), "ab": (1, -1, 0), "bc": (0, 1, -1), "ca": (-1, 0, 1)}
 # With fewer, phases are as quick to solve for as modes, and an earthed one is exactly zero.
 _MANY_COMPONENTS = 100
+_SECOND_POLE = re.compile(r"^([^.]+\.\w+)\.([abc])2(?=\.|$)")
 
 
 class Tuning(NamedTuple):
@@ -37,7 +38,7 @@ class Tuning(NamedTuple):
 
 def on_its_circuit(name: str) -> str:
     """Return "F.i2.b" for "F.i.b2", and any other name as it is."""
-    return re.sub(r"^([^.]+\.\w+)\.([abc])2(?=\.|$)", r"\g<1>2.\2", name)
+    return _SECOND_POLE.sub(r"\g<1>2.\2", name) if "2" in name else name
 
 
 def _readers_last(components: Sequence[Component]) -> list[Component]:

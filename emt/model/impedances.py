@@ -26,7 +26,7 @@ def impedance(
             return None
         system = PhasorSystem(eq, states.tobytes(), frequency, subtransient=True)
         response = system.response(list(zip(nodes, SEQUENCES[sequence], strict=True)))
-    return sequence_part(sequence, [complex(evaluate(eq, node, response)) for node in nodes])
+    return sequence_part(sequence, [evaluate(eq, node, response) for node in nodes])
 
 
 def kappa(model: Model, states: NDArray[np.uint8], fault: str) -> float | None:

@@ -217,7 +217,7 @@ class Model:
 
     def phasor(self, signal: str, solution: Phasors) -> complex:
         """Return a signal's peak phasor, which is exactly zero if it is only noise."""
-        value = complex(evaluate(self.equations, self.form(signal), solution))
+        value = evaluate(self.equations, self.form(signal), solution)
         return value if abs(value) > self.floor(signal) else 0j
 
     def group_amplitude(self, signal: str, solution: Phasors) -> float:

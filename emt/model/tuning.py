@@ -28,9 +28,7 @@ def measure_for_coils(case: Case, layout: Layout, without_coils: Wiring) -> dict
         if equations.topology.has_path(node, states):
             with explained(case, without_coils):
                 systems = [PhasorSystem(equations, states, case.frequency * k) for k in (_SLOW, 1)]
-                slow, seen = (
-                    complex(evaluate(equations, node, s.response([(node, 1)]))) for s in systems
-                )
+                slow, seen = (evaluate(equations, node, s.response([(node, 1)])) for s in systems)
         admittance = 1 / slow if slow else 0j
         capacitance = admittance.imag / (_SLOW * omega)
         if capacitance < 1e-15:

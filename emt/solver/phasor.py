@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -193,10 +192,10 @@ class PhasorSystem:
         return Entries(*map(np.array, zip(*entries, strict=True)))
 
 
-def evaluate(equations: Equations, form: Form, values: NDArray[Any]) -> Any:
-    """Return a form's value in a vector of values, or in each of a stack of them."""
-    terms = (weight * values[..., equations.slot[variable]] for variable, weight in form.items())
-    return sum(terms, np.zeros(values.shape[:-1], values.dtype))
+def evaluate(equations: Equations, form: Form, solution: Phasors) -> complex:
+    """Return a form's phasor."""
+    slot = equations.slot
+    return sum((weight * solution.item(slot[variable]) for variable, weight in form.items()), 0j)
 
 
 def varistor_amplitudes(equations: Equations, solution: Phasors) -> list[float]:

@@ -225,7 +225,7 @@ def _residual(
     model: Model, solution: Phasors, form: Form, bus: str
 ) -> tuple[float, float, float, str]:
     """Return a residual current's size, its active and reactive parts, and its direction."""
-    current = complex(evaluate(model.equations, form, solution)) / math.sqrt(2)
+    current = evaluate(model.equations, form, solution) / math.sqrt(2)
     voltage = model.phasor(f"{bus}.v.res", solution)
     if not voltage or abs(current) < 1e-6:
         return abs(current), 0.0, 0.0, "none"
@@ -257,9 +257,9 @@ def _relay_range(model: Model, healthy: NDArray[np.uint8], relay: Relay) -> Rela
             response = PhasorSystem(eq, states, model.case.frequency, subtransient=True).response(
                 [(node, 1)]
             )
-            if not (impedance := complex(evaluate(eq, node, response))):
+            if not (impedance := evaluate(eq, node, response)):
                 return None
-            fault_current = complex(evaluate(eq, node, before)) / impedance
+            fault_current = evaluate(eq, node, before) / impedance
             before = before - fault_current * response
     through = model.phasor(relay.current, before)
     # Moving the fault across the current transformer moves its current to the other side.

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from emt.circuit import Form, Triple, across, to_modes, triple, weighted
@@ -26,7 +27,8 @@ class Winding(NamedTuple):
     is_auto: bool = False  # it is a tap of the first winding, and shares its star point
 
 
-def parse_group(group: str, count: int) -> list[Winding]:
+@lru_cache(64)  # a study builds the same transformer again and again
+def parse_group(group: str, count: int) -> tuple[Winding, ...]:
     """Read a vector group such as "YNd11", or refuse it."""
     pattern = _WINDING + (_WINDING + r"(\d\d?)") * (count - 1)
     # From outside, an autotransformer is two stars with one star point.
@@ -52,7 +54,7 @@ def parse_group(group: str, count: int) -> list[Winding]:
     if is_auto and windings[1].clock:
         fail("group", f"{quoted(group)} cannot be wound: an autotransformer takes 0")
     windings[1] = windings[1]._replace(is_auto=bool(is_auto))
-    return windings
+    return tuple(windings)
 
 
 def connect(
