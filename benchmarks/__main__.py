@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import emt
-from benchmarks import baseline, lines, scaling, speed
+from benchmarks import baseline, lines, pages, scaling, speed
 from benchmarks.workloads import Floats, Row, WrongAnswerError
 
 _RACES = {
@@ -25,6 +25,7 @@ _OTHERS = {
     "grid": scaling.grids,
     "units": scaling.units,
     "lines": lines.steps_and_fits,
+    "pages": pages.pages,
     "arrester": scaling.idle_arrester,
     "cores": scaling.cores,
     "growth": scaling.growth,

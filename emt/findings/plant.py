@@ -47,10 +47,12 @@ def of_motors(waves: Waveforms) -> Iterator[str]:
     for name in waves.headline.motors:
         speed = waves[f"{name}.speed"]
         if speed[0] and speed[-1] < _AT_REST:
-            yield f"{name} stalls at {show(waves.time[(speed < _AT_REST).argmax()], 's')}."
+            stalled = show(waves.time[(speed < _AT_REST).argmax()], "s")
+            yield Finding.on(name, f"{name} stalls at {stalled}.")
         elif not speed[0] and speed.max() >= _RUNNING:
             begun, done = (waves.time[(abs(speed) > level).argmax()] for level in (1e-9, _RUNNING))
-            yield f"{name} takes {show(done - begun, 's')} to reach 90 % of its synchronous speed."
+            took = f"takes {show(done - begun, 's')} to reach 90 % of its synchronous speed"
+            yield Finding.on(name, f"{name} {took}.")
         elif not speed[0] and isinstance(waves, Run) and waves.case[name].given().get("h"):
             stuck = ": its starting torque does not move its load" * bool(speed[-1] < _AT_REST)
-            yield f"{name} has not run up when the run ends{stuck}."
+            yield Finding.on(name, f"{name} has not run up when the run ends{stuck}.")

@@ -18,6 +18,7 @@ from emt.results.recorded import Recorded
 from emt.results.result import Finding, Summary, Table, document, plain, remark, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
+from emt.units import parse
 
 _CUT_SHORT = LOWER_BOUND, RISING, RISING_IN_RECORD
 _HEADINGS = {
@@ -264,7 +265,7 @@ def per_unit_table(scaled: Waveforms, power: str) -> Table:
         for name, (measure, peak) in zip(scaled, per_unit_peaks(scaled).items(), strict=True)
         if scaled.unit(name).endswith("pu")
     ]
-    return Table(f"In per unit of {power}", ["measure", "value"], rows)
+    return Table(f"In per unit of {show(parse(power, 'VA'), 'VA')}", ["measure", "value"], rows)
 
 
 def difference_summary(found: Sequence[Difference], files: Sequence[str], shift: float) -> Summary:

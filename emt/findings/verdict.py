@@ -5,16 +5,21 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from emt import units
-from emt.findings.claims import findings, highest_current, highest_overvoltage
+from emt.findings.claims import Readings, findings, highest_current, highest_overvoltage
 from emt.findings.summary import cell, table_readings
+from emt.measures.events import openings
 from emt.measures.names import kind_of
 from emt.measures.whole import ABOVE_TWO, SURGE
+from emt.results.headline import of_pole
 from emt.results.result import Result, remark, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.studies.sample import Sample
 from emt.studies.sweep import Sweep
 from emt.studies.worst import Worst
+
+_OF_ZEROS = {"zeros", "stuck"}
+_MOST_NAMED = 3
 
 
 class Conclusions(NamedTuple):
@@ -56,7 +61,10 @@ def conclusions(result: Result, run: Waveforms | None, measures: Sequence[str]) 
             further += highest_current(run, readings, with_ku=False)
         if kind not in ("peak", "peak_pu"):
             further += highest_overvoltage(run, readings)
-    return Conclusions([*verdict, *own], further)
+    grave = [one for one in further if _topic(one) in _OF_ZEROS]
+    verdict = [*own, *verdict] if isinstance(result, Sample) else [*verdict, *own]
+    verdict += (f"In the run that is shown: {one}" for one in grave)
+    return Conclusions(verdict, [one for one in further if one not in grave])
 
 
 def _topic(finding: str) -> str:
@@ -78,22 +86,45 @@ def _of_waveforms(waves: Waveforms, measures: Sequence[str]) -> Conclusions:
     for name, reading in waves.readings(measures).items():
         unit = waves.data.measures([name])[0].unit
         asked.append(f"{name} {remark(reading) if reading.why else f'is {cell(reading, unit)}'}.")
+    main = [one for one in claims if _topic(one) not in ("", "kappa")]
     verdict = [
-        *claims[:1],
+        *main,
+        *asked,
         *highest_current(waves, readings, with_ku="ku" not in map(_topic, claims)),
         *highest_overvoltage(waves, readings),
-        *asked,
+        *_of_relays(waves, readings),
+        *_of_breakers(waves, readings),
     ]
     factors = [readings[f"{name}.ku"] for name in waves.headline.short_circuit_currents]
     is_usual = all(0 < ku.value <= ABOVE_TWO and ku.doubt != SURGE for ku in factors)
     is_judged = isinstance(waves, Run) and waves.time[-1] - waves.origin > 2 / waves.frequency
-    if is_judged and factors and is_usual and not {"zeros", "stuck"} & set(map(_topic, claims)):
-        verdict.append("ku does not pass 2, and no fault current misses a zero.")
-    remarks = [one for one in waves.summary().findings if one not in claims]
+    if is_judged and factors and is_usual and not _OF_ZEROS & set(map(_topic, claims)):
+        verdict.append("In this run, ku does not pass 2, and no fault current misses a zero.")
+    # The method says which step "auto" chose.
+    remarks = [one for one in waves.summary().findings if one not in main and _topic(one) != "step"]
     if not verdict:
         verdict, remarks = remarks[:1] or ["Nothing stands out in these waveforms."], remarks[1:]
-    # The method says which step "auto" chose.
-    return Conclusions(verdict, [*claims[1:], *(one for one in remarks if _topic(one) != "step")])
+    return Conclusions(verdict, remarks)
+
+
+def _of_relays(waves: Waveforms, readings: Readings) -> Iterator[str]:
+    times = {relay: readings[f"{relay}.trip_time"] for relay in waves.headline.relays}
+    tripping = (relay for relay, time in times.items() if math.isfinite(time.value))
+    for relay in sorted(tripping, key=lambda relay: times[relay].value)[:_MOST_NAMED]:
+        yield f"The relay {relay} trips {cell(times[relay], 's')} after the fault begins."
+    if times and not any(event.action == "trip" for event in waves.events):
+        yield "No relay trips in this run."
+
+
+def _of_breakers(waves: Waveforms, readings: Readings) -> Iterator[str]:
+    """Speak of those that part once, and open in all of those poles."""
+    poles = waves.headline.poles
+    for name in list(dict.fromkeys(pole.partition(".")[0] for pole in poles))[:_MOST_NAMED]:
+        own = [pole for pole in poles if pole.startswith(f"{name}.")]
+        arcs = {pole: readings[of_pole(pole, "arcing_time")] for pole in own}
+        if all(math.isfinite(arcs[p].value) and len(openings(waves.events, p)) == 1 for p in own):
+            pole = max(arcs, key=lambda pole: arcs[pole].value)
+            yield f"{name} opens; its longest arc lasts {cell(arcs[pole], 's')}, in {pole}."
 
 
 def _place(at: dict[str, float], unit_of: dict[str, str], digits: int) -> str:
@@ -133,16 +164,16 @@ def _of_sample(sample: Sample) -> Iterator[str]:
     for one in map(sample.of, sample.measures):
         is_soon = kind_of(one.measure).is_worst_when_soon
         rare = one.quantiles[0.01 if is_soon else 0.98]
-        clauses = [
+        figures = [
             words.format(show(value, one.unit))
             for words, value in (
-                ("has a median of {}", one.quantiles[0.5]),
-                ("has a 1 % quantile of {}" if is_soon else "has a 2 % value of {}", rare),
-                ("reaches {} at most", math.nan if is_soon else one.max),
+                ("a median of {}", one.quantiles[0.5]),
+                ("a 1 % quantile of {}" if is_soon else "a 98 % quantile of {}", rare),
+                ("a largest value of {}", math.nan if is_soon else one.max),
             )
             if math.isfinite(value)
         ]
         if never := int((one.counted == math.inf).sum()):
-            clauses.append(f"has no value in {never:,}, as that instant never comes")
-        listed = ", ".join(clauses[:-1]) + ", and " * bool(clauses[1:]) + clauses[-1]
-        yield f"In {len(one.counted):,} random runs, {one.measure} {listed}."
+            figures.append(f"no value in {never:,} of them, as that instant never comes")
+        listed = ", ".join(figures[:-1]) + ", and " * bool(figures[1:]) + figures[-1]
+        yield f"In {len(one.counted):,} random runs, {one.measure} has {listed}."

@@ -63,7 +63,7 @@ def test_an_ordinary_fault_is_cleared_of_both_charges_and_given_in_per_unit(cli)
     found = sections()
     assert "ku does not pass 2, and no fault current misses a zero." in found["Verdict"]
     ku = emt.simulate(emt.load("simultaneous_fault")).measure("F.i.a.ku")
-    assert f"In per unit of 5GVA measure value F.i.a.peak {ku:.4f}" in found["Results"]
+    assert f"In per unit of 5 GVA measure value F.i.a.peak {ku:.4f}" in found["Results"]
 
 
 def test_a_step_that_is_too_coarse_qualifies_the_verdict(cli):
@@ -96,3 +96,12 @@ def test_a_browser_shows_markup_in_a_title_as_text(cli, page):
     assert page.title() == page.inner_text("h1") == MARKUP
     assert page.locator("script, b").count() == 0
     assert page.locator("img").count() == 2
+
+
+def test_the_verdict_says_what_the_relay_and_the_breaker_did(cli):
+    done = cli("run", "mv_resistor", "--json", "--report", "report.html").json["measures"]
+    verdict = sections()["Verdict"]
+    assert f"R1 trips {1e3 * done['R1.trip_time']:.2f} ms after" in verdict
+    longest = max(done[f"CB1.i.{pole}.arcing_time"] for pole in "abc")
+    assert f"CB1 opens; its longest arc lasts {1e3 * longest:.2f} ms" in verdict
+    assert "R2" not in verdict

@@ -4,7 +4,6 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
-from itertools import groupby
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
@@ -20,6 +19,8 @@ from emt.plots.style import picture
 from emt.results.result import Result, Table, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
+from emt.studies.duty.verdict import Duty
+from emt.studies.sample import Sample
 from emt.studies.sweep import Sweep
 from emt.studies.worst import Worst
 from emt.version import __version__
@@ -52,6 +53,7 @@ def report_html(result: Result, wishes: Wishes) -> str:
     case: Case | None = getattr(result, "case", None)
     is_drawable = case and any(part.buses or part.nodes for part in case.components)
     digits = max(_DIGITS, result.digits if isinstance(result, Worst) else 0)
+    before = "Before any key was varied" * isinstance(result, Sweep | Sample | Duty)
     sections = {
         "Verdict": f'<div class="verdict">{_paragraphs(verdict)}</div>' * bool(verdict),
         "Warnings": list_html(warnings),
@@ -63,7 +65,7 @@ def report_html(result: Result, wishes: Wishes) -> str:
         "Network": _image(draw_diagram(case, titled=False), "One-line diagram")
         if case and is_drawable
         else "",
-        "Inputs": table_html(case_table(case, digits)) if case else "",
+        "Inputs": table_html(case_table(case, digits)._replace(title=before)) if case else "",
         "Events": _tables([_events(run)]) if run is result and run else "",
         "How it was made": _paragraphs([" ".join(method.about_step(result, warnings))])
         + _provenance(wishes.command),
@@ -93,42 +95,48 @@ def _warnings(result: Result, run: Waveforms | None, measures: Sequence[str]) ->
 
 def _results(result: Result, wishes: Wishes) -> str:
     if not isinstance(result, Waveforms):
-        return _tables(result.summary().tables) + _image(result.plot(), "The results, plotted")
-    tables, shown, bases = result.summary(wishes.measures).tables, result, ""
+        return _explained(result.summary().tables) + _image(result.plot(), "The results, plotted")
+    tables, shown = result.summary(wishes.measures).tables, result
     if wishes.per_unit is not None and isinstance(result, Run):
         shown = result.per_unit(wishes.per_unit)
         tables.append(per_unit_table(shown, wishes.per_unit))
-        bases = (
-            "One per unit is the peak of the rated phase voltage, or of the base current, there."
-        )
     figure = shown.plot(wishes.signals, wishes.window)
-    return _tables(tables) + _paragraphs([bases]) + _image(figure, "The waveforms") + _terms(tables)
+    return _explained(tables) + _image(figure, "The waveforms")
 
 
 def _closer(study: Result, run: Waveforms) -> str:
     """A search has drawn this run already."""
     tables = run.summary().tables
     plot = _image(run.plot(), "The waveforms of that run") if isinstance(study, Sweep) else ""
-    return _tables(tables) + plot + _terms(tables)
+    return _explained(tables) + plot
 
 
-def _terms(tables: Sequence[Table]) -> str:
+def _explained(tables: Sequence[Table]) -> str:
+    """Add a note on the terms that they use."""
     headers = {name for table in tables for name in table.header}
     cells = [cell for table in tables for row in table.rows for cell in row[1:]]
+    firsts = [row[0] for table in tables for row in table.rows]
     terms = {
-        "ku is the peak over the amplitude of the initial AC fault current.": "ku" in headers,
+        "ku is the peak over the amplitude of the initial AC fault current.": any(
+            cell.rpartition(".")[2] == "ku" for cell in [*headers, *firsts]
+        ),
         "κ is IEC 60909's estimate of it, shown for comparison.": "IEC κ" in headers,
+        "Per unit refers to the peak of each place's rated phase voltage, or base current.": any(
+            "per unit" in words for words in [*headers, *(table.title for table in tables)]
+        ),
+        "A worst fault is named by its phases, phase a's voltage angle, and later poles' delays.": (
+            "worst fault" in headers
+        ),
         "A figure with ? is in doubt.": any(cell.endswith(" ?") for cell in cells),
         "One with > is a lower bound.": any(cell.startswith("> ") for cell in cells),
     }
     used = escape(" ".join(term for term, is_used in terms.items() if is_used))
-    return f'<p class="note">{used}</p>' * bool(used)
+    return _tables(tables) + f'<p class="note">{used}</p>' * bool(used)
 
 
 def _events(run: Waveforms) -> Table:
     rows = [
-        [time, ", ".join(event.name for event in same), _VERBS.get(action, f"{action}s")]
-        for (time, action), same in groupby(run.events, lambda e: (show(e.time, "s"), e.action))
+        [show(t, "s"), name, _VERBS.get(action, f"{action}s")] for t, name, action in run.events
     ]
     return Table("", ["time", "what", "does"], rows)
 
