@@ -1,10 +1,8 @@
 """The command that opens a case, or files, in a browser."""
 
-import html
 import tempfile
 import threading
 import warnings
-import webbrowser
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -88,6 +86,8 @@ def _of_files(
 
 def _open_browser(address: str, folder: Path) -> None:
     """Other users can read a browser's arguments, so the token goes by way of a private file."""
+    import webbrowser
+
     page = folder / "open.html"
-    page.write_text(f'<meta http-equiv="refresh" content="0;url={html.escape(address)}">')
+    page.write_text(f'<meta http-equiv="refresh" content="0;url={address}">')
     threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()

@@ -71,6 +71,35 @@ def test_rings(count):
     assert_whole(ring(count))
 
 
+def test_two_power_stations_in_a_ring_with_a_fault_next_to_a_breaker():
+    station = emt.load("generator_step_up")
+    parts = [
+        emt.Source("grid", bus="C", voltage=400e3, x1=8),
+        emt.Load("town", bus="B", voltage=400e3, p=1e8),
+    ]
+    for bus in "AB":
+        parts.append(station["G"].model_copy(update={"name": f"G{bus}", "bus": f"g{bus}"}))
+        parts.append(
+            station["T"].model_copy(update={"name": f"T{bus}", "hv": bus, "lv": f"g{bus}"})
+        )
+        parts += [
+            emt.Breaker(f"Q{bus}", between=[bus, f"e{bus}"]),
+            line(f"{bus}C", [bus, "C"], 30j),
+        ]
+    parts += [line("AB", ["eA", "eB"], 24j), emt.Fault("F", line="AB", position=0.05)]
+    assert_whole(case(*parts))
+
+
+def test_a_star_point_is_drawn_as_it_is_earthed():
+    def strokes(neutral):
+        banks = emt.load("back_to_back_banks").replace({"C1.neutral": neutral})
+        return len(banks.diagram().axes[0].lines)
+
+    assert strokes("solid") > strokes("isolated")
+    assert "lv.n to P" in " ".join(drawn(emt.load("mv_coil"))[1])
+    assert "lv.n isolated" in " ".join(drawn(emt.load("mv_isolated"))[1])
+
+
 def test_the_cigre_network():
     assert_whole(imported(pandapower.networks.create_cigre_network_mv(with_der="all"), 5)[0])
 

@@ -19,7 +19,6 @@ class CapacitorBank(StarOrDelta):
 
     kind = "capacitor_bank"
     symbol = Symbol.PLATES
-    ends_at_earth = True
     labelled = (("q", "var"),)
 
     bus: Name
@@ -29,6 +28,10 @@ class CapacitorBank(StarOrDelta):
     neutral: Neutral = ISOLATED
     inductance: Annotated[float, Quantity("H")] = 0.0
     resistance: Ohms = 0.0
+
+    @property
+    def ends_at_earth(self) -> bool:  # type: ignore[override]
+        return self.connection == "star" and not self.neutral.isolated
 
     def build(self, wiring: Wiring) -> None:
         circuit, terminals = wiring.circuit, wiring.bus(self.bus)

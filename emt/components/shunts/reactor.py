@@ -21,7 +21,6 @@ class Reactor(Component):
     kind = "reactor"
     reports = Reports.FLUX
     symbol = Symbol.COIL
-    ends_at_earth = True
     labelled = (("q", "var"),)
     bus_fields = ("bus",)
 
@@ -46,6 +45,10 @@ class Reactor(Component):
 
     def rated_voltages(self) -> dict[str, float]:
         return {self.bus: self.voltage}
+
+    @property
+    def ends_at_earth(self) -> bool:  # type: ignore[override]
+        return not self.neutral.isolated
 
     def build(self, wiring: Wiring) -> None:
         terminals, star = wiring.bus(self.bus), wiring.star(f"{self.name}.n")

@@ -155,7 +155,8 @@ class Fault(Component):
         return (self.line, self.position or 0.0) if self.line else None
 
     def label(self) -> list[str]:
-        return [f"{self.name}: {self.phases}{'-earth' if self.earth else ''}"]
+        poles = (" " if "2" in self.phases else "").join(self.poles)
+        return [f"{self.name}: {poles}{'-earth' if self.earth else ''}"]
 
     def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
         for field in ("at", "angle", "delay", "withstand") if self.closed else ():

@@ -121,7 +121,8 @@ def _scene(case: Case, visible: Shown, plan: Plan) -> _Scene:
     on_lines = [part for part in case.components if part.on_line()]
     for one in plan.placed:
         part, circuit = one.element.part, one.element.circuit
-        lines = [*part.label(), *(f"at {node}" for node in part.nodes if "." in node)]
+        lines = [_earthed_by(case, part, line) for line in part.label()]
+        lines += (f"at {node}" for node in part.nodes if "." in node)
         lines += [f"circuit {circuit + 1}"] * (len(part.circuits()) > 1)
         lines += (f"to {place}" for place in one.element.beyond)
         for reader in (r for r in readers if not circuit and _measured(case, r) is part):
@@ -142,6 +143,17 @@ def _scene(case: Case, visible: Shown, plan: Plan) -> _Scene:
                 text = f"{fault.label()[0]}\nat {100 * position:g} %"
                 scene.labels.append(Label(text, scene.flashes[-1:], 0.15, ALARM, is_leftward=True))
     return scene
+
+
+def _earthed_by(case: Case, part: Component, line: str) -> str:
+    """A star point with a coil or a resistor of its own at it is not isolated."""
+    star = f"{part.name}.{line.removesuffix(': isolated')}"
+    others = (
+        [o.name[:20] for o in case.components if star in o.nodes]
+        if star in part.star_points()
+        else []
+    )
+    return line.replace("isolated", f"to {', '.join(others)}") if others else line
 
 
 def _measured(case: Case, reader: Component) -> Component | None:

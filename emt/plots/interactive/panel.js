@@ -166,7 +166,7 @@ class Panel {
     });
     this.ring = this.source("ring", "x", "y").source;
     const hollow = { size: 13, fill_color: null, line_color: "#FFFFFF", line_width: 2.5 };
-    this.plot.scatter({ ...fields("x", "y"), ...hollow, source: this.ring });
+    this.plot.scatter({ ...fields("x", "y"), ...hollow, source: this.ring, level: "overlay" });
   }
 
   layOut(spec) {
@@ -204,7 +204,8 @@ class Panel {
     const rules = (axis) => spec.rules.filter((rule) => axis in rule);
     const rows = { bands: spec.bands, boxes: spec.boxes, upright: rules("x"), level: rules("y") };
     for (const [name, some] of Object.entries(rows))
-      this.sources[name].data = columns(some, this.sources[name].columns());
+      if (some.length || this.sources[name].get_length())
+        this.sources[name].data = columns(some, this.sources[name].columns());
     this.title.textContent = [spec.map?.name, spec.title].filter(Boolean).join(": ");
     const bands = new Map(
       spec.bands.filter((band) => band.name).map((band) => [band.name, band.colour]),
