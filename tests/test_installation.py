@@ -56,6 +56,13 @@ def test_an_installed_copy_compiles_once_even_in_a_read_only_folder(tmp_path):
     assert second.stderr == ""
     assert json.loads(second.stdout)["measures"]["F.i.a.ku"] == pytest.approx(2.3091, abs=1e-4)
     assert (tmp_path / "out.png").exists()
+    pages = [
+        path
+        for ending in ("js", "css", "html", "typed")
+        for path in ROOT.glob(f"emt/**/*.{ending}")
+    ]
+    assert len(pages) > 8
+    assert all((site / path.relative_to(ROOT)).exists() for path in pages)
     compiled = {path.name.partition(".")[0] for path in (tmp_path / "cache").rglob("*.nbc")}
     assert "loop" in compiled
     assert not compiled & {"machine", "ports", "waves", "detectors"}

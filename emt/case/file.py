@@ -13,7 +13,7 @@ from emt.case import examples
 from emt.case.description import Case
 from emt.components import KINDS, Component
 from emt.components.table import Table
-from emt.errors import EmtWarning, InputError, quoted, suggest
+from emt.errors import EmtWarning, InputError, in_file, quoted, suggest
 from emt.text import decode, read_bytes
 
 FORMAT = 1
@@ -53,7 +53,7 @@ def _exists(path: Path) -> bool:
 
 def loads(text: str, file: str = "") -> Case:
     """Read a case from the text of its file."""
-    try:
+    with in_file(file):
         document = parse_toml(text)
         _check_format(document.get("format", FORMAT))
         document = as_typed(document)
@@ -67,9 +67,6 @@ def loads(text: str, file: str = "") -> Case:
         # A file of towers alone is for their constants, and has nothing to simulate.
         idle = {"duration": 1.0} if {part.kind for part in components} == {"tower"} else {}
         return Case(components, document.get("simulation", idle), **top, file=file)
-    except InputError as error:
-        error.file = error.file or file
-        raise
 
 
 def as_typed(value: Any) -> Any:

@@ -10,7 +10,7 @@ import typer
 
 from emt import suffixes, units
 from emt.cli import options, output
-from emt.errors import InputError, placed, quoted
+from emt.errors import InputError, in_file, placed, quoted
 
 
 def plot(
@@ -147,11 +147,8 @@ def import_network(
     from emt.formats.pandapower import convert
     from emt.formats.pandapower.file import load_network
 
-    try:
+    with in_file(network):
         case, notes = convert(load_network(Path(network)), short_circuit_power, fault, machines)
-    except InputError as error:
-        error.file = error.file or network
-        raise
     heading = [f"Imported from {Path(network).name}.", *(f"- {note}" for note in notes)]
     comments = "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in heading)
     write_text(case_file, comments + dumps(case))

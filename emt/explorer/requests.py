@@ -51,6 +51,7 @@ class Subject(Protocol):
 
 
 def told(summary: Summary, warnings: Iterable[str]) -> dict[str, Any]:
+    """Return a summary as the page takes it."""
     return {
         "title": summary.title,
         "tables": [table._asdict() | {"is_text": table.is_text} for table in summary.tables],

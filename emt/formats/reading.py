@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from emt.atomic import PathName
 from emt.case.keys import FREQUENCY
 from emt.components.fields import Quantity
-from emt.errors import Argument, InputError, placed
+from emt.errors import Argument, in_file, placed
 from emt.results.result import warn
 from emt.suffixes import READABLE, suffix
 
@@ -51,7 +51,7 @@ def read(
     with placed(Argument("trigger")):
         origin = None if trigger is None else Quantity("s").convert(trigger)
     result: Waveforms | Sweep | Sample
-    try:
+    with in_file(str(path)):
         if kind == ".npz":
             from emt.formats.saved.npz import read_npz
 
@@ -62,8 +62,5 @@ def read(
             module, function = _READERS[kind]
             found = getattr(import_module(f"emt.formats.{module}"), function)(file, encoding)
             result = waveforms(found, file, hertz, origin) if isinstance(found, Record) else found
-    except InputError as error:
-        error.file = error.file or str(path)
-        raise
     warn(result.warnings)
     return result

@@ -13,8 +13,6 @@ from emt.plots.waveforms import thinned
 from emt.results.run import Run
 from emt.studies.duty.verdict import KINDS, Demand, Duty, shown
 
-_BLUE, _RED = style.PHASE_COLOURS["c"], style.PHASE_COLOURS["a"]
-
 
 @style.styled
 def draw_duty(duty: Duty) -> Figure:
@@ -37,7 +35,9 @@ def _draw_ratings(axes: Axes, rated: dict[str, Demand]) -> None:
     end = 1.04 * max(120.0, shares[np.isfinite(shares)].max(initial=0.0))
     shares, rows = np.minimum(np.nan_to_num(shares), end), np.arange(len(rated))
     axes.barh(rows - 0.19, shares[:, 0], 0.36, color="#B5B5B5")
-    axes.barh(rows + 0.19, shares[:, 1], 0.36, color=np.where(shares[:, 1] > 100, _RED, _BLUE))
+    axes.barh(
+        rows + 0.19, shares[:, 1], 0.36, color=np.where(shares[:, 1] > 100, style.RED, style.BLUE)
+    )
     for row, (name, one) in enumerate(rated.items()):
         texts = f"{shown(name, one.simultaneous)}, simultaneous", shown(name, one.staged)
         for side, text in enumerate((texts[0], f"{texts[1]}{' ?' * one.doubtful}, staged")):
@@ -88,7 +88,7 @@ def _draw_recovery(figure: SubFigure, duty: Duty) -> None:
     breaker, peak = duty.case[duty.breaker], duty.duties["trv_peak"].staged
     assert isinstance(breaker, Breaker)
     height, rise = breaker.rated.trv_peak, breaker.rated.trv_time
-    looks = {"trv_peak": ("highest", _BLUE, "-"), "rrrv": ("steepest", _RED, (0, (4, 3)))}
+    looks = {"trv_peak": ("highest", style.BLUE, "-"), "rrrv": ("steepest", style.RED, (0, (4, 3)))}
     worst = {name: _worst(duty, name) for name in looks if duty.demands[name].case}
     run, pole, _ = worst["trv_peak"]
     whole = 1.5 * run.data.read(run.data.measures([f"{duty.breaker}.v.{pole}.trv_time"]))[0].value

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emt import units
-from emt.measures.names import take_apart
-from emt.measures.table import KINDS
+from emt.measures.names import kind_of
+from emt.measures.table import FUNCTION
 from emt.plots import style
 from emt.plots.waveforms import PANEL_HEIGHT, choose_panels, fill_panels
 from emt.results.run import Run
@@ -16,11 +16,9 @@ from emt.results.signals import waveforms_of
 from emt.studies.sample import Sample
 from emt.studies.worst import Worst
 
-_BLUE, _RED = style.PHASE_COLOURS["c"], style.PHASE_COLOURS["a"]
-
 
 def measured_signals(worst: Worst, run: Run) -> list[str]:
-    named = [worst.measure] if take_apart(worst.measure)[1] in KINDS else []
+    named = [worst.measure] if kind_of(worst.measure) is not FUNCTION else []
     return [signal.name for signal in waveforms_of(run.data.measures(named))]
 
 
@@ -46,7 +44,7 @@ def draw_worst(worst: Worst) -> Figure:
             tried / key_scale,
             values / scale,
             ".",
-            color=_BLUE,
+            color=style.BLUE,
             markersize=2,
             alpha=0.35,
             rasterized=True,
@@ -55,7 +53,7 @@ def draw_worst(worst: Worst) -> Figure:
             best / key_scale,
             worst.value / scale,
             "*",
-            color=_RED,
+            color=style.RED,
             markersize=12,
             markeredgecolor="white",
             clip_on=False,
@@ -86,10 +84,10 @@ def _draw_distribution(histogram: Axes, passing: Axes, sample: Sample) -> None:
     if len(values):
         pad = 0 if np.ptp(values) > 1e-9 * np.abs(values).max() else 0.01 * abs(values[0]) + 1e-9
         counts, edges = np.histogram(values, 50, (values[0] - pad, values[-1] + pad))
-        histogram.stairs(100 * counts / len(counted), edges, fill=True, color=_BLUE, alpha=0.8)
+        histogram.stairs(100 * counts / len(counted), edges, fill=True, color=style.BLUE, alpha=0.8)
         ranks = np.unique(np.linspace(0, len(values) - 1, 2000).astype(int))
         passing.step(
-            values[ranks], 100 * (1 - (ranks + 1) / len(counted)), where="post", color=_BLUE
+            values[ranks], 100 * (1 - (ranks + 1) / len(counted)), where="post", color=style.BLUE
         )
     if len(values) < len(counted):
         histogram.set_title(
@@ -100,7 +98,7 @@ def _draw_distribution(histogram: Axes, passing: Axes, sample: Sample) -> None:
     for axes in (histogram, passing):
         axes.set_xlabel(style.axis_label(sample.measure, symbol))
         if sample.above is not None:
-            axes.axvline(sample.above / scale, color=_RED, linestyle="--", linewidth=1)
+            axes.axvline(sample.above / scale, color=style.RED, linestyle="--", linewidth=1)
     if sample.above is not None and sample.interval and sample.probability is not None:
         share, (low, high) = 100 * sample.probability, 100 * np.array(sample.interval)
         passing.errorbar(
@@ -108,7 +106,7 @@ def _draw_distribution(histogram: Axes, passing: Axes, sample: Sample) -> None:
             share,
             [[share - low], [high - share]],
             fmt="o",
-            color=_RED,
+            color=style.RED,
             markersize=4,
         )
         passing.set_title(

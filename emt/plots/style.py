@@ -20,6 +20,7 @@ Drawing = TypeVar("Drawing", bound=Callable[..., Any])
 PHASE_COLOURS = {"a": "#D55E00", "b": "#009E73", "c": "#0072B2"}
 OTHER_COLOURS = ("#222222", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#8C564B")
 ALL_COLOURS = (*reversed(PHASE_COLOURS.values()), *OTHER_COLOURS)
+RED, BLUE = PHASE_COLOURS["a"], PHASE_COLOURS["c"]
 GREY = "#6B6B6B"
 WIDTH = 9.0  # inches
 LABEL_BOX = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}

@@ -151,7 +151,7 @@ def _draw_map(axes: Axes, sweep: Sweep, name: str, keys: list[str]) -> None:
             x[column],
             y[row],
             "*",
-            color=style.PHASE_COLOURS["a"],
+            color=style.RED,
             markersize=13,
             markeredgecolor="white",
             clip_on=False,

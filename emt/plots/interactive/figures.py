@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import to_hex
 from matplotlib.contour import ContourSet
+from matplotlib.figure import SubFigure
 from matplotlib.patches import Rectangle, StepPatch
 from matplotlib.text import Annotation
 
@@ -26,7 +27,8 @@ def figure_panels(figure: Any) -> Iterator[Panel]:
 
 
 def _panel(axes: Any, x: str, y: str) -> Panel:
-    title = axes.get_title().replace("\n", "; ")
+    above = axes.figure.get_suptitle() if isinstance(axes.figure, SubFigure) else ""
+    title = axes.get_title().replace("\n", "; ") or above
     panel = new_panel(
         x or axes.figure.get_supxlabel(), y.replace("\n", "; "), title=title, height=300
     )

@@ -45,8 +45,10 @@ class InteractivePlot:
         write_text(path, self.html)
 
     def _repr_html_(self) -> str:
-        frame = f'style="width:100%;height:{self._height}px;border:0"'
-        return f'<div><iframe {frame} srcdoc="{escape(self.html)}"></iframe></div>'
+        frame = f'sandbox="allow-scripts" style="width:100%;height:{self._height}px;border:0"'
+        # In ASCII, the scripts keep their digests whatever the encoding of the page around them.
+        inner = escape(self.html).encode("ascii", "xmlcharrefreplace").decode()
+        return f'<div><iframe {frame} srcdoc="{inner}"></iframe></div>'
 
 
 def panels_of(

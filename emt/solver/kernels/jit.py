@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -66,6 +67,19 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """Loads a kernel without first importing all that numba could compile.
+
+    That takes a third of a short command, and code with no runtime calls none of it.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return self._load_overload(sig, target_context)
+        except (AttributeError, OSError):  # another numba, or a file in use: its own way knows
+            return super().load_overload(sig, target_context)
+
+
 _CACHE = _cache_folder()
 event.register("numba:compile", _Announcer())
 
@@ -86,6 +100,8 @@ def _compiler(**options: Any) -> Callable[[Function], Function]:
                 _nrt=False,
                 **options,
             )(function)
+            if _CACHE and isinstance(getattr(compiled, "_cache", None), FunctionCache):
+                compiled._cache = _QuickCache(function)  # noqa: SLF001 - numba has no other way
         finally:
             config.CACHE_DIR = usual
         return cast(Function, compiled)
