@@ -13,6 +13,7 @@ from emt import units
 from emt.case import keys
 from emt.case.description import Case
 from emt.case.file import dumps
+from emt.components.roles import Reports
 from emt.errors import EmtError, InputError
 from emt.explorer import requests, sliders
 from emt.explorer.requests import DRAWING, Download, Job, Request, Tell, grouped, told
@@ -32,6 +33,7 @@ from emt.studies.networks import axis
 from emt.studies.sweep import sweep
 from emt.studies.worst import fault_timing, worst
 
+_MOST_OFFERED = 8  # measures of each sort
 _MAP_SIDES = (41, 21, 11)
 _MAP_SECONDS, _QUICK_MAP_SECONDS = 20.0, 2.0  # by a rough count
 _SHARE_OF_A_RUN = 0.5  # that a point takes: it is not recorded, and it may end early
@@ -64,19 +66,26 @@ class OfCase:
         later_poles = [key for key in shown if ".delay." in key][1:]
         point = _SHARE_OF_A_RUN * fast.rough_seconds(model.equations, model.steps)
         side = next((n for n in _MAP_SIDES if n * n * point < _MAP_SECONDS), _MAP_SIDES[-1])
-        measures = [f"{name}.peak" for name in self._recorded[:8]]
-        for group in (group for fault in case.faults[:1] for group in fault.current_groups()[:1]):
-            measures[:0] = (f"{group}.{kind}" for kind in ("ku", "zero_free", "tz"))
         mapped = [*(slider.key for slider in self._asked), *later_poles, *shown]
         return {
             "sliders": [slider.to_dict() for slider in shown.values()],
             "keys": keys.numeric(case.tables()),
             "signals": grouped(model.wiring.names(["res"])),
-            "measures": measures,
+            "measures": list(self._likely_measures()),
             "mapped": list(dict.fromkeys(mapped))[:2],
             "points": side,
             "is_quick": side * side * point < _QUICK_MAP_SECONDS,
         }
+
+    def _likely_measures(self) -> Iterator[str]:
+        """The first is the one that the page starts with."""
+        case, wiring = self._case, self._model.wiring
+        for fault in case.faults[:1]:
+            yield from (f"{fault.name}.i.{kind}" for kind in ("ku", "zero_free", "tz"))
+        yield from (f"{name}.peak" for name in self._recorded[:_MOST_OFFERED])
+        for breaker in case.reporting(Reports.POLES)[:_MOST_OFFERED]:
+            yield from (f"{breaker.name}.i.{kind}" for kind in ("arcing_time", "zero_free"))
+        yield from (f"{name}.i.saturation_time" for name in list(wiring.knees)[:_MOST_OFFERED])
 
     def _changed(self, request: Request) -> Case:
         for key in request.values:

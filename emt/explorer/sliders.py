@@ -58,7 +58,8 @@ def _around(case: Case, key: str, quantity: Quantity) -> tuple[float, float]:
     if quantity.unit == units.ANGLE:
         return 0.0, 360.0
     if quantity.unit == "s" and axis(case, key).is_timing:
-        return max((value or 0.0) - period / 2, 0.0), max((value or 0.0) + period / 2, period)
+        start = max(math.floor(1e3 * ((value or 0.0) - period / 2) + 1e-6), 0)  # in whole ms
+        return start / 1e3, (start + math.ceil(1e3 * period - 1e-6) + (start > 0)) / 1e3
     if value and quantity.maximum > 1:
         low, high = sorted((value / 2, 2 * value))
     else:

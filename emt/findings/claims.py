@@ -37,7 +37,7 @@ def highest_current(waves: Waveforms, readings: Readings, with_ku: bool) -> Iter
         with_ku &= name in waves.headline.short_circuit_currents and ku.doubt != SURGE
         factor = f", with ku = {ku.value:.3f}" if with_ku and ku.value > 0 else ""
         yield (
-            f"The highest current is {show(peak.value, waves.unit(name))}, "
+            f"The highest current in the tables is {show(peak.value, waves.unit(name))}, "
             f"in {name} at {show(peak.at, 's')}{factor}."
         )
 

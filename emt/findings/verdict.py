@@ -97,7 +97,8 @@ def _of_waveforms(waves: Waveforms, measures: Sequence[str]) -> Conclusions:
     ]
     factors = [readings[f"{name}.ku"] for name in waves.headline.short_circuit_currents]
     is_usual = all(0 < ku.value <= ABOVE_TWO and ku.doubt != SURGE for ku in factors)
-    is_judged = isinstance(waves, Run) and waves.time[-1] - waves.origin > 2 / waves.frequency
+    is_long = waves.time[-1] - waves.origin > 2 / waves.frequency
+    is_judged = isinstance(waves, Run) and waves.case.faults and is_long
     if is_judged and factors and is_usual and not _OF_ZEROS & set(map(_topic, claims)):
         verdict.append("In this run, ku does not pass 2, and no fault current misses a zero.")
     # The method says which step "auto" chose.
@@ -124,7 +125,10 @@ def _of_breakers(waves: Waveforms, readings: Readings) -> Iterator[str]:
         arcs = {pole: readings[of_pole(pole, "arcing_time")] for pole in own}
         if all(math.isfinite(arcs[p].value) and len(openings(waves.events, p)) == 1 for p in own):
             pole = max(arcs, key=lambda pole: arcs[pole].value)
-            yield f"{name} opens; its longest arc lasts {cell(arcs[pole], 's')}, in {pole}."
+            last = {event.name: event.action for event in waves.events}
+            again = ", and later closes again" * any(last[one] != "open" for one in own)
+            arc = f"its longest arc lasts {cell(arcs[pole], 's')}, in {pole}"
+            yield f"{name} opens{again}; {arc}."
 
 
 def _place(at: dict[str, float], unit_of: dict[str, str], digits: int) -> str:

@@ -180,3 +180,14 @@ def test_a_pole_that_is_closed_again_before_a_zero_is_said_to_be():
     findings = " ".join(run.summary().findings)
     assert "no current zero between 1.00 ms and its order to close again" in findings
     assert "never" not in findings
+
+
+def test_so_is_one_that_a_relay_closes_again():
+    grid, load = (
+        emt.Source("grid", bus="s", voltage=4e5, x1=5),
+        emt.Load("town", bus="r", voltage=4e5, p=1e8),
+    )
+    breaker = emt.Breaker("CB", between=["s", "r"], open_at=0.001, phases="a")
+    relay = emt.Relay("R", current="CB.i.a", pickup=1, delay=0.002, closes="CB")
+    findings = " ".join(emt.simulate(case(grid, breaker, load, relay)).summary().findings)
+    assert "CB.a does not open: it finds no current zero between 1.00 ms and its order" in findings
