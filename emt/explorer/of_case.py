@@ -20,6 +20,7 @@ from emt.explorer.requests import DRAWING, Download, Job, Request, Tell, grouped
 from emt.explorer.sliders import Slider
 from emt.findings.summary import cautions, cell
 from emt.formats.html.report import Wishes
+from emt.measures.names import kind_of
 from emt.model.model import Model
 from emt.plots import style
 from emt.plots.diagram.drawing import draw_diagram
@@ -115,6 +116,7 @@ class OfCase:
                 "signals": grouped(name for some in choose_panels([run], signals) for name in some),
                 "positions": {key: sliders.position(case, key) for key in request.bounds},
                 "reading": _reading(run, request.measure),
+                "is_worst_when_soon": kind_of(request.measure).is_worst_when_soon,
                 "command": shlex.join(self._as_command(request)),
             }
 

@@ -95,7 +95,7 @@ class Slider {
   }
 
   inWords(value) {
-    return this.withUnit(String(Number((value / this.scale).toPrecision(9))));
+    return this.withUnit(String(Number((value / this.scale).toPrecision(6))));
   }
 
   /** Show the value that a run was made with. A hand on the slider has the last word. */
@@ -145,6 +145,7 @@ function change(next) {
 const chart = new Chart(byId("chart"));
 let runs = 0;
 let shownSignals = [];
+let wasSoon = false; // the measure was one whose smallest value is always the worst
 const runLane = new Lane("run", byId("run-status"), showRun, byId("results"));
 const askRun = () => runLane.ask({ ...state(), bounds: boundsOf(sliders.keys()) });
 
@@ -153,6 +154,10 @@ async function showRun(answer) {
   showSummaries(byId("summary"), answer.summaries);
   showSignals(answer.signals);
   byId("reading").textContent = answer.reading ?? "";
+  byId("direction").disabled = Boolean(answer.is_worst_when_soon);
+  if (answer.is_worst_when_soon) byId("direction").value = "smallest";
+  else if (wasSoon) byId("direction").value = "largest";
+  wasSoon = answer.is_worst_when_soon;
   byId("command").textContent = answer.command ?? "";
   if (!runLane.next)
     for (const [key, value] of Object.entries(answer.positions ?? {}))
@@ -278,6 +283,7 @@ const diagramLane = new Lane(
 function atRest() {
   if (runLane.busy) return void (restTimer = setTimeout(atRest, AT_REST));
   if (byId("run-status").classList.contains("error")) return;
+  if (mapLane.busy && performance.now() - mapLane.began > QUICK_MAP) isMapQuick = false;
   if (isMapQuick && sliders.size && !isMapCurrent()) mapLane.ask(mapRequest());
   const ofNetwork = Object.entries(values).filter(([key]) => !sliders.get(key).is_timing);
   if (drawnFor !== (drawnFor = JSON.stringify(ofNetwork))) diagramLane.ask(state());
@@ -303,7 +309,7 @@ function offer(input, button, names, take) {
     );
   };
   button.onclick = () => input.value.trim() && take(input.value.trim());
-  input.onkeydown = (event) => event.key === "Enter" && button.onclick();
+  input.addEventListener("keydown", (event) => event.key === "Enter" && button.onclick());
   input.oninput = suggest;
   suggest();
 }

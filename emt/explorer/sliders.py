@@ -24,6 +24,7 @@ _POSITIONS = 1500  # at least, along a slider
 #: In SI, for a key that is zero or not given
 _USUAL_HIGHEST = {"ohm": 10.0, "V": 1e5, "A": 100.0, "H": 0.1, "F": 1e-6, "m": 10.0, "V/s": 1e8}
 _USUAL_HIGHEST |= {"ohm/m": 1e-3, "F/m": 1e-10, "S/m": 1e-10, "W": 1e8, "var": 1e8, "VA": 1e10}
+_HIGHEST_OF_FIELD = {"arc_voltage": 2e3, "arc.voltage": 2e3, "closing_resistor.resistance": 1e3}
 
 
 class Slider(NamedTuple):
@@ -64,6 +65,7 @@ def _around(case: Case, key: str, quantity: Quantity) -> tuple[float, float]:
         low, high = sorted((value / 2, 2 * value))
     else:
         high = period if quantity.unit == "s" else _USUAL_HIGHEST.get(quantity.unit, 1.0)
+        high = _HIGHEST_OF_FIELD.get(key.partition(".")[2], high)
         low = high / 100 if quantity.nonzero else 0.0
     low, high = max(low, quantity.minimum), min(max(high, 2 * quantity.minimum), quantity.maximum)
     return (math.ceil(low), math.ceil(high)) if quantity.whole else (low, high)

@@ -35,7 +35,8 @@ def of_cores(run: Run, readings: Mapping[str, Reading]) -> Iterator[str]:
         time, phase = soonest[name][0], soonest[name][1].partition(".")[2]
         verb = f"saturates {show(time, 's')} after" if time else "is saturated already at"
         moment = cause if time else cause.replace("the fault begins", "the fault's start")
-        yield Finding.on(name, f"{name} {verb} {moment}{f', in phase {phase}' * bool(phase)}.")
+        where, sooner = f", in phase {phase}" * bool(phase), cores.error_before(name, time)
+        yield Finding.on(name, f"{name} {verb} {moment}{where}.{sooner}")
     if names[_MOST_NAMED:]:
         yield f"Saturation follows in {some_of(names[_MOST_NAMED:])}."
     if earlier:

@@ -14,6 +14,8 @@ from emt.results.headline import of_pole
 from emt.results.result import Result, remark, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
+from emt.studies.duty.verdict import KINDS, Duty, shown
+from emt.studies.passing import limits_passed
 from emt.studies.sample import Sample
 from emt.studies.sweep import Sweep
 from emt.studies.worst import Worst
@@ -52,6 +54,7 @@ def conclusions(result: Result, run: Waveforms | None, measures: Sequence[str]) 
         verdict = list(_of_sweep(result))
     else:
         verdict = list(_of_sample(result)) if isinstance(result, Sample) else []
+    own = [*own, *_of_duty(result)] if isinstance(result, Duty) else own
     said = set(map(_topic, result.summary().findings)) - {""}
     further = []
     if run is not None:
@@ -62,6 +65,8 @@ def conclusions(result: Result, run: Waveforms | None, measures: Sequence[str]) 
         if kind not in ("peak", "peak_pu"):
             further += highest_overvoltage(run, readings)
     grave = [one for one in further if _topic(one) in _OF_ZEROS]
+    if run is not None and kind_of(_first_measure(result)).is_worst_when_soon:
+        grave += _of_relays(run, table_readings(run))
     verdict = [*own, *verdict] if isinstance(result, Sample) else [*verdict, *own]
     verdict += (f"In the run that is shown: {one}" for one in grave)
     return Conclusions(verdict, [one for one in further if one not in grave])
@@ -148,6 +153,17 @@ def _of_worst(worst: Worst) -> str:
     return f"{found} is {value}, with {place}.{beside}"
 
 
+def _of_duty(duty: Duty) -> Iterator[str]:
+    failing = [
+        f"the {KINDS[name].words} ({shown(name, one.simultaneous)})"
+        for name, one in duty.demands.items()
+        if one.margin is not None and one.rated and not one.doubtful
+        if one.rated < one.simultaneous < math.inf
+    ]
+    if failing:
+        yield f"A fault with no stages is enough to pass the rating for {' and '.join(failing)}."
+
+
 def _of_sweep(sweep: Sweep) -> Iterator[str]:
     for name in sweep.measures:
         kind = kind_of(name)
@@ -165,11 +181,15 @@ def _of_sweep(sweep: Sweep) -> Iterator[str]:
 
 
 def _of_sample(sample: Sample) -> Iterator[str]:
+    unjudged = {
+        name: found for name, found in sample.found.items() if sample.of(name).above is None
+    }
+    yield from limits_passed(unjudged, sample.case, sample.warnings)
     for one in map(sample.of, sample.measures):
         is_soon = kind_of(one.measure).is_worst_when_soon
         rare = one.quantiles[0.01 if is_soon else 0.98]
         figures = [
-            words.format(show(value, one.unit))
+            words.format(units.show(value, one.unit, 3))
             for words, value in (
                 ("a median of {}", one.quantiles[0.5]),
                 ("a 1 % quantile of {}" if is_soon else "a 98 % quantile of {}", rare),

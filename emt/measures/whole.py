@@ -19,6 +19,7 @@ SURGE = "is that of a short surge from a capacitance, not of a DC offset"
 
 _HIGHEST_BY_OFFSET = 5.0  # no DC offset gives a higher ku
 _LOWEST_SURGE = 1.2
+_TRICKLE = 0.01  # of the peak
 # Beside a waveform's peak, a value this small is as good as zero.
 _NEGLIGIBLE = 1e-4
 
@@ -105,6 +106,12 @@ def misses_zeros(trace: Trace) -> bool:
     if stretch.value * trace.frequency <= A_CYCLE:
         return False
     end = stretch.at + stretch.value
+    # What trickles on after a pole has opened, as through a neutral, is no fault current.
+    for instant in trace.switchings[(stretch.at < trace.switchings) & (trace.switchings < end)]:
+        rest = np.abs(trace.samples[trace.after(instant) : trace.after(end)]).max(initial=0.0)
+        is_within_cycle = (instant - stretch.at) * trace.frequency <= A_CYCLE
+        if is_within_cycle and rest < _TRICKLE * peak(trace).value:
+            return False
     later = np.abs(
         trace.samples[trace.after(stretch.at + 0.5 / trace.frequency) : trace.after(end)]
     )

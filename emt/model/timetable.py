@@ -81,7 +81,7 @@ class Timetable:
     def next_at_angle(self, phasor: complex, time: Any, angle: Any) -> Any:
         per_second, start = 360 * self._case.frequency, math.degrees(cmath.phase(phasor))
         ahead = (angle - start - per_second * time + _SAME_ANGLE) % 360
-        return time + np.maximum(ahead - _SAME_ANGLE, 0) / per_second
+        return time + (ahead - _SAME_ANGLE) * (ahead > 2 * _SAME_ANGLE) / per_second
 
     # Stages
 

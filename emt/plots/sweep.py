@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from emt import units
 from emt.errors import InputError
-from emt.measures.names import take_apart
+from emt.measures.names import kind_of, take_apart
 from emt.plots import style
 from emt.results.result import show
 from emt.studies.networks import Floats
@@ -52,19 +52,25 @@ def _long_axes(sweep: Sweep) -> list[str]:
 
 
 def _over(sweep: Sweep, name: str, keys: Sequence[str]) -> tuple[list[Floats], Floats]:
-    """Return these axes, sorted, and the largest value over all the others."""
+    """Return these axes, sorted, and the worst value over all the others."""
     places = [list(sweep.axes).index(key) for key in keys]
     values = np.moveaxis(sweep.found[name], places, range(len(keys)))
-    values = np.fmax.reduce(values.reshape(*values.shape[: len(keys)], -1), axis=-1)
+    values = (np.fmin if _is_soon(name) else np.fmax).reduce(
+        values.reshape(*values.shape[: len(keys)], -1), axis=-1
+    )
     orders = [np.argsort(sweep.axes[key]) for key in keys]
     return [sweep.axes[key][order] for key, order in zip(keys, orders, strict=True)], values[
         np.ix_(*orders)
     ]
 
 
-def _largest_over(sweep: Sweep, keys: Sequence[str]) -> str:
+def _is_soon(name: str) -> bool:
+    return kind_of(name).is_worst_when_soon
+
+
+def _worst_over(sweep: Sweep, name: str, keys: Sequence[str]) -> str:
     others = [key for key in _long_axes(sweep) if key not in keys]
-    return f"largest over {', '.join(others)}" if others else ""
+    return f"{'smallest' if _is_soon(name) else 'largest'} over {', '.join(others)}" * bool(others)
 
 
 def _draw_curves(
@@ -124,7 +130,7 @@ def _draw_curves(
             )
     if kind == "ku":
         axes.axhline(2, color=style.GREY, linestyle="--", linewidth=1, label="ku = 2")
-    axes.set_title(_largest_over(first, keys))
+    axes.set_title(_worst_over(first, curves[0][1], keys))
     axes.set_xlabel(style.axis_label(keys[0], x_symbol))
     axes.set_ylabel(style.axis_label(kind, symbol))
     axes.margins(y=0.15)
@@ -144,9 +150,12 @@ def _draw_map(axes: Axes, sweep: Sweep, name: str, keys: list[str]) -> None:
     if take_apart(name)[1] == "ku" and known.count() and known.min() < 2 < known.max() - 5e-4:
         contour = axes.contour(x, y, known, [2], colors="white", linewidths=1.2)
         axes.clabel(contour, fmt="ku = 2", fontsize=8)
-    title = [_largest_over(sweep, keys), "grey: no value in the run" * bool(np.ma.is_masked(known))]
+    title = [
+        _worst_over(sweep, name, keys),
+        "grey: no value in the run" * bool(np.ma.is_masked(known)),
+    ]
     if known.count():
-        row, column = np.unravel_index(known.argmax(), known.shape)
+        row, column = np.unravel_index((-known if _is_soon(name) else known).argmax(), known.shape)
         axes.plot(
             x[column],
             y[row],

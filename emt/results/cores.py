@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from emt import units
+from emt.results.result import show
 from emt.results.simulated import Simulated
 
 _MOST_LISTED = 12
@@ -61,6 +62,19 @@ class Cores:
             )
             for phase in phases
         ]
+
+    def error_before(self, name: str, knee: float) -> str:
+        """Return a sentence to add, if a current transformer is a tenth off before this time."""
+        run = self._run
+        assert run
+        limbs = [limb for limb in self.limbs(name) if limb.error]
+        times = (reading.value for reading in run.read(run.measures(limb.error for limb in limbs)))
+        early = [(time, limb.name) for time, limb in zip(times, limbs, strict=True) if time < knee]
+        if not early:
+            return ""
+        return (
+            f" In this run, {min(early)[1]} is 10 % off after {show(min(early)[0], 's')} already."
+        )
 
     def short_of_knee(self, name: str) -> str:
         """Describe a core whose flux stays below its knee, to follow its name.

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -15,13 +15,13 @@ from emt.conveniences import bound
 from emt.errors import InputError, placed, suggest
 from emt.measures.names import kind_of
 from emt.measures.table import FUNCTION
-from emt.measures.whole import A_CYCLE, ABOVE_TWO, SURGE
 from emt.results import frames
-from emt.results.result import Finding, Result, Summary, Table, document, plain, show, warn
+from emt.results.result import Result, Summary, Table, document, plain, show, warn
 from emt.results.run import Run, run_case
 from emt.studies.evaluation import Evaluator
 from emt.studies.functions import Measurable, name_of
 from emt.studies.networks import Axis, Floats
+from emt.studies.passing import limits_passed
 from emt.studies.runner import Progress, Runner
 
 if TYPE_CHECKING:
@@ -104,24 +104,9 @@ class Sweep(Result):
                 for index in np.ndindex(*map(len, self.axes.values()))
             ]
             tables.insert(0, Table("", [*self.axes, *self.found], rows))
-        return Summary(self.title, tables, list(self._findings(count)))
-
-    def _findings(self, count: int) -> Iterator[str]:
-        cycle = A_CYCLE / self.case.frequency if self.case else math.inf
-        for kind, limit, topic, claim in (
-            ("ku", ABOVE_TWO, "ku", "{} passes 2"),
-            ("zero_free", cycle, "zeros", "Zeros go missing: {} passes one cycle"),
-        ):
-            passing = [
-                (name, above)
-                for name, values in self.found.items()
-                if kind_of(name).name == kind and (above := int((values > limit).sum()))
-                if not any(text.startswith(f"{name}:") and SURGE in text for text in self.warnings)
-            ]
-            for name, above in passing[:1]:
-                others = "".join(f", and {other} at {n:,}" for other, n in passing[1:])
-                words = f"{claim.format(name)} at {above:,} of {count:,} points{others}."
-                yield Finding.on(topic, words)
+        return Summary(
+            self.title, tables, list(limits_passed(self.found, self.case, self.warnings))
+        )
 
     def _place(self, index: Sequence[int]) -> list[str]:
         pairs = zip(self.axes.items(), index, strict=True)

@@ -32,6 +32,7 @@ _CONFIRMED = 2e-3
 # A best point on the brink of a jump gives way to a safer one that is at most this much lower.
 _NEARLY_AS_BAD = 0.01
 _FALLBACKS = 12
+_SAME = 2e-5  # two values that differ by no more than this share
 
 
 @dataclass(eq=False, repr=False)
@@ -123,7 +124,8 @@ class Worst(Result):
     def _about_saturation(self) -> str:
         name = self.measure.partition(".")[0]
         if not math.isnan(self.value):
-            return f"{name} saturates after {show(self.value, 's')} at the soonest."
+            sooner = self.simulate().headline.cores.error_before(name, self.value)
+            return f"{name} reaches its knee after {show(self.value, 's')} at the soonest.{sooner}"
         return (
             f"{name} reaches its knee at none of these points. At the one shown, which comes "
             f"nearest, it {self.simulate().headline.cores.short_of_knee(name)}."
@@ -222,7 +224,7 @@ def _search_fault(
         """Say the same sequence with no delay on its first pole."""
         wait = point[1:].min() if delays else 0.0
         return np.array(
-            [round(point[0] + 360 * case.frequency * wait, 2) % 360, *(point[1:] - wait)]
+            [round(point[0] + 360 * case.frequency * wait, 2) % 360, *(point[1:] - wait).round(8)]
         )
 
     result = staged.run(runner, seed, from_first_pole)
@@ -233,6 +235,16 @@ def _search_fault(
         replace(runner, checkpoint=None, progress=None), seed
     )
     result.simultaneous, result.runs = together.value, result.runs + together.runs
+    if math.isclose(together.value, result.value, rel_tol=_SAME) and not fault.delay.earth:
+        # The delays that were found are arbitrary, as none do as much.
+        result.at, result.case = dict.fromkeys(timing, 0.0) | together.at, together.case
+        result.value, result.half_step_value = together.value, together.half_step_value
+    result.warnings += (
+        f"{key}: is one cycle, the latest that was tried, and a later pole is worse still; "
+        "give wider bounds if that can happen"
+        for key in delays
+        if staged.rises_past_bound(result.at, key)
+    )
     result.kappa = result.simulate().data.kappas[fault.name]
     return result
 
@@ -318,6 +330,14 @@ class _Search:
             self._digits(point, score),
         )
 
+    def rises_past_bound(self, at: Mapping[str, float], key: str) -> bool:
+        point, index = np.array(list(at.values())), list(at).index(key)
+        if point[index] < 0.999 * self._high[index]:
+            return False
+        beyond = point * np.where(np.arange(len(point)) == index, 1.05, 1)
+        here, there = self._score(np.array([point, beyond]))
+        return bool(there > here + _CONFIRMED * abs(here))
+
     def _highest_peaks(self, cube: Floats, threads: int) -> Floats:
         """Where a level is never reached, its time shows no way to go, but the peak does."""
         evaluator = self._evaluator
@@ -353,7 +373,7 @@ class _Search:
             point, score = points[index], float(scores[index])
             if tidy:
                 same = float(self._score(tidy(point)[None])[0])
-                if math.isclose(same, score, rel_tol=2e-5):
+                if math.isclose(same, score, rel_tol=_SAME):
                     point, score = tidy(point), same
             answers.append((point, score, self._at_half_step(point)))
             if math.isclose(answers[-1][2], score, rel_tol=_CONFIRMED, abs_tol=1e-12):

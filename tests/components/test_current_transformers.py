@@ -145,6 +145,8 @@ def test_a_run_says_whether_and_when_it_saturates():
 
     assert re.search(r"CT saturates 6.3\d ms after the fault begins, in phase a", findings(400))
     assert "CT does not saturate" in findings(4000)
+    sooner = re.search(r"CT.a is 10 % off after (\S+) ms already", findings(400))
+    assert 5 < float(sooner[1]) < 6.3
 
 
 def test_per_unit_undoes_the_ratio():

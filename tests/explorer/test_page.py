@@ -26,7 +26,8 @@ def redrawn(page):
 
 
 def enter(page, label, text):
-    page.get_by_label(label, exact=True).fill(text)
+    page.get_by_label(label, exact=True).select_text()
+    page.keyboard.type(text)
     page.keyboard.press("Enter")
 
 

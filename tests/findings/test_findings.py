@@ -79,3 +79,34 @@ def test_the_table_gives_the_instants_of_the_fault_and_says_what_tz_is():
         ["F", "a at 25.00 ms; b, c at 27.00 ms; its current begins at 27.00 ms"]
     ]
     assert "zero after peak, from 27.00 ms" in table(run, "").header
+
+
+def mill():
+    """Once two poles are open, the third carries only what 800 ohm in the neutral let through."""
+    sheet = {"xd": 1.9, "xd_t": 0.24, "xd_st": 0.15, "xq": 1.8, "xq_st": 0.17, "ta": 0.25}
+    sheet |= {"td_t": 0.7, "td_st": 0.025, "tq_st": 0.03, "neutral": {"r": 800}}
+    plate = {"power": 4e6, "power_factor": 0.89, "efficiency": 0.96, "locked_rotor_current": 5.5}
+    parts = [
+        emt.Generator("G", bus="bus", rating=45e6, voltage=13.8e3, **sheet),
+        emt.Motor("M", bus="bus", voltage=13.8e3, **plate),
+        emt.Breaker("CB", between=["bus", "feeder"], after="F", open_at=0.05),
+        emt.Fault("F", bus="feeder", angle=0),
+    ]
+    return emt.Case(parts, {"duration": 0.1, "step": 5e-5}, frequency=60)
+
+
+def test_a_trickle_after_clearing_misses_no_zero_and_rounding_delays_no_fault():
+    run = emt.simulate(mill())
+    assert run.origin == 0
+    assert run.measure("CB.i.b.zero_free") > 1.3 / 60
+    (zeros,) = (finding for finding in run.summary().findings if "go missing" in finding)
+    assert "CB.i.a" in zeros
+    assert "CB.i.b" not in zeros
+
+
+def test_a_sweep_says_where_the_dc_part_is_above_the_ac_amplitude():
+    delays = {"F.delay.b": [0, 0.00606], "F.delay.c": [0, 0.01333]}
+    result = emt.sweep(emt.load("three_stage_fault"), delays, "F.i.a.dc_share@15ms")
+    count = (result["F.i.a.dc_share@15ms"] > 1).sum()
+    assert 0 < count < 4
+    assert result.summary().findings[0].endswith(f"passes 1 at {count} of 4 points.")

@@ -21,7 +21,7 @@ REPORTS = {
         ["searched from 0 s to 20 ms"],
     ),
     f"sample three_stage_fault {SAMPLE} --seed 3": (
-        "In 50 random runs, F.i.ku has a median",
+        "F.i.ku passes 2 at 8 of 50 points. In 50 random runs, F.i.ku has a median",
         [
             "uniform from 0 s to 20 ms",
             "mean of 90 deg and a standard deviation of 20 deg",
@@ -47,7 +47,7 @@ def test_a_report_gives_the_verdict_first_each_finding_once_and_its_method(cli, 
     assert all(words in found["What was varied"] for words in varied)
     whole = " ".join(found.values())
     for claim in ("passes 2", "go missing", "falls short", "highest current"):
-        assert whole.count(claim) == (not command.startswith("sample"))
+        assert whole.count(claim) == (claim == "passes 2" or not command.startswith("sample"))
     assert not re.search(r"\d\.\d{7}", whole)
     made = found["How it was made"].replace("'", "")
     assert made.startswith("The time step is 10 us.")

@@ -345,3 +345,17 @@ def test_a_sample_of_several_measures(cli):
 def test_a_measure_that_the_key_does_not_move_has_no_deviation():
     result = emt.sample(STAGED, {"F.delay.c": "uniform(30ms,31ms)"}, "F.i.a.peak@0:25ms", runs=8)
     assert result.std == 0 < result.mean
+
+
+def test_the_worst_case_has_no_delay_that_does_nothing_and_warns_of_one_at_its_bound():
+    changes = {
+        "F.phases": "ab",
+        "F.delay": None,
+        "simulation.duration": 0.05,
+        "simulation.step": 1e-4,
+    }
+    two_poles = emt.load("three_stage_fault").replace(changes | {"grid.x0_x1": 1})
+    found = emt.worst(two_poles, measure="F.i.a.peak")
+    assert (found.at["F.delay.a"], found.at["F.delay.b"], found.warnings) == (0, 0, [])
+    found = emt.worst(two_poles.replace({"simulation.duration": 0.08}), measure="F.i.a.tz")
+    assert [text.partition(",")[0] for text in found.warnings] == ["F.delay.a: is one cycle"]

@@ -127,6 +127,9 @@ def _explained(tables: Sequence[Table]) -> str:
         "A worst fault is named by its phases, phase a's voltage angle, and later poles' delays.": (
             "worst fault" in headers
         ),
+        "A jump is a voltage that rises within one step, as no capacitance slows it.": (
+            "a jump" in cells
+        ),
         "A figure with ? is in doubt.": any(cell.endswith(" ?") for cell in cells),
         "One with > is a lower bound.": any(cell.startswith("> ") for cell in cells),
     }

@@ -182,7 +182,12 @@ class Panel {
     this.keys = element("span");
     this.place = element("output");
     this.holder = element("div");
-    const quantity = element("span", { className: "quantity" }, spec.y.label);
+    const quantity = element(
+      "span",
+      { className: "quantity" },
+      spec.linked || !spec.y.label ? "" : "↑ ",
+      spec.y.label,
+    );
     return element(
       "section",
       { className: `panel${spec.linked ? " linked" : ""}${spec.is_square ? " square" : ""}` },
@@ -311,7 +316,7 @@ class Panel {
     const unit = spec.x.unit ? ` ${spec.x.unit}` : "";
     let words = [
       ...near.map((rule) => `${rule.name} at ${rounded(rule.x, 7)}${unit}`),
-      rounded(at, 8) + unit,
+      rounded(at, at === x ? 6 : 8) + unit,
     ];
     if (cell) {
       const value = this.cells[cell[1] * (spec.map.x.length - 1) + cell[0]];
