@@ -18,7 +18,7 @@ def test_a_page_runs_and_its_links_lead_somewhere(cli, page):
             assert "warning" not in done.err
 
     text = page.read_text()
-    assert run_page(page, command) >= text.count("```sh") + text.count("```python")
+    assert run_page(page, command) >= text.count("```sh\n") + text.count("```python")
     for name in pictures(page):
         assert Path(name).exists()
         assert (ROOT / "docs" / "images" / name).exists()

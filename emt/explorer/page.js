@@ -14,102 +14,18 @@ const boundsOf = (keys) =>
   Object.fromEntries([...keys].map((key) => [key, sliders.get(key).bounds]));
 const state = () => ({ values: { ...values }, signals, measure: byId("measure").value.trim() });
 
-// Tables and findings
-
-function tableOf({ title, header, rows, is_text }) {
-  const row = (cells, tag) =>
-    element(
-      "tr",
-      {},
-      ...cells.map((cell, k) => element(tag, { className: is_text[k] ? "text" : "" }, cell)),
-    );
-  const head = element("thead", {}, row(header, "th"));
-  const body = element("tbody", {}, ...rows.map((cells) => row(cells, "td")));
-  return element("table", {}, ...(title ? [element("caption", {}, title)] : []), head, body);
-}
-
-function showSummaries(node, summaries) {
-  const parts = summaries.flatMap(({ title, tables, findings, warnings }) => {
-    const items = findings.map((finding) => element("li", { className: "finding" }, finding));
-    items.push(
-      ...warnings.map((warning) => element("li", { className: "warning" }, `Warning: ${warning}`)),
-    );
-    const heading = summaries.length > 1 ? [element("h3", {}, title)] : [];
-    return [
-      ...heading,
-      ...tables.slice(0, 1).map(tableOf),
-      element("ul", {}, ...items),
-      ...tables.slice(1).map(tableOf),
-    ];
-  });
-  node.replaceChildren(...parts);
-}
-
 // Sliders
 
-class Slider {
-  constructor(spec) {
-    const { key } = spec;
-    this.range = element("input", { type: "range", name: key, ariaLabel: key });
-    this.box = element("input", {
-      className: "value",
-      ariaLabel: `Value of ${key}`,
-      placeholder: "not given",
-    });
-    this.ends = ["Lowest", "Highest"].map((end) =>
-      element("input", { className: "bound", ariaLabel: `${end} ${key}` }),
-    );
-    const remove = element(
-      "button",
-      { className: "remove", title: `Remove ${key}, and restore its value` },
-      "×",
-    );
-    this.node = element(
-      "div",
-      { className: "slider" },
-      element("div", { className: "row" }, element("label", {}, key), this.box, remove),
-      element("div", { className: "row" }, this.ends[0], this.range, this.ends[1]),
-    );
-    this.range.oninput = () => change({ ...values, [key]: this.withUnit(this.range.value) });
-    this.box.onchange = () => change({ ...values, [key]: this.withUnit(this.box.value) });
-    for (const end of this.ends)
-      end.onchange = () =>
-        askSlider(
-          key,
-          this.ends.map((one) => this.withUnit(one.value)),
-        );
-    remove.onclick = () => removeSlider(key);
-    this.take(spec);
-  }
-
-  take(spec) {
-    const { low, high, step } = Object.assign(this, spec);
-    Object.assign(this.range, { min: low, max: high, step });
-    this.bounds = [low, high].map((bound) => this.withUnit(String(bound)));
-    [low, high].forEach((bound, k) => (this.ends[k].value = Number(bound.toPrecision(5))));
-  }
-
-  /** A bare number is in the slider's own unit. */
-  withUnit(text) {
-    return (/^[-+\d.,e\s]*\d[.\s]*$/i.test(text) ? `${text.trim()} ${this.symbol}` : text).trim();
-  }
-
-  inWords(value) {
-    return this.withUnit(String(Number((value / this.scale).toPrecision(6))));
-  }
-
-  /** Show the value that a run was made with. A hand on the slider has the last word. */
-  showAt(value) {
-    this.at = value;
-    if (value !== null && !this.range.matches(":active")) this.range.value = value / this.scale;
-    if (!(this.key in values)) this.box.value = value === null ? "" : this.inWords(value);
-  }
-}
-
 function addSlider(spec) {
-  if (sliders.has(spec.key)) return sliders.get(spec.key).take(spec);
-  sliders.set(spec.key, new Slider(spec));
-  byId("sliders").append(sliders.get(spec.key).node);
+  const { key } = spec;
+  if (sliders.has(key)) return sliders.get(key).take(spec);
+  const slider = new Slider(spec, {
+    onValue: (text) => change({ ...values, [key]: text }),
+    onBounds: (bounds) => askSlider(key, bounds),
+    onRemove: () => removeSlider(key),
+  });
+  sliders.set(key, slider);
+  byId("sliders").append(slider.node);
   listMapKeys();
 }
 
@@ -161,7 +77,7 @@ async function showRun(answer) {
   byId("command").textContent = answer.command ?? "";
   if (!runLane.next)
     for (const [key, value] of Object.entries(answer.positions ?? {}))
-      sliders.get(key)?.showAt(value);
+      sliders.get(key)?.showAt(value, key in values);
   ringMap();
   await painted();
   document.body.dataset.drawn = ++runs;
@@ -243,7 +159,8 @@ function ringMap() {
 }
 
 mapChart.onPick = (...place) => {
-  if (!map || !map.axes.every(({ key }) => sliders.has(key))) return;
+  const keys = Object.keys({ ...map?.request.bounds, ...map?.request.values });
+  if (!map || !keys.every((key) => sliders.has(key))) return;
   const point = map.axes.map(({ key, values: all, scale }, k) => {
     const distance = (value) => Math.abs(value / scale - place[k]);
     return [

@@ -32,7 +32,7 @@ class Server:
     """Listens from the moment that it is made, on this port or on any that is free."""
 
     def __init__(self, subject: Subject, port: int = 0) -> None:
-        names = "page.html", "page.css", "lane.js", "page.js"
+        names = "page.html", "page.css", "lane.js", "slider.js", "summary.js", "page.js"
         html, style, *scripts = ((files(__package__) / name).read_text("utf-8") for name in names)
         body = html.replace("{title}", escape(subject.title))
         self.page = page(subject.title, body, style, scripts, connects=True)
@@ -170,7 +170,10 @@ class _Answer(_Guarded):
                 return {"error": "out of memory; shorten simulation.duration"}
 
         self.set_header("Content-Type", "application/x-ndjson")
-        found = await loop.run_in_executor(thread, answer)
+        try:
+            found = await loop.run_in_executor(thread, answer)
+        except asyncio.CancelledError:  # by Ctrl-C
+            return
         if isinstance(found, Download):
             self.set_header("Content-Type", "application/octet-stream")
             self.set_header(

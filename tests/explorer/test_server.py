@@ -99,12 +99,20 @@ def test_the_browser_gets_the_token_from_a_private_file(cli, monkeypatch):
 
 def test_it_prints_its_address_first_and_ends_on_ctrl_c():
     command = [sys.executable, "-m", "emt", "explore", "three_stage_fault", "--no-browser"]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as one:
+    one = subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A job in the background inherits that Ctrl-C is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    try:
         status = ask(one.stdout.readline().strip())[0]
         one.send_signal(signal.SIGINT)
         assert "Traceback" not in one.communicate(timeout=60)[1]
+    finally:
+        one.kill()
     assert (status, one.returncode) == (200, 0)
 
 
