@@ -9,6 +9,7 @@ import numpy as np
 
 import emt
 from emt.explorer import of_case
+from emt.explorer.requests import DRAWING
 from tests.helpers import MARKUP, on_screen
 
 
@@ -61,7 +62,8 @@ def test_a_slider_changes_the_table_and_the_downloads_are_of_that_case(cli, expl
     assert cli("run", saved(page, "Case")).out == printed.out
     assert Path(saved(page, "CSV")).read_bytes() == Path("own.csv").read_bytes()
     report = Path(saved(page, "Report")).read_text()
-    assert cli(*shlex.split(re.search("<pre>(.*)</pre>", report)[1])[1:]).status == 0
+    with DRAWING:  # the server, in this same process, may be drawing its map meanwhile
+        assert cli(*shlex.split(re.search("<pre>(.*)</pre>", report)[1])[1:]).status == 0
     assert Path("three_stage_fault.html").read_text() == report
 
 
