@@ -23,6 +23,8 @@ Phasors = NDArray[np.complex128]
 # DC is the limit of a very slow exponential. Capacitors in series then share a voltage, and
 # inductors in parallel a current, as they would after being energised from rest.
 _SLOW_GROWTH = 1e-13
+# Far above rounding, and far within the width of any resonance that has losses.
+_DETUNING = 1e-12
 
 
 class PhasorSystem:
@@ -57,6 +59,10 @@ class PhasorSystem:
     def resistive(self) -> "PhasorSystem":
         """Return the same network with a resistance of the same size for each reactance."""
         return PhasorSystem(self.equations, self._states, 0.0, growth=abs(self._exponent))
+
+    def faster(self) -> "PhasorSystem":
+        """Return the same network at DC, with twice the slow growth that stands for it."""
+        return PhasorSystem(self.equations, self._states, 0.0, growth=2 * _SLOW_GROWTH)
 
     def unloaded(self) -> "PhasorSystem":
         """Return the same network with hardly any current in its motors and inverters."""
@@ -206,10 +212,27 @@ def varistor_amplitudes(equations: Equations, solution: Phasors) -> list[float]:
 
 def direct_current(equations: Equations, states: Sequence[int]) -> Phasors:
     """Solve for the DC sources, and refuse if a current or voltage would grow for ever."""
-    systems = [PhasorSystem(equations, states, 0.0, growth=k * _SLOW_GROWTH) for k in (1, 2)]
-    slow, faster = (system.driven() for system in systems)
-    growing = np.abs(slow - faster) > 1e-3 * np.abs(slow).max()
-    if growing.any():
-        variables = [variable for variable, slot in equations.slot.items() if growing[slot]]
-        raise SolverError(Cause.NO_STEADY_STATE, variables)
+    system = PhasorSystem(equations, states, 0.0)
+    slow = system.driven()
+    if growing := _differing(equations, slow, system.faster().driven()):
+        raise SolverError(Cause.NO_STEADY_STATE, growing)
     return slow
+
+
+def steady_state(equations: Equations, states: Sequence[int], frequency: float) -> Phasors:
+    """Solve for the sources of one frequency, and refuse what only rounding keeps finite."""
+    if not frequency:
+        return direct_current(equations, states)
+    system = PhasorSystem(equations, states, frequency)
+    tuned, beside = system.driven(), PhasorSystem(equations, states, frequency * (1 + _DETUNING))
+    detuned = beside.solve(system.sources()[None])[0]
+    if np.abs(tuned).max() > 2 * np.abs(detuned).max():
+        raise SolverError(
+            Cause.NO_STEADY_STATE, _differing(equations, tuned, detuned), value=frequency
+        )
+    return tuned
+
+
+def _differing(equations: Equations, first: Phasors, second: Phasors) -> list[int]:
+    differs = np.abs(first - second) > 1e-3 * np.abs(first).max()
+    return [variable for variable, slot in equations.slot.items() if differs[slot]]
