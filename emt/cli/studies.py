@@ -260,6 +260,8 @@ class _Keeper:
     @contextmanager
     def computing(self, workers: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
         """Yield the arguments that tell a study where to compute and whom to tell."""
+        from emt.studies.journal import OtherStudyError
+
         with ExitStack() as stack:
             client = stack.enter_context(_connect(scheduler)) if scheduler else None
             advance = stack.enter_context(output.progress_bar())
@@ -280,7 +282,7 @@ class _Keeper:
             except EmtError as error:
                 if self._total and self._done == self._total:  # all failed: nothing to resume
                     self._discard()
-                if error.file == str(self._checkpoint) and error.reason.endswith("afresh"):
+                if isinstance(error, OtherStudyError):
                     error.reason += ", as --restart does"
                 raise
 

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +18,9 @@ Measurable = str | Callable[[Run], float | None]
 
 
 def listed(measures: Measurable | Iterable[Measurable]) -> list[Measurable]:
-    several = isinstance(measures, Iterable) and not isinstance(measures, str)
-    return list(dict.fromkeys(measures if several else [measures]))  # type: ignore[arg-type, list-item]
+    asked = [measures] if isinstance(measures, str) or callable(measures) else measures
+    asked = asked if isinstance(asked, Iterable) else [asked]
+    return list({one if isinstance(one, Hashable) else id(one): one for one in asked}.values())
 
 
 def name_of(measure: Measurable) -> str:
@@ -45,11 +46,3 @@ class OfRun:
         if value is not None and not isinstance(value, numbers.Real | np.bool_):
             raise InputError(f"must return one number, not {quoted(value)}", name_of(self.function))
         return math.nan if value is None else float(value)
-
-    def identity(self) -> str:
-        """Tell it from another function of the same name, as far as that can be seen."""
-        code = getattr(self.function, "__code__", None)
-        cells = [cell.cell_contents for cell in getattr(self.function, "__closure__", None) or ()]
-        constants = [*(code.co_consts + code.co_names if code else ()), *cells]
-        plain = [value for value in constants if isinstance(value, str | numbers.Number)]
-        return repr([code.co_code if code else b"", plain])

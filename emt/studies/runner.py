@@ -1,6 +1,5 @@
 """Spreads a study's points over threads, processes or a Dask cluster, in chunks."""
 
-import hashlib
 import math
 import os
 from collections.abc import Callable, Generator, Iterator
@@ -12,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from emt.case.file import dumps
 from emt.errors import Argument, InputError, SimulationError
 from emt.studies import processes
 from emt.studies.evaluation import Evaluator, Outcome, Points
-from emt.studies.functions import OfRun
+from emt.studies.fingerprint import Fingerprint
 from emt.studies.journal import Journal
 from emt.studies.review import Checked, review, settled, telling_points
 from emt.version import __version__
@@ -95,7 +93,7 @@ class Runner:
             journal = None
             if self.checkpoint is not None:
                 journal = Journal(
-                    self.checkpoint, _fingerprint(evaluator, identity), len(evaluator.measures)
+                    self.checkpoint, Fingerprint(evaluator, identity), len(evaluator.measures)
                 )
                 stack.enter_context(closing(journal))
                 finished = sum(take(*chunk) for chunk in journal.resume())
@@ -171,10 +169,3 @@ def _chunks(done: np.typing.NDArray[np.bool_], size: int) -> Iterator[tuple[int,
     for start, end in zip(edges[::2], edges[1::2], strict=True):
         for first in range(start, end, size):
             yield first, min(first + size, end)
-
-
-def _fingerprint(evaluator: Evaluator, identity: bytes) -> str:
-    names = [axis.key for axis in evaluator.axes] + [measure.name for measure in evaluator.measures]
-    names += (m.function.identity() for m in evaluator.measures if isinstance(m.function, OfRun))
-    words = "\n".join([__version__, dumps(evaluator.case), *names])
-    return hashlib.sha256(words.encode() + identity).hexdigest()
