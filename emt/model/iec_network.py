@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from emt.case.description import Case
+from emt.circuit import Rotor
 from emt.components import (
     Arrester,
     CapacitorBank,
@@ -46,7 +47,16 @@ def iec_wiring(case: Case, layout: Layout) -> Wiring:
         for branch in wiring.circuit.branches
         if not (branch.capacitance and on_towers.intersection(wiring.owners([branch.current])))
     ]
+    for machine in wiring.circuit.machines:
+        for branch in machine.stator:
+            branch.resistance = _fictitious_resistance(machine.data)
     return wiring
+
+
+def _fictitious_resistance(rotor: Rotor) -> float:
+    """Return the standard's R_Gf, which stands for the decay of the AC part up to the peak too."""
+    share = 0.15 if rotor.voltage <= 1e3 else 0.07 if rotor.rating < 100e6 else 0.05
+    return share * rotor.subtransient.imag * rotor.base_impedance
 
 
 def _in_series(part: Component) -> Component:

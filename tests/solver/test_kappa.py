@@ -79,6 +79,23 @@ def test_random_networks_match_pandapower(seed, count):
     assert found == pytest.approx(list(expected[: count : 1 + count // 20]), rel=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize(("kv", "mva"), [(0.4, 1), (1, 2), (10.5, 99), (10.5, 100), (24, 555)])
+def test_a_generator_has_the_fictitious_resistance(kv, mva):
+    net, z = pp.create_empty_network(), (0.02 + 0.05j) * kv**2 / mva
+    first, second = pp.create_buses(net, 2, kv)
+    pp.create_line_from_parameters(net, first, second, 1, z.real, z.imag, 0, 1)
+    # At this power factor, K_G is 1.
+    plate = {"vn_kv": kv, "sn_mva": mva, "xdss_pu": 0.2, "cos_phi": math.sqrt(0.75)}
+    pp.create_gen(net, first, 0, slack=True, rdss_ohm=0.003 * kv**2 / mva, **plate)
+    calc_sc(net, ip=True, kappa_method="C", topology="meshed")
+    expected = net.res_bus_sc.ip_ka[second] / net.res_bus_sc.ikss_ka[second] / math.sqrt(2)
+    sheet = {"xd": 1.8, "xd_t": 0.3, "xd_st": 0.2, "xq": 1.1, "xq_st": 0.26, "ra": 0.003}
+    sheet |= {"td_t": 1, "td_st": 0.03, "tq_st": 0.03}
+    machine = emt.Generator("G", bus="hv", voltage=kv * 1e3, rating=mva * 1e6, **sheet)
+    assert kappa(machine, line("L", ["hv", "end"], z), FAULT) == pytest.approx(expected, rel=1e-9)
+
+
 AT_END = {"bus": "end", "voltage": 110e3}
 SHUNTS = {
     "load": [emt.Load("X", p=80e6, q=30e6, **AT_END)],
