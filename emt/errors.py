@@ -41,6 +41,23 @@ class EmtWarning(UserWarning):
     """A result is missing, or needs a second look."""
 
 
+class Caution(str):
+    """A warning's text, with the measures that it is about, and whether the step is its cause."""
+
+    subjects: tuple[str, ...] = ()
+    of_step = False
+
+    @classmethod
+    def about(cls, subjects: Iterable[str], text: str, of_step: bool = False) -> "Caution":
+        caution = cls(text)
+        caution.subjects, caution.of_step = tuple(subjects), of_step
+        return caution
+
+
+def is_of_step(warning: str) -> bool:
+    return isinstance(warning, Caution) and warning.of_step
+
+
 class Argument(str):
     """A place that is a function's argument. The command line names its own option instead.
 

@@ -179,6 +179,13 @@ def duty(
     fault: Annotated[
         str | None, typer.Option(metavar="F", help="Whose place is meant; by default, the first.")
     ] = None,
+    kinds: Annotated[
+        options.Texts,
+        typer.Option(
+            metavar="KIND,...",
+            help="Some of a-earth, ab, ab-earth, abc and abc-earth; by default, all.",
+        ),
+    ] = None,
     settings: options.Settings = None,
     as_json: options.Json = False,
     save: Annotated[
@@ -192,7 +199,7 @@ def duty(
     """Search all faults at one place for a breaker's worst duties, and say if it is adequate."""
     options.check_outputs([case], (plot, suffixes.PLOTS), (report, suffixes.REPORTS))
     loaded = options.load_case(case, settings)
-    from emt.studies.duty.verdict import KINDS
+    from emt.results.ratings import KINDS
     from emt.studies.duty.verdict import duty as study
 
     paths = {name: os.path.join(save, f"{name}.toml") for name in KINDS} if save else {}
@@ -203,7 +210,15 @@ def duty(
             raise InputError(f"cannot be made as a folder: {error.strerror}", file=save) from None
         options.check_outputs([case], (list(paths.values()), [".toml"]))
     with output.progress_bar("searches") as progress:
-        result = study(loaded, breaker, fault, seed=seed, workers=workers, progress=progress)
+        result = study(
+            loaded,
+            breaker,
+            fault,
+            kinds=kinds or None,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
     for name, path in paths.items():
         if worst_case := result.demands[name].case:
             worst_case.save(path)

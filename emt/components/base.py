@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 from emt import units
 from emt.circuit import Action
 from emt.components.fields import Name
+from emt.components.names import Pole
 from emt.components.neutral import Neutral
 from emt.components.roles import Reports, Symbol
 from emt.components.table import Table, checked
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 class Order(NamedTuple):
     """Tells a switch to act. In a study, the time is an array with a value for each point."""
 
-    switch: str
+    switch: Pole
     action: Action
     time: Any
     after: str | None = None  # the relay from whose trip the time counts
@@ -31,14 +32,14 @@ class Clock(Protocol):
     steady_omega: float
     #: A signal's peak phasor in the undisturbed network.
     prefault: Callable[[str], complex]
-    #: Does this pole of a fault carry a current with no other, but for the link to earth?
-    draws_alone: Callable[[str], bool]
+    #: What a fault's pole carries with no other but the link to earth, over its current with all.
+    share_alone: Callable[[Pole], float]
 
-    def poles(self, switchgear: str, action: Action) -> dict[str, Any]:
+    def poles(self, switchgear: str, action: Action) -> dict[Pole, Any]:
         """Map each operating pole of a breaker or switch to its delay."""
 
-    def first_stage(self, fault: str) -> Any:
-        """Return when a fault's current is due to begin."""
+    def first_stage(self, fault: str, of_short_circuit: bool = False) -> Any:
+        """Return when a fault's current is due to begin, or to be more than a weak earth fault."""
 
     def next_at_angle(self, phasor: complex, time: Any, angle: Any) -> Any:
         """Return the first instant from `time` on at which a phasor's sine has this angle."""

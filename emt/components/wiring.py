@@ -1,6 +1,5 @@
 """The circuit under construction, with the names of its buses, nodes, switches and signals."""
 
-import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -20,13 +19,11 @@ from emt.circuit import (
 )
 from emt.components.base import Component
 from emt.components.fields import PHASES
+from emt.components.names import COMBINATIONS, Pole, address
 from emt.errors import InputError, suggest
 
-#: Signals that a group offers beside its phases, as weights of those.
-COMBINATIONS = {"res": (1, 1, 1), "ab": (1, -1, 0), "bc": (0, 1, -1), "ca": (-1, 0, 1)}
 # With fewer, phases are as quick to solve for as modes, and an earthed one is exactly zero.
 _MANY_COMPONENTS = 100
-_SECOND_POLE = re.compile(r"^([^.]+\.\w+)\.([abc])2(?=\.|$)")
 
 
 class Tuning(NamedTuple):
@@ -36,11 +33,6 @@ class Tuning(NamedTuple):
     reactance: float
 
 
-def on_its_circuit(name: str) -> str:
-    """Return "F.i2.b" for "F.i.b2", and any other name as it is."""
-    return _SECOND_POLE.sub(r"\g<1>2.\2", name) if "2" in name else name
-
-
 def _readers_last(components: Sequence[Component]) -> list[Component]:
     waiting = {component.name: component for component in components if component.reads()}
     ordered = [component for component in components if component.name not in waiting]
@@ -48,7 +40,7 @@ def _readers_last(components: Sequence[Component]) -> list[Component]:
     def take(name: str) -> None:
         if component := waiting.pop(name, None):
             for signal in component.reads():
-                take(signal.partition(".")[0])
+                take(address(signal).owner)
             ordered.append(component)
 
     for name in list(waiting):
@@ -80,7 +72,9 @@ class Wiring:
         self.groups: dict[str, Triple] = {}
         self.singles: dict[str, Form] = {}
         self.units: dict[str, str] = {}
-        self.switches: dict[str, int] = {}
+        self.switches: dict[Pole, int] = {}
+        #: By signal: the pole whose current it is, or across which it is taken.
+        self.poles: dict[str, Pole] = {}
         self.detectors: dict[str, int] = {}
         #: By varistor: the key that sets its voltage, and the rated peak that it stands at.
         self.varistors: list[tuple[str, float]] = []
@@ -143,10 +137,15 @@ class Wiring:
         """Return the voltages from one bus to another."""
         return triple([across(*pair) for pair in zip(*map(self.bus, buses), strict=True)])
 
-    def add_switch(self, name: str, drop: Form, **settings: Any) -> Form:
+    def add_switch(self, pole: Pole, drop: Form, **settings: Any) -> Form:
         """Add a switch that orders and events can name, and return its current."""
-        self.switches[name] = self.circuit.switch(drop, **settings)
+        self.switches[pole] = self.circuit.switch(drop, **settings)
         return {self.circuit.switches[-1].current: 1.0}
+
+    def add_poles(self, groups: Iterable[str], poles: Sequence[Pole]) -> None:
+        """Say that the phases of these groups are those of three poles."""
+        for group in groups:
+            self.poles.update(zip((f"{group}.{phase}" for phase in PHASES), poles, strict=True))
 
     def add_detector(self, name: str, detector: Detector) -> None:
         """Add a detector that orders and events can name."""
@@ -187,7 +186,7 @@ class Wiring:
         """Return a single signal, which may be a phase of a group or a combination of them."""
         if name in self.singles:
             return self.singles[name]
-        group, _, part = on_its_circuit(name).rpartition(".")
+        group, part = (where := address(name)).whole, where.part
         if group not in self.groups:
             return None
         phases = self.groups[group]
@@ -205,12 +204,13 @@ class Wiring:
         return form
 
     def unit(self, name: str) -> str:
-        return self.units[name if name in self.units else on_its_circuit(name).rpartition(".")[0]]
+        return self.units[name if name in self.units else address(name).whole]
 
     def stored_unit(self, name: str) -> str | None:
         """Return the unit of a single signal or of a phase, or None if it is neither."""
-        group, _, phase = name.rpartition(".")
-        known = name in self.singles or (group in self.groups and phase in tuple(PHASES))
+        where = address(name)
+        is_phase = where.whole in self.groups and where.part in tuple(PHASES)
+        known = name in self.singles or (is_phase and where.with_part(where.part) == name)
         return self.unit(name) if known else None
 
     def names(self, combinations: Iterable[str] = ()) -> list[str]:

@@ -18,7 +18,7 @@ from emt.errors import EmtError, InputError
 from emt.explorer import requests, sliders
 from emt.explorer.requests import DRAWING, Download, Job, Request, Tell, grouped, told
 from emt.explorer.sliders import Slider
-from emt.findings.summary import cautions, cell
+from emt.findings.summary import cautions
 from emt.formats.html.report import Wishes
 from emt.measures.names import kind_of
 from emt.model.model import Model
@@ -26,7 +26,7 @@ from emt.plots import style
 from emt.plots.diagram.drawing import draw_diagram
 from emt.plots.interactive.page import panels_of
 from emt.plots.waveforms import choose_panels
-from emt.results.result import remark
+from emt.results.result import marked
 from emt.results.run import Run, recorded, run_case
 from emt.solver import fast
 from emt.solver.watch import watcher
@@ -230,7 +230,7 @@ def _reading(run: Run, measure: str) -> str:
         return ""
     try:
         (reading,) = run.readings([measure]).values()
-        value = cell(reading, run.data.measures([measure])[0].unit)
+        value = marked(run.data.measures([measure])[0], reading)
     except EmtError as error:
         return error.reason
-    return f"= {value}" + f" ({remark(reading)})" * bool(remark(reading))
+    return f"= {value}" + f" ({reading.remark})" * bool(reading.remark)

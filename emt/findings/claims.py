@@ -4,11 +4,15 @@ import math
 from collections.abc import Iterator, Mapping
 
 from emt.circuit import Action
+from emt.components.names import Pole
+from emt.components.roles import Reports
 from emt.errors import some_of
 from emt.findings.plant import of_cores, of_motors
+from emt.findings.ratings import exceeded_ratings, kept_ratings
 from emt.measures.events import openings
 from emt.measures.reading import Reading
-from emt.measures.whole import ABOVE_TWO, SURGE, falls_fast
+from emt.measures.whole import ABOVE_TWO
+from emt.model.layout import phases_of
 from emt.results.result import Finding, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
@@ -22,11 +26,14 @@ def findings(waves: Waveforms, readings: Readings) -> list[str]:
     """List them, the gravest first. `readings` are those of the tables."""
     return [
         *stuck_poles(waves),
-        *_missing_zeros(waves, readings),
+        *(exceeded_ratings(waves) if isinstance(waves, Run) else ()),
+        *(_never_cleared(waves) if isinstance(waves, Run) else ()),
+        *_missing_zeros(waves),
         *_peak_factors(waves, readings),
         *_restrikes(waves),
         *(of_cores(waves, readings) if isinstance(waves, Run) else ()),
         *of_motors(waves),
+        *(kept_ratings(waves) if isinstance(waves, Run) else ()),
     ]
 
 
@@ -34,7 +41,7 @@ def highest_current(waves: Waveforms, readings: Readings, with_ku: bool) -> Iter
     if currents := waves.headline.currents:
         name = max(currents, key=lambda name: readings[f"{name}.peak"].value)
         peak, ku = readings[f"{name}.peak"], readings[f"{name}.ku"]
-        with_ku &= name in waves.headline.short_circuit_currents and ku.doubt != SURGE
+        with_ku &= name in waves.headline.short_circuit_currents
         factor = f", with ku = {ku.value:.3f}" if with_ku and ku.value > 0 else ""
         yield (
             f"The highest current in the tables is {show(peak.value, waves.unit(name))}, "
@@ -51,26 +58,21 @@ def highest_overvoltage(waves: Waveforms, readings: Readings) -> Iterator[str]:
         )
 
 
-def waiting_poles(waves: Waveforms) -> dict[str, float]:
+def waiting_poles(waves: Waveforms) -> dict[Pole, float]:
     """Map each pole that still conducts at the end to when its contacts parted."""
-    poles = dict.fromkeys(event.name for event in waves.events if event.action == "part")
+    poles = dict.fromkeys(event.pole for event in waves.events if event.action == "part")
     last = {pole: openings(waves.events, pole)[-1] for pole in poles}
     ends = {event.name: event.action for event in waves.events}
     return {pole: one.parted for pole, one in last.items() if ends[pole] == "part"}
 
 
-def _closes_again(waves: Waveforms, pole: str, parted: float) -> bool:
-    if not isinstance(waves, Run):
-        return False
-    return any(
-        (name, command.action) == (pole, Action.CLOSE) and parted < time <= waves.time[-1]
-        for command, time, name in waves.data.given
-    )
+def _closes_again(waves: Waveforms, pole: Pole, parted: float) -> bool:
+    return isinstance(waves, Run) and bool(waves.data.closings_after(pole, parted))
 
 
 def stuck_poles(waves: Waveforms) -> Iterator[str]:
     """A pole that has waited for less than a cycle shows only that the run is short."""
-    end = waves.time[-1] - 1 / waves.frequency
+    end = waves.data.time[-1] - 1 / waves.frequency
     stuck = {pole: parted for pole, parted in waiting_poles(waves).items() if parted < end}
     for pole in [pole for pole, parted in stuck.items() if _closes_again(waves, pole, parted)]:
         yield Finding.on(
@@ -87,16 +89,40 @@ def stuck_poles(waves: Waveforms) -> Iterator[str]:
         )
 
 
-def _missing_zeros(waves: Waveforms, readings: Readings) -> Iterator[str]:
+def _never_cleared(run: Run) -> Iterator[str]:
+    """Say it where a breaker is there to clear a fault, and has done all that it is going to."""
+    data, end = run.data, float(run.data.time[-1])
+    breakers = {part.name for part in run.case.reporting(Reports.POLES)}
+    orders = zip(data.timetable.subjects, data.timetable.commands, strict=True)
+    is_meant = any(pole.owner in breakers and c.action == Action.OPEN for pole, c in orders)
+    relays = {event.name: event.action for event in run.events if event.name in run.headline.relays}
+    is_coming = any(one.time > end for one in data.given) or "pickup" in relays.values()
+    if not is_meant or is_coming or waiting_poles(run):
+        return
+    for fault in run.case.faults:
+        names = [name for group in fault.current_groups() for name in phases_of(group)]
+        spans = data.switchgear.disturbed(names)
+        if spans and math.isinf(spans[-1][1]) and spans[-1][0] < end - 2 / run.frequency:
+            last = data.read(data.measures(f"{name}.final_rms" for name in names))
+            current = show(max(reading.value for reading in last), "A")
+            cleared = "is not cleared again" if spans[1:] else "is never cleared"
+            yield Finding.on(
+                "uncleared",
+                f"{fault.name} {cleared}: it still carries {current} RMS when the run ends.",
+            )
+
+
+def _missing_zeros(waves: Waveforms) -> Iterator[str]:
     data = waves.data
-    names = [name for name in waves.headline.currents if data.misses_zeros(*data.look_up(name))]
-    names.sort(key=lambda name: -round(readings[f"{name}.zero_free"].value, 7))
+    found = {name: data.missing_zeros(*data.look_up(name)) for name in waves.headline.currents}
+    missing = {name: stretch for name, stretch in found.items() if stretch}
+    names = sorted(missing, key=lambda name: -round(missing[name].value, 7))
     names.sort(key=waves.headline.dies_away)
     if names:
-        longest = readings[f"{names[0]}.zero_free"]
+        longest = missing[names[0]]
         end = (
             f"and still has none when the {'run' if isinstance(waves, Run) else 'record'} ends"
-            if longest.doubt
+            if longest.is_lower_bound
             else "so a breaker could not interrupt it sooner"
         )
         others = f" They also go missing in {some_of(names[1:])}." if names[1:] else ""
@@ -109,10 +135,7 @@ def _missing_zeros(waves: Waveforms, readings: Readings) -> Iterator[str]:
 
 def _peak_factors(waves: Waveforms, readings: Readings) -> Iterator[str]:
     found = {name: readings[f"{name}.ku"] for name in waves.headline.short_circuit_currents}
-    surges = [name for name, ku in found.items() if ku.doubt == SURGE]
-    factors = {
-        n: ku.value for n, ku in found.items() if n not in surges and math.isfinite(ku.value)
-    }
+    factors = {name: ku.value for name, ku in found.items() if math.isfinite(ku.value)}
     ranked = sorted(factors, key=lambda name: -round(factors[name], 6))
     if ranked and factors[ranked[0]] > (ABOVE_TWO if isinstance(waves, Run) else _SURELY_ABOVE_TWO):
         yield Finding.on(
@@ -121,23 +144,14 @@ def _peak_factors(waves: Waveforms, readings: Readings) -> Iterator[str]:
             f"{ranked[0]} reaches {factors[ranked[0]]:.3f}.",
         )
     for fault, kappa in waves.data.kappas.items() if isinstance(waves, Run) else ():
-        ku = next((factors[name] for name in ranked if name.startswith(f"{fault}.i.")), 0.0)
+        ku = next((factors[n] for n in ranked if waves.headline.signal(n).owner == fault), 0.0)
         if kappa and ku > 1.005 * kappa:
             yield Finding.on(
                 "kappa",
                 f"IEC 60909 estimates κ = {kappa:.3f} at {fault}, which falls short of the "
                 f"simulated peak by {100 * (1 - kappa / ku):.1f} %.",
             )
-    if isinstance(waves, Run):
-        # One circuit's pole can take the current from the other's, whose ku is then as high.
-        on_both = {fault.name for fault in waves.case.faults if fault.current_groups()[1:]}
-        traces = {name: waves.data.trace(*waves.data.look_up(name)) for name in surges}
-        surges = [
-            name
-            for name, trace in traces.items()
-            if name.partition(".")[0] not in on_both or falls_fast(trace, readings[f"{name}.peak"])
-        ]
-    if surges and isinstance(waves, Run):
+    if isinstance(waves, Run) and waves.case.faults and (surges := waves.headline.surges):
         inrush = " or an inrush" * any(not waves.case[n].reads() for n in waves.headline.cores.all)
         yield (
             f"The peak in {some_of(surges)} is a short surge from a capacitance{inrush}, "

@@ -6,8 +6,10 @@ import numpy as np
 
 from emt import units
 from emt.case.keys import resolve
+from emt.errors import is_of_step
 from emt.results.result import Result, Table, show
 from emt.results.run import Run
+from emt.studies.duty.kinds import FAULT_KINDS
 from emt.studies.duty.verdict import Duty
 from emt.studies.sample import Sample
 from emt.studies.sweep import Sweep
@@ -38,13 +40,12 @@ def _ways(result: Result) -> Iterator[tuple[str, str]]:
             span = _span(values.min(), values.max(), quantity.unit if quantity else "")
             yield key, result.distributions.get(key, f"drawn {span}; the file does not say how")
     elif isinstance(result, Duty):
-        yield (
-            f"{result.fault}.phases, earth",
-            "one, two or three phases to earth; two or three without",
-        )
+        yield f"{result.fault}.phases, earth", ", ".join(FAULT_KINDS[k] for k in result.kinds)
         yield f"{result.fault}.angle", "any point on the wave"
         cycle = units.show(1 / result.case.frequency, "s")
         yield f"{result.fault}.delay", f"each later pole up to one cycle, {cycle}, after the first"
+        if result.closes:
+            yield f"{result.breaker}.close_at", "onto each of those faults"
 
 
 def _span(low: float, high: float, unit: str) -> str:
@@ -85,7 +86,7 @@ def about_step(result: Result, warnings: Sequence[str]) -> Iterator[str]:
     if isinstance(result, Worst) and result.value > 0 and result.half_step_value > 0:
         half = show(result.half_step_value, result.unit)
         yield f"At half the step, {result.measure} is {half} there."
-    if any("simulation.step" in warning for warning in warnings):
+    if any(map(is_of_step, warnings)):
         yield "The step is too coarse for some figures, which the warnings name."
     elif not (isinstance(result, Run) and (result.is_auto or result.check.is_resolved)):
         yield "No figure that was checked changes by more than 1 %."

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from emt.errors import some_of
-from emt.measures.reading import Reading
-from emt.measures.whole import EARLIER
+from emt.measures.reading import Lack, Reading
 from emt.results.result import Finding, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
@@ -18,12 +17,12 @@ def of_cores(run: Run, readings: Mapping[str, Reading]) -> Iterator[str]:
     """Say it of the first few that saturate, and of the measuring cores that do not."""
     cores, soonest, earlier, spare = run.headline.cores, {}, [], []
     for name in cores.listed:
-        found = [(readings[limb.saturation], limb.name) for limb in cores.limbs(name)]
+        found = [(readings[limb.saturation], limb.phase) for limb in cores.limbs(name)]
         if times := [
-            (round(one.value, 9), limb) for one, limb in found if math.isfinite(one.value)
+            (round(one.value, 9), phase) for one, phase in found if math.isfinite(one.value)
         ]:
             soonest[name] = min(times)
-        elif any(one.why == EARLIER for one, _ in found):
+        elif any(one.lack == Lack.EARLIER for one, _ in found):
             earlier.append(name)
         elif run.case[name].reads():
             spare.append(name)
@@ -32,7 +31,7 @@ def of_cores(run: Run, readings: Mapping[str, Reading]) -> Iterator[str]:
     )
     names = sorted(soonest, key=soonest.__getitem__)
     for name in names[:_MOST_NAMED]:
-        time, phase = soonest[name][0], soonest[name][1].partition(".")[2]
+        time, phase = soonest[name]
         verb = f"saturates {show(time, 's')} after" if time else "is saturated already at"
         moment = cause if time else cause.replace("the fault begins", "the fault's start")
         where, sooner = f", in phase {phase}" * bool(phase), cores.error_before(name, time)
@@ -48,10 +47,12 @@ def of_motors(waves: Waveforms) -> Iterator[str]:
     for name in waves.headline.motors:
         speed = waves[f"{name}.speed"]
         if speed[0] and speed[-1] < _AT_REST:
-            stalled = show(waves.time[(speed < _AT_REST).argmax()], "s")
+            stalled = show(waves.data.time[(speed < _AT_REST).argmax()], "s")
             yield Finding.on(name, f"{name} stalls at {stalled}.")
         elif not speed[0] and speed.max() >= _RUNNING:
-            begun, done = (waves.time[(abs(speed) > level).argmax()] for level in (1e-9, _RUNNING))
+            begun, done = (
+                waves.data.time[(abs(speed) > level).argmax()] for level in (1e-9, _RUNNING)
+            )
             took = f"takes {show(done - begun, 's')} to reach 90 % of its synchronous speed"
             yield Finding.on(name, f"{name} {took}.")
         elif not speed[0] and isinstance(waves, Run) and waves.case[name].given().get("h"):

@@ -8,19 +8,18 @@ from emt.circuit import Action
 from emt.components.roles import Reports
 from emt.findings.cautions import table_cautions, too_short
 from emt.findings.claims import Readings, findings, stuck_poles
+from emt.findings.ratings import rating_table
 from emt.measures.events import openings
-from emt.measures.poles import JUMPS
-from emt.measures.reading import Reading
-from emt.measures.whole import EARLIER, LOWER_BOUND, RISING, RISING_IN_RECORD, SURGE
+from emt.measures.names import Measure
+from emt.measures.reading import Reading, rank
 from emt.results.comparison import Difference
 from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
 from emt.results.recorded import Recorded
-from emt.results.result import Finding, Summary, Table, document, plain, remark, show
+from emt.results.result import Cell, Finding, Summary, Table, document, marked, plain, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.units import parse
 
-_CUT_SHORT = LOWER_BOUND, RISING, RISING_IN_RECORD
 _HEADINGS = {
     "peak": "peak",
     "peak_time": "at",
@@ -40,11 +39,10 @@ _HEADINGS = {
 
 def table_readings(waves: Waveforms) -> Readings:
     names = waves.headline.measures()
-    instants = [name for name in names if name.endswith(".peak_time")]
-    checked = waves.readings([name for name in names if name not in instants])
+    checked = waves.readings(waves.headline.measures(instants=False))
     # Of nearly equal crests, either is right, so the instant is that of the peak as it was read.
-    for name in instants:
-        checked[name] = Reading(checked[name.removesuffix("_time")].at)
+    for name in [*waves.headline.signals, *waves.headline.listed_overvoltages]:
+        checked[f"{name}.peak_time"] = Reading(checked[f"{name}.peak"].at)
     return {name: checked[name] for name in names}
 
 
@@ -52,8 +50,9 @@ def cautions(waves: Waveforms, measures: Sequence[str] = (), tables: bool = True
     """List all the warnings that go with these measures, and with the tables."""
     found = [text for text in waves.warnings if text not in waves.of_step] + waves.remarks(measures)
     if tables:
-        others = {name: r for name, r in table_readings(waves).items() if name not in measures}
-        found += table_cautions(waves, others)
+        rows = (row for table in _tables(waves, table_readings(waves)) for row in table.rows)
+        cells = (cell for row in rows for cell in row if isinstance(cell, Cell))
+        found += table_cautions(waves, (c for c in cells if c.measure.name not in measures))
     return list(dict.fromkeys([*found, *too_short(waves)]))
 
 
@@ -74,25 +73,38 @@ def document_waveforms(waves: Waveforms, measures: Sequence[str] = ()) -> dict[s
     )
 
 
-def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
-    readings, asked = table_readings(waves), waves.readings(measures)
-    units = (measure.unit for measure in waves.data.measures(asked))
-    rows = [
-        [name, cell(reading, unit), remark(reading)]
-        for (name, reading), unit in zip(asked.items(), units, strict=True)
-    ]
-    tables = [
+def _tables(waves: Waveforms, readings: Readings) -> list[Table]:
+    return [
         _signal_table(waves, readings),
         _fault_table(waves),
         *([_closing_table(waves)] if isinstance(waves, Run) else []),
         _breaker_table(waves),
+        *([rating_table(waves)] if isinstance(waves, Run) else []),
         _voltage_table(waves, readings),
         _varistor_table(waves, readings),
         _core_table(waves, readings),
         _motor_table(waves, readings),
         _relay_table(waves, readings),
-        Table("Measures", ["measure", "value", ""], rows),
     ]
+
+
+def _note(waves: Waveforms, measure: Measure, reading: Reading) -> str:
+    """A thermal equivalent current means nothing without its time."""
+    if measure.kind_name != "ith" or reading.remark:
+        return reading.remark
+    each = [measure._replace(signals=(signal,)) for signal in measure.signals]
+    hottest, _ = max(zip(each, waves.data.read(each), strict=True), key=lambda pair: rank(pair[1]))
+    (time,) = waves.data.read([hottest._replace(kind_name="fault_time")])
+    return f"over {show(time.value, 's')} of fault" + ", up to the end" * time.is_lower_bound
+
+
+def summarise(waves: Waveforms, measures: Sequence[str] = ()) -> Summary:
+    readings, asked = table_readings(waves), waves.readings(measures)
+    rows = [
+        [name, marked(measure, reading), _note(waves, measure, reading)]
+        for (name, reading), measure in zip(asked.items(), waves.data.measures(asked), strict=True)
+    ]
+    tables = [*_tables(waves, readings), Table("Measures", ["measure", "value", ""], rows)]
     claims = findings(waves, readings)
     if not tables[0].rows:
         claims.append("No current flows, in a fault or elsewhere among the recorded signals.")
@@ -113,20 +125,16 @@ def _about_record(data: Recorded, has_ku: bool) -> str:
     return f"The zero after the peak counts from the fault's start at {start}.{estimated}"
 
 
-def cell(reading: Reading, unit: str) -> str:
-    if reading.why == JUMPS:
-        return "a jump"
-    if reading.why == EARLIER:
-        return "only before"
-    is_share = unit == "%" and math.isfinite(reading.value)
-    text = f"{100 * reading.value:.1f} %" if is_share else show(reading.value, unit)
-    if reading.finer or reading.doubt not in ("", SURGE, *_CUT_SHORT):
-        return f"{text} ?"
-    return f"> {text}" if reading.doubt in _CUT_SHORT else text
-
-
 def _cells(waves: Waveforms, readings: Readings, names: Sequence[str]) -> list[str]:
-    return [cell(readings[m.name], m.unit) for m in waves.data.measures(names)]
+    return [marked(m, readings[m.name]) for m in waves.data.measures(names)]
+
+
+def _has_zeros(waves: Waveforms, name: str, readings: Readings) -> bool:
+    """Nobody waits for a zero in a current that does not flow, or in a direct one."""
+    wait = readings[f"{name}.tz"].value
+    if math.isinf(wait) and isinstance(waves, Run):
+        return bool(waves.data.alternating(waves.headline.signal(name)))
+    return not math.isnan(wait)
 
 
 def _signal_table(waves: Waveforms, readings: Readings) -> Table:
@@ -135,11 +143,11 @@ def _signal_table(waves: Waveforms, readings: Readings) -> Table:
     for name in waves.headline.flowing:
         kinds = waves.headline.kinds(name)
         row = dict(zip(kinds, _cells(waves, readings, [f"{name}.{k}" for k in kinds]), strict=True))
-        if name not in with_ku or row["ku"] == "-" or readings[f"{name}.ku"].doubt == SURGE:
+        if name not in with_ku or math.isnan(readings[f"{name}.ku"].value):
             row.pop("ku", None)
-        if "tz" in row and (row["tz"] == "-" or name not in currents):  # it carried only load
+        if "tz" in row and not (name in currents and _has_zeros(waves, name, readings)):
             del row["tz"], row["zero_free"]
-        if "ku" in row and (kappa := kappas.get(name.partition(".i.")[0])):
+        if "ku" in row and (kappa := kappas.get(waves.headline.signal(name).owner)):
             row["kappa"] = f"{kappa:.4f}"
         rows.append((name, row))
     kinds = [
@@ -161,7 +169,7 @@ def _fault_table(waves: Waveforms) -> Table:
         closings = (
             e for e in reversed(waves.events) if (e.owner, e.action) == (fault.name, "close")
         )
-        first = {event.name.partition(".")[2]: event.time for event in closings}
+        first = {event.pole.label: event.time for event in closings}
         poles: dict[str, list[str]] = {}
         for pole in sorted(first, key=lambda pole: (first[pole], pole)):
             poles.setdefault(show(first[pole], "s"), []).append(pole)
@@ -184,7 +192,7 @@ def _varistor_table(waves: Waveforms, readings: Readings) -> Table:
     rows = []
     for name, measures in waves.headline.absorbers.items():
         bypassed = (e for e in waves.events if (e.owner, e.action) == (name, "bypass"))
-        instants = "; ".join(f"{e.name.partition('.')[2]} at {show(e.time, 's')}" for e in bypassed)
+        instants = "; ".join(f"{e.pole.label} at {show(e.time, 's')}" for e in bypassed)
         rows.append([name, *_cells(waves, readings, measures), instants])
     header = ["name", "voltage", "current", "energy", "bypassed"]
     width = len(header) - (not any(row[-1] for row in rows))
@@ -221,7 +229,7 @@ def _closing_table(run: Run) -> Table:
         past = [e for e in run.events if e.name == pole and e.time <= touch + 1e-12]
         has_closed = past and past[-1].action == "close" and past[-1].owner in aimed
         if has_closed and command.action == Action.CLOSE:
-            trace = run.data.trace(*run.data.look_up(pole.replace(".", ".v.")))
+            trace = run.data.trace(*run.data.look_up(pole.signal("v")))
             voltage = abs(trace.value_at(past[-1].time))
             voltage *= voltage > 1e-4 * abs(trace.samples).max()  # else it is the step's error
             rows.append([pole, show(touch, "s"), show(past[-1].time, "s"), show(voltage, "V")])
@@ -230,27 +238,36 @@ def _closing_table(run: Run) -> Table:
 
 def _breaker_table(waves: Waveforms) -> Table:
     kinds = sorted(OF_POLES, key=list(_HEADINGS).index)
-    rows = []
-    for pole in waves.headline.poles:
-        operations = openings(waves.events, pole)
-        for opening, following in zip(operations, [*operations[1:], None], strict=True):
-            # A pole that operates again gets a row for each time, by a window around it.
-            end = f"{following.parted - waves.data.step:.12f}s" if following else ""
-            window = f"@{opening.parted:.12f}s:{end}" if operations[1:] else ""
-            readings = waves.readings([of_pole(pole, kind) + window for kind in kinds])
-            units = [
-                "%" if m.kind_name == "dc_share" else m.unit for m in waves.data.measures(readings)
-            ]
-            rows.append([pole, show(opening.parted, "s"), *map(cell, readings.values(), units)])
+    operations = [
+        (pole, k, opening.parted)
+        for pole in waves.headline.poles
+        for k, opening in enumerate(openings(waves.events, pole))
+    ]
+    measures = [
+        [waves.data.of_operation(of_pole(pole, kind), pole, k) for kind in kinds]
+        for pole, k, _ in operations
+    ]
+    waves.checked([measure for row in measures for measure in row])  # in one go
+    rows: list[list[str]] = []
+    for (pole, _, parted), row in zip(operations, measures, strict=True):
+        units = ("%" if kind == "dc_share" else None for kind in kinds)
+        rows.append([pole, show(parted, "s"), *map(marked, row, waves.checked(row), units)])
     return Table("Breakers", ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)], rows)
 
 
 def _relay_table(waves: Waveforms, readings: Readings) -> Table:
-    rows = []
+    """Each trip has a row, with the pick-up that led to it."""
+    rows: list[list[str]] = []
     for relay in waves.headline.relays:
-        first = {e.action: e.time for e in reversed(waves.events) if e.name == relay}
-        times = (show(first.get(action, math.inf), "s") for action in ("pickup", "trip"))
-        rows.append([relay, *times, cell(readings[f"{relay}.trip_time"], "s")])
+        trips, picked_up = list[tuple[float, float]](), math.inf
+        for time, _, action in (event for event in waves.events if event.name == relay):
+            picked_up = time if action == "pickup" else picked_up
+            trips += [(picked_up, time)] * (action == "trip")
+        pickups = (e.time for e in waves.events if (e.name, e.action) == (relay, "pickup"))
+        first, *later = trips or [(next(pickups, math.inf), math.inf)]
+        after = _cells(waves, readings, [f"{relay}.trip_time"])
+        rows.append([relay, *(show(time, "s") for time in first), *after])
+        rows += ([relay, *(show(t, "s") for t in (*one, one[1] - waves.origin))] for one in later)
     return Table("Relays", ["relay", "picks up at", "trips at", "after the fault"], rows)
 
 

@@ -6,21 +6,23 @@ from typing import NamedTuple
 
 from emt import units
 from emt.findings.claims import Readings, findings, highest_current, highest_overvoltage
-from emt.findings.summary import cell, table_readings
+from emt.findings.summary import table_readings
 from emt.measures.events import openings
 from emt.measures.names import kind_of
-from emt.measures.whole import ABOVE_TWO, SURGE
+from emt.measures.whole import ABOVE_TWO
 from emt.results.headline import of_pole
-from emt.results.result import Result, remark, show
+from emt.results.ratings import KINDS, shown
+from emt.results.result import Finding, Result, marked, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
-from emt.studies.duty.verdict import KINDS, Duty, shown
+from emt.studies.duty.verdict import Duty
 from emt.studies.passing import limits_passed
 from emt.studies.sample import Sample
 from emt.studies.sweep import Sweep
-from emt.studies.worst import Worst
+from emt.studies.worst import PASSES_TWO, Worst
 
 _OF_ZEROS = {"zeros", "stuck"}
+_GRAVE = {*_OF_ZEROS, "rating", "uncleared"}
 _MOST_NAMED = 3
 
 
@@ -48,7 +50,7 @@ def conclusions(result: Result, run: Waveforms | None, measures: Sequence[str]) 
     if isinstance(result, Worst):
         verdict = [_of_worst(result)]
         # The figure has just been given.
-        own = [one.partition(": it")[0] + "." if _topic(one) == "ku" else one for one in own]
+        own = [Finding.on("ku", f"{PASSES_TWO}.") if _topic(one) == "ku" else one for one in own]
         verdict = [] if kind_of(result.measure).is_worst_when_soon else verdict
     elif isinstance(result, Sweep):
         verdict = list(_of_sweep(result))
@@ -64,7 +66,7 @@ def conclusions(result: Result, run: Waveforms | None, measures: Sequence[str]) 
             further += highest_current(run, readings, with_ku=False)
         if kind not in ("peak", "peak_pu"):
             further += highest_overvoltage(run, readings)
-    grave = [one for one in further if _topic(one) in _OF_ZEROS]
+    grave = [one for one in further if _topic(one) in _GRAVE]
     if run is not None and kind_of(_first_measure(result)).is_worst_when_soon:
         grave += _of_relays(run, table_readings(run))
     verdict = [*own, *verdict] if isinstance(result, Sample) else [*verdict, *own]
@@ -89,8 +91,8 @@ def _of_waveforms(waves: Waveforms, measures: Sequence[str]) -> Conclusions:
     claims = findings(waves, readings)
     asked = []
     for name, reading in waves.readings(measures).items():
-        unit = waves.data.measures([name])[0].unit
-        asked.append(f"{name} {remark(reading) if reading.why else f'is {cell(reading, unit)}'}.")
+        is_known = math.isfinite(reading.value)
+        asked.append(f"{name} {f'is {_cell(waves, name)}' if is_known else reading.remark}.")
     main = [one for one in claims if _topic(one) not in ("", "kappa")]
     verdict = [
         *main,
@@ -101,8 +103,8 @@ def _of_waveforms(waves: Waveforms, measures: Sequence[str]) -> Conclusions:
         *_of_breakers(waves, readings),
     ]
     factors = [readings[f"{name}.ku"] for name in waves.headline.short_circuit_currents]
-    is_usual = all(0 < ku.value <= ABOVE_TWO and ku.doubt != SURGE for ku in factors)
-    is_long = waves.time[-1] - waves.origin > 2 / waves.frequency
+    is_usual = all(0 < ku.value <= ABOVE_TWO for ku in factors)
+    is_long = waves.data.time[-1] - waves.origin > 2 / waves.frequency
     is_judged = isinstance(waves, Run) and waves.case.faults and is_long
     if is_judged and factors and is_usual and not _OF_ZEROS & set(map(_topic, claims)):
         verdict.append("In this run, ku does not pass 2, and no fault current misses a zero.")
@@ -113,11 +115,16 @@ def _of_waveforms(waves: Waveforms, measures: Sequence[str]) -> Conclusions:
     return Conclusions(verdict, remarks)
 
 
+def _cell(waves: Waveforms, name: str) -> str:
+    return marked(waves.data.measures([name])[0], waves.readings([name])[name])
+
+
 def _of_relays(waves: Waveforms, readings: Readings) -> Iterator[str]:
     times = {relay: readings[f"{relay}.trip_time"] for relay in waves.headline.relays}
     tripping = (relay for relay, time in times.items() if math.isfinite(time.value))
     for relay in sorted(tripping, key=lambda relay: times[relay].value)[:_MOST_NAMED]:
-        yield f"The relay {relay} trips {cell(times[relay], 's')} after the fault begins."
+        after = _cell(waves, f"{relay}.trip_time")
+        yield f"The relay {relay} trips {after} after the fault begins."
     if times and not any(event.action == "trip" for event in waves.events):
         yield "No relay trips in this run."
 
@@ -125,14 +132,14 @@ def _of_relays(waves: Waveforms, readings: Readings) -> Iterator[str]:
 def _of_breakers(waves: Waveforms, readings: Readings) -> Iterator[str]:
     """Speak of those that part once, and open in all of those poles."""
     poles = waves.headline.poles
-    for name in list(dict.fromkeys(pole.partition(".")[0] for pole in poles))[:_MOST_NAMED]:
-        own = [pole for pole in poles if pole.startswith(f"{name}.")]
+    for name in list(dict.fromkeys(pole.owner for pole in poles))[:_MOST_NAMED]:
+        own = [pole for pole in poles if pole.owner == name]
         arcs = {pole: readings[of_pole(pole, "arcing_time")] for pole in own}
         if all(math.isfinite(arcs[p].value) and len(openings(waves.events, p)) == 1 for p in own):
             pole = max(arcs, key=lambda pole: arcs[pole].value)
             last = {event.name: event.action for event in waves.events}
             again = ", and later closes again" * any(last[one] != "open" for one in own)
-            arc = f"its longest arc lasts {cell(arcs[pole], 's')}, in {pole}"
+            arc = f"its longest arc lasts {_cell(waves, of_pole(pole, 'arcing_time'))}, in {pole}"
             yield f"{name} opens{again}; {arc}."
 
 
@@ -157,11 +164,11 @@ def _of_duty(duty: Duty) -> Iterator[str]:
     failing = [
         f"the {KINDS[name].words} ({shown(name, one.simultaneous)})"
         for name, one in duty.demands.items()
-        if one.margin is not None and one.rated and not one.doubtful
-        if one.rated < one.simultaneous < math.inf
+        if one.margin is not None and one.rated and name in duty.failing_at_once
+        if one.simultaneous < math.inf
     ]
     if failing:
-        yield f"A fault with no stages is enough to pass the rating for {' and '.join(failing)}."
+        yield f"A fault with no stages is enough to exceed the rating for {' and '.join(failing)}."
 
 
 def _of_sweep(sweep: Sweep) -> Iterator[str]:
@@ -184,7 +191,7 @@ def _of_sample(sample: Sample) -> Iterator[str]:
     unjudged = {
         name: found for name, found in sample.found.items() if sample.of(name).above is None
     }
-    yield from limits_passed(unjudged, sample.case, sample.warnings)
+    yield from limits_passed(unjudged, sample.case)
     for one in map(sample.of, sample.measures):
         is_soon = kind_of(one.measure).is_worst_when_soon
         rare = one.quantiles[0.01 if is_soon else 0.98]

@@ -260,6 +260,20 @@ class Channel:
         starts, ends = high[np.append(0, pauses + 1)], high[np.append(pauses, -1)]
         return float(starts[starts <= at][-1]), float(ends[ends >= at][0])
 
+    def fault_spans(self) -> list[tuple[float, float]]:
+        """List each shot, from the zero before it passes its load to that after it falls back."""
+        if not self.is_faulted or self.onset is None:
+            return []
+        flow = self.samples - self.offset
+        high = np.flatnonzero(np.abs(flow) > max(self._load_level, self.peak / 100))
+        pauses = np.flatnonzero(np.diff(self.time[high]) > self.period)
+        still = np.flatnonzero(np.append(flow[:-1] * flow[1:] <= 0, True))
+        ends = still[still.searchsorted(high[np.append(pauses, -1)])] + 1
+        starts = np.append(0, still)[still.searchsorted(high[np.append(0, pauses + 1)])]
+        first, last = self.time[starts], self.time[np.minimum(ends, len(flow) - 1)]
+        first[0] = self.onset
+        return list(zip(first.tolist(), last.tolist(), strict=True))
+
     def swings_within(self, start: float, end: float) -> bool:
         """Does it fall from a crest and rise to another between these instants?"""
         size = np.abs(self.flow[slice(*self.time.searchsorted([start, end]))])

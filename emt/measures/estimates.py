@@ -10,8 +10,6 @@ from emt.measures.channel import FEWEST_A_CYCLE, Channel, Floats, thinned
 
 USUAL_FREQUENCIES = (50.0, 60.0, 16.7, 25.0, 400.0)
 
-# No DC offset takes a current further than this above its AC amplitude.
-_HIGHEST_KU = 4.0
 _DECAYS = np.concatenate([[0], np.geomspace(0.02, 12, 40)])  # per cycle
 _MOST_MISFIT = 0.03  # of the amplitude, beside the noise
 _MOST_SAMPLES = 200  # a cycle, in a fit
@@ -110,7 +108,7 @@ def fault_amplitude(phases: Sequence[Channel]) -> float:
         amplitude, misfit = max(fit.amplitude for fit in fits), max(fit.misfit for fit in fits)
         # A cycle after the fault, however clean, could not have led to its peak.
         reach = max(fit.amplitude + abs(fit.dc) for fit in fits)
-        is_fault = reach > 0.7 * leader.peak and _HIGHEST_KU * amplitude > leader.peak
+        is_fault = reach > 0.7 * leader.peak and amplitude > leader.amplitude / 2
         is_clean = misfit < _MOST_MISFIT * amplitude + 1.5 * noise
         return amplitude, misfit if is_fault and is_clean else math.inf
 

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from emt.components.names import Pole
+
 #: What each action does to the state of its subject, or to that of a relay's two outputs.
 STATE_CHANGES: dict[str, dict[str, bool]] = {
     **{action: {"": action in ("close", "on")} for action in ("close", "open", "on", "off")},
@@ -26,8 +28,12 @@ class Event(NamedTuple):
     action: str
 
     @property
+    def pole(self) -> Pole:
+        return self.name if isinstance(self.name, Pole) else Pole.read(self.name)
+
+    @property
     def owner(self) -> str:
-        return self.name.partition(".")[0]
+        return self.pole.owner
 
 
 class Opening(NamedTuple):
@@ -38,13 +44,7 @@ class Opening(NamedTuple):
     next_closing: float  # of any switch
 
 
-def pole_of(signal: str) -> str:
-    """Return "CB.a" for "CB.i.a" or "CB.v.a", and "S" for "S.i"."""
-    parts = signal.split(".")
-    return ".".join(parts[:1] + parts[2:])
-
-
-def openings(events: Sequence[Event], pole: str) -> list[Opening]:
+def openings(events: Sequence[Event], pole: Pole | None) -> list[Opening]:
     found: list[Opening] = []
     arcing = False
     for time, name, action in events:

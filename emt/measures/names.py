@@ -8,11 +8,17 @@ from typing import Any, NamedTuple
 
 from emt import units
 from emt.components.fields import PHASES, phase_name, text
-from emt.components.wiring import COMBINATIONS, on_its_circuit
+from emt.components.names import (
+    COMBINATIONS,
+    SEQUENCE_NAMES,
+    Address,
+    Pole,
+    address,
+    on_its_circuit,
+)
 from emt.errors import InputError, placed, suggest
 from emt.measures.table import FUNCTION, KINDS, Applies, Kind
 
-SEQUENCE_NAMES = ("pos", "neg", "zero")
 #: What can be derived from a waveform over time, and its unit if that is not the waveform's.
 FILTERS = {
     "rms": None,
@@ -21,6 +27,8 @@ FILTERS = {
     "dc": None,
     "ac": None,
     "envelope": None,
+    "upper": None,
+    "lower": None,
     "asymmetry": "",
 }
 
@@ -34,11 +42,27 @@ class Signal(NamedTuple):
     source: str  # a stored signal or, with `part`, a group
     part: str = ""  # a combination of the phases, or a sequence
     filter: str = ""
+    group: str = ""  # that it is a phase or a part of
+    phase: str = ""
+    pole: Pole | None = None  # whose current or voltage it is
+
+    @property
+    def address(self) -> Address:
+        return address(self.unfiltered)
+
+    @property
+    def owner(self) -> str:
+        return self.address.owner
 
     @property
     def stored(self) -> list[str]:
         """The stored signals that it is made of."""
         return [f"{self.source}.{phase}" for phase in PHASES] if self.part else [self.source]
+
+    @property
+    def fellows(self) -> list[str]:
+        """The stored phases of its group, or else itself."""
+        return [f"{self.group}.{phase}" for phase in PHASES] if self.group else [self.source]
 
     @property
     def unfiltered(self) -> str:
@@ -58,10 +82,16 @@ class Measure(NamedTuple):
     at: float | None = None
     window: tuple[float, float] | None = None
     function: Callable[[Any], float] | None = None
+    operation: int | None = None  # of a pole, from 0; by default, the worst
 
     @property
     def kind(self) -> Kind:
         return KINDS.get(self.kind_name, FUNCTION)
+
+    @property
+    def whole_name(self) -> str:
+        """That of the measure over all operations, which is the one that users can ask for."""
+        return self.name if self.operation is None else f"{self.signals[0].name}.{self.kind_name}"
 
 
 def take_apart(measure: str) -> tuple[str, str, str | None]:
@@ -78,7 +108,10 @@ def kind_of(measure: str) -> Kind:
 
 
 class Catalogue:
-    """Looks names up among the stored signals, of which `unit_of` gives the unit or None."""
+    """Looks names up among the stored signals, of which `unit_of` gives the unit or None.
+
+    Without `poles`, as in a record, a signal is taken to be of the pole that its name suggests.
+    """
 
     def __init__(
         self,
@@ -86,8 +119,9 @@ class Catalogue:
         stored: Callable[[], Iterable[str]],
         relays: Iterable[str] = (),
         knees: Mapping[str, float] | None = None,
+        poles: Mapping[str, Pole] | None = None,
     ) -> None:
-        self._knees = knees or {}
+        self._knees, self._poles = knees or {}, poles
         self._unit_of, self._stored, self._relays = unit_of, stored, list(relays)
 
     def is_group(self, name: str) -> bool:
@@ -101,7 +135,7 @@ class Catalogue:
         found = self._find(text(name)) or self._find(_tidy(name))
         if not found:
             stored = list(self._stored())
-            groups = {other.rpartition(".")[0] for other in stored}
+            groups = {self._stored_signal(other).group for other in stored}
             hint = suggest(name, stored + sorted(filter(self.is_group, groups)))
             raise InputError(f'there is no signal "{name}"; {hint}', place)
         return found
@@ -109,17 +143,27 @@ class Catalogue:
     def _find(self, name: str) -> list[Signal]:
         head, _, last = name.rpartition(".")
         if (last in COMBINATIONS or last in SEQUENCE_NAMES) and self.is_group(head):
-            return [Signal(name, head, last)]
+            return [Signal(name, head, last, group=head)]
         if self._unit_of(name) is not None:
-            return [Signal(name, name)]
+            return [self._stored_signal(name)]
         if self.is_group(name):
-            return [Signal(f"{name}.{phase}", f"{name}.{phase}") for phase in PHASES]
+            return [self._stored_signal(f"{name}.{phase}") for phase in PHASES]
         inner = self._find(head) if last in FILTERS else []
         return [
-            signal._replace(name=f"{signal.name}.{last}", filter=last)
+            signal._replace(name=f"{signal.name}.{last}", filter=last, pole=None)
             for signal in inner
             if signal.is_linear or (last == "angle" and not signal.filter)
         ]
+
+    def _stored_signal(self, name: str) -> Signal:
+        group, _, phase = name.rpartition(".")
+        if not (phase in tuple(PHASES) and self.is_group(group)):
+            group = phase = ""
+        if self._poles is None:
+            pole: Pole | None = Pole(address(name).owner, address(name).part)
+        else:
+            pole = self._poles.get(name)
+        return Signal(name, name, group=group, phase=phase, pole=pole)
 
     def unit(self, signal: Signal) -> str:
         own = FILTERS.get(signal.filter)
@@ -137,7 +181,7 @@ class Catalogue:
             if kind.applies != Applies.RELAY:
                 signals = self.signals(subject)
             elif subject in self._relays:
-                signals = [Signal(subject, subject)]
+                signals = [Signal(subject, subject, pole=Pole(subject))]
             else:
                 raise InputError(f'there is no relay "{subject}"; {suggest(subject, self._relays)}')
             own = self.unit(signals[0])
@@ -150,11 +194,11 @@ class Catalogue:
 
     def _of_core(self, name: str, subject: str, kind: Kind, when: str | None) -> Measure:
         """Whichever of its signals is named, it is read from the flux of the same phase."""
-        owner, _, rest = _tidy(subject).partition(".")
+        where = address(_tidy(subject))
+        owner, phase = where.owner, where.part
         if owner not in self._knees:
             raise InputError(f'"{owner}" has no core that saturates; {suggest(owner, self._knees)}')
-        phase = rest.partition(".")[2]
-        if rest and (not self.signals(subject) or phase not in ("", *PHASES)):
+        if where.quantity and (self.signals(subject)[0].filter or phase not in ("", *PHASES)):
             raise InputError(f'is of one phase or of all, as in "{owner}.i.{kind.name}"')
         if when is not None and ":" not in when:
             raise InputError(f"takes a window and no instant, as in {kind.name}@20ms:60ms")

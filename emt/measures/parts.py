@@ -3,8 +3,7 @@
 Between two switching instants, overlapping windows are each fitted with a decaying DC part
 and a sine whose amplitude may drift, and the fits are blended. Unlike a moving average or an
 envelope through the crests, this holds right up to the switching instants. Where ringing spoils
-that fit and the samples have no noise, they are taken apart into damped sines instead; `band`
-is then that of `exponentials`, and otherwise zero.
+that fit and the samples have no noise, they are taken apart into damped sines instead.
 """
 
 import math
@@ -15,9 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.measures.exponentials import decompose
-
-Floats = NDArray[np.float64]
+from emt.measures.exponentials import Floats, Nature, decompose
 
 _WINDOW = 2.0  # cycles
 _SHORTEST = 0.1  # cycles; a shorter stretch cannot tell DC from AC
@@ -27,10 +24,8 @@ _DECAYS = np.concatenate([[0], np.geomspace(0.01, 30, 60)])  # per cycle
 _SHORT_MISFIT = 0.01
 _PLAIN_MISFIT = 1e-3  # a larger one is worth a closer look
 _CLEAR_MISFIT = 0.2  # of the AC amplitude
-# In this many cycles around an instant, damped sines are looked for.
-SPAN = 3.0
-# The first samples after a switching come from another rule of integration.
-_UNSETTLED = 4
+#: The first samples after a switching come from another rule of integration.
+UNSETTLED = 4
 
 
 class Parts(NamedTuple):
@@ -39,49 +34,38 @@ class Parts(NamedTuple):
     fitted: NDArray[np.bool_]  # elsewhere, the values are the neighbours'
 
 
-class Instant(NamedTuple):
-    dc: float
-    amplitude: float
-    is_clear: bool
+def edges(length: int, cuts: Iterable[int]) -> list[int]:
+    return sorted({0, length, *(cut for cut in cuts if 0 < cut < length)})
 
 
-def at(samples: Floats, cycle: float, place: float, band: float) -> Instant | None:
-    """Return the parts at one sample number of a stretch, or None if it is too short."""
-    width = round(SPAN * cycle)
-    first = max(min(round(place - width / 2), len(samples) - width), 0)
-    samples, place = samples[first : first + width], place - first
-    if len(samples) < max(_SHORTEST * cycle, 8) or not samples.any():
+def from_neighbours(rows: Floats) -> tuple[Floats, Floats, NDArray[np.bool_]] | None:
+    """Fill the gaps in two rows, and say where there were none. None if there are only gaps."""
+    fitted = ~np.isnan(rows[0])
+    if not len(known := np.flatnonzero(fitted)):
         return None
-    probe = np.array([place - _UNSETTLED])
-    if band and (terms := decompose(samples[_UNSETTLED:], cycle, probe, band)):
-        dc, amplitude = terms.parts(probe, cycle)[:, 0]
-        return Instant(float(dc), float(amplitude), True)
-    dc, amplitude, misfit = _split_stretch(samples, cycle, 0.0)[
-        :, min(max(round(place), 0), len(samples) - 1)
-    ]
-    return Instant(float(dc), float(amplitude), bool(misfit < _CLEAR_MISFIT * amplitude))
+    first, second = (np.interp(np.arange(len(row)), known, row[known]) for row in rows)
+    return first, second, fitted
 
 
-def split(samples: Floats, cycle: float, cuts: Iterable[int], band: float) -> Parts | None:
+def plain_fit(samples: Floats, cycle: float, places: Floats) -> tuple[Floats, Floats, bool]:
+    """Return both parts at these sample numbers of a stretch, and whether they explain it."""
+    found = _split_stretch(samples, cycle, None)
+    dc, amplitude, misfit = (np.interp(places, np.arange(len(samples)), row) for row in found)
+    return dc, amplitude, bool((misfit < _CLEAR_MISFIT * amplitude).all())
+
+
+def split(samples: Floats, cycle: float, cuts: Iterable[int], nature: Nature) -> Parts | None:
     """Split samples, `cycle` to a cycle, that change their course just before each of `cuts`.
 
     Stretches that are too short take their values from their neighbours. Returns None if
     there are only such.
     """
-    parts = np.full((2, len(samples)), np.nan)
-    edges = sorted({0, len(samples), *(cut for cut in cuts if 0 < cut < len(samples))})
-    for start, end in pairwise(edges):
-        stretch = samples[start:end]
-        if not stretch.any():
-            parts[:, start:end] = 0
-        elif len(stretch) >= max(_SHORTEST * cycle, 8):
-            parts[:, start:end] = _split_stretch(stretch, cycle, band)[:2]
-    fitted = ~np.isnan(parts[0])
-    known = np.flatnonzero(fitted)
-    if not len(known):
-        return None
-    dc, envelope = (np.interp(np.arange(len(samples)), known, part[known]) for part in parts)
-    return Parts(dc, envelope, fitted)
+    parts = np.zeros((2, len(samples)))
+    for start, end in pairwise(edges(len(samples), cuts)):
+        if (stretch := samples[start:end]).any():
+            parts[:, start:end] = _split_stretch(stretch, cycle, nature)[:2]
+    filled = from_neighbours(parts)
+    return filled and Parts(*filled)
 
 
 def corners(samples: Floats, cycle: float) -> list[int]:
@@ -145,8 +129,10 @@ class _Fit:
         )
 
 
-def _split_stretch(samples: Floats, cycle: float, band: float) -> Floats:
-    """Return the DC part, the AC amplitude, and the RMS of what neither explains."""
+def _split_stretch(samples: Floats, cycle: float, nature: Nature | None) -> Floats:
+    """Return the DC part, the AC amplitude, and the RMS of what neither explains; or NaN."""
+    if len(samples) < max(_SHORTEST * cycle, 8):
+        return np.full((3, len(samples)), np.nan)
     width = min(len(samples), round(_WINDOW * cycle))
     count = 1 + math.ceil(4 * (len(samples) / width - 1))
     starts, fit = np.linspace(0, len(samples) - width, count).astype(int), _Fit(width, cycle)
@@ -164,11 +150,13 @@ def _split_stretch(samples: Floats, cycle: float, band: float) -> Floats:
     for index, (start, best) in enumerate(zip(starts, misfits.argmin(axis=0), strict=True)):
         found = fit.parts(windows[index], decays[best], weights[best, index])
         misfit = math.sqrt(max(misfits[best, index], 0) / windows.shape[1])
-        if band and misfit > _PLAIN_MISFIT * found[1].max():
-            places = np.arange(width, dtype=float) - _UNSETTLED
-            window = samples[start + _UNSETTLED : start + width]
-            if terms := decompose(window, cycle, places[[0, width // 2, -1]], band):
-                found, misfit = terms.parts(places, cycle), 0.0
+        if nature and not nature.noise and misfit > _PLAIN_MISFIT * found[1].max():
+            terms = decompose(samples[start + UNSETTLED : start + width], cycle, nature)
+            if terms and terms.misfit < _PLAIN_MISFIT * found[1].max():
+                coarse = np.linspace(0, width - 1, min(width, _FIT_SAMPLES))
+                held, misfit = terms.held(coarse - UNSETTLED), 0.0
+                both = held.dc, held.fundamental
+                found = np.array([np.interp(np.arange(width), coarse, part) for part in both])
         blended[:, start : start + width] += taper * np.vstack([found, np.full(width, misfit)])
         total[start : start + width] += taper
     return blended / total

@@ -7,14 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from emt.measures.events import Opening
-from emt.measures.reading import Reading, largest
+from emt.measures.reading import Doubt, Lack, Reading, largest
 from emt.measures.trace import Floats, Trace
-from emt.measures.whole import RISING, still_rises
-
-JUMPS = (
-    "its voltage jumps within a step; with a capacitance on each side, "
-    "a shorter simulation.step shows its rate of rise"
-)
+from emt.measures.whole import still_rises
 
 # Below this share of its peak, a voltage is too near the current zero to give a slope.
 _NEAR_ZERO = 2e-3
@@ -22,19 +17,21 @@ _NEAR_ZERO = 2e-3
 _SMALL_JUMP = 0.01
 # Crests that differ by less than this share are equal, and the first counts.
 _EQUAL_CRESTS = 2e-4
+_SHORT_OF_STEADY = 0.99
 
 
 def at_parting(trace: Trace, read: Callable[[Trace, float], Reading]) -> Reading:
     partings = [one.parted for one in trace.openings if one.parted >= trace.time[0]]
     if not partings:
-        return Reading(why="its contacts never part; name an instant, as in dc_share@40ms")
+        return Reading(lack=Lack.NEVER_PARTS)
     return largest(read(trace, parted) for parted in partings)
 
 
 def arcing_time(trace: Trace) -> Reading:
+    # A relay trips on a sample, and contacts that follow it part up to a step sooner or later.
+    grain = (2 if any(event.action == "trip" for event in trace.events) else 1e-2) * trace.step
     return largest(
-        Reading(one.opened - one.parted, one.opened, grain=1e-4 * trace.step)
-        for one in trace.openings
+        Reading(one.opened - one.parted, one.opened, grain=grain) for one in trace.openings
     )
 
 
@@ -77,16 +74,22 @@ def _recovery(trace: Trace, opening: Opening) -> _Recovery | None:
     if len(size) < 2:
         return None
     highest, delay = float(size.max()), _crest(elapsed, size)
-    rising = end == len(trace.time) and still_rises(trace, opening.opened + delay)
-    peak = Reading(highest, opening.opened + delay, "", RISING if rising else "", 100 * trace.floor)
+    at = opening.opened + delay
+    rising = end == len(trace.time) and trace.ends_with_run and _may_rise(trace, highest, at)
+    peak = Reading(highest, at, doubt=Doubt.RISING if rising else None, grain=100 * trace.floor)
     if highest <= trace.floor:
-        return _Recovery(peak, *[Reading(why="no voltage recovers across it")] * 2)
+        return _Recovery(peak._replace(doubt=None), *[Reading(lack=Lack.NO_RECOVERY)] * 2)
     # It rises from the arc's voltage, if there was one.
     before = max(int(trace.time.searchsorted(opening.opened - 1e-9 * trace.step)) - 1, 0)
     rise = trace.samples[span] - trace.samples[before]
     rate = _rate(elapsed, np.abs(rise - _small_jump(elapsed, rise, highest)))
-    at_once = rate.why == JUMPS and delay < 2 * trace.step
+    at_once = rate.lack == Lack.JUMPS and delay < 2 * trace.step
     return _Recovery(peak, peak._replace(value=delay, grain=2 * trace.step * at_once), rate)
+
+
+def _may_rise(trace: Trace, highest: float, at: float) -> bool:
+    """A recovery voltage has not had its peak while it is below the steady one that is to come."""
+    return still_rises(trace, at) or highest < _SHORT_OF_STEADY * trace.setting.steady(math.inf)
 
 
 def _small_jump(elapsed: Floats, rise: Floats, highest: float) -> float:
@@ -122,7 +125,7 @@ def _rate(elapsed: Floats, size: Floats) -> Reading:
     if len(slopes) < 2 or slopes.argmax() > 0 or times[1] == times[0]:
         return Reading(float(slopes.max()))
     if not first and slopes[0] > 2 * abs(size[1] - size[0]) / (times[1] - times[0]):
-        return Reading(why=JUMPS)
+        return Reading(lack=Lack.JUMPS)
     # It is steepest at the zero itself, unless a front has only just come.
     bend = (slopes[0] - slopes[1]) / (times[1] - times[0])
     from_zero = not first or size[first - 1] / elapsed[first - 1] >= slopes[0]

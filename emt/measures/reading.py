@@ -2,7 +2,43 @@
 
 import math
 from collections.abc import Iterable
+from enum import Enum
 from typing import NamedTuple
+
+
+class Doubt(Enum):
+    """What is wrong with a value, apart from the step. A reading's `detail` fills the gap."""
+
+    RISING = (
+        "still rises when the run ends, so its peak may come later; lengthen simulation.duration"
+    )
+    RISING_IN_RECORD = "still rises when the record ends"
+    NO_ZERO_YET = "is only a lower bound: the run ends before the current finds a zero"
+    STILL_FLOWING = "is only a lower bound: the fault current still flows when the run ends"
+    BLURRED = "is uncertain: ringing or noise blurs the DC and AC parts there"
+    SLOW_SAMPLING = "is uncertain: from {}, it is sampled too slowly"
+    NOT_THE_WORST = "may not be the worst"
+    UNCHECKED = "could not be checked at a finer simulation.step: {}"
+
+    @property
+    def is_lower_bound(self) -> bool:
+        return self in _LOWER_BOUNDS
+
+
+_LOWER_BOUNDS = Doubt.RISING, Doubt.RISING_IN_RECORD, Doubt.NO_ZERO_YET, Doubt.STILL_FLOWING
+
+
+class Lack(Enum):
+    """Why there is no value, where that is not the usual reason of its kind of measure."""
+
+    JUMPS = (
+        "its voltage jumps within a step; with a capacitance on each side, "
+        "a shorter simulation.step shows its rate of rise"
+    )
+    EARLIER = "it gets there before the first stage, and not again after it"
+    SURGE = "its peak is a surge, which a DC offset and the power frequency do not explain"
+    NEVER_PARTS = "its contacts never part; name an instant, as in dc_share@40ms"
+    NO_RECOVERY = "no voltage recovers across it"
 
 
 class Finer(NamedTuple):
@@ -26,15 +62,32 @@ class Reading(NamedTuple):
 
     value: float = math.nan
     at: float = math.nan
-    why: str = ""
-    doubt: str = ""
+    lack: Lack | None = None
+    doubt: Doubt | None = None
     #: A difference up to this means nothing, however small the value is.
     grain: float = 0.0
     finer: Finer | None = None
+    #: Words for people: the reason for no value, or the particulars of a doubt.
+    detail: str = ""
 
     @property
     def plain(self) -> float:
         return self.value if math.isfinite(self.value) else math.nan
+
+    @property
+    def is_lower_bound(self) -> bool:
+        return bool(self.doubt and self.doubt.is_lower_bound and not self.finer)
+
+    @property
+    def is_sure(self) -> bool:
+        return not (self.doubt or self.finer)
+
+    @property
+    def remark(self) -> str:
+        """Why it has no value, or what there is to doubt about it apart from the step."""
+        if not math.isfinite(self.value):
+            return f"has no value: {self.lack.value if self.lack else self.detail}"
+        return self.doubt.value.format(self.detail) if self.doubt else ""
 
     def differs(self, other: float, share: float) -> bool:
         if math.isfinite(self.value) and math.isfinite(other):
@@ -44,14 +97,13 @@ class Reading(NamedTuple):
 
 def largest(readings: Iterable[Reading]) -> Reading:
     """Pass over those with no value, unless there are only such."""
-    return max(
-        readings,
-        key=lambda reading: (
-            -math.inf if math.isnan(reading.value) else reading.value,
-            reading.why,
-        ),
-        default=Reading(),
-    )
+    return max(readings, key=rank, default=Reading())
+
+
+def rank(reading: Reading) -> tuple[float, bool, bool]:
+    """Of those with no value, one with a reason of its own says more, and a jump the most."""
+    value = -math.inf if math.isnan(reading.value) else reading.value
+    return value, reading.lack == Lack.JUMPS, reading.lack is not None
 
 
 def soonest(readings: Iterable[Reading]) -> Reading:

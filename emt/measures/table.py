@@ -5,7 +5,7 @@ from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from emt.measures import poles, tallied, whole
+from emt.measures import offset, poles, tallied, whole
 from emt.measures.reading import Reading
 from emt.measures.tallied import Tallies
 from emt.measures.trace import Trace
@@ -103,8 +103,8 @@ _ALL = (
         of_peak=True,
         sees=Sees.OFFSET,
         why_none=(
-            "nothing flows, or there is no steady fault current to relate it to, "
-            "as in an energising surge or an inrush, or while a varistor conducts"
+            "nothing flows, or there is no steady fault current to relate it to, or its peak is a "
+            "surge, as in an energising or an inrush, or a varistor conducts"
         ),
     ),
     Kind(
@@ -120,7 +120,7 @@ _ALL = (
         ),
     ),
     Kind(
-        "zero_free", "s", whole.zero_free, tally=tallied.zero_free, sees=Sees.ZEROS, detailed=True
+        "zero_free", "s", offset.zero_free, tally=tallied.zero_free, sees=Sees.ZEROS, detailed=True
     ),
     Kind("i2t", "{}²s", whole.i2t, tally=tallied.i2t, follows_parting=True),
     Kind(
@@ -142,6 +142,7 @@ _ALL = (
         why_none="it is not a voltage, or there is no rated voltage to relate it to",
     ),
     Kind("ith", "{}", whole.ith, follows_parting=True),
+    Kind("fault_time", "s", whole.fault_time, follows_parting=True),
     Kind("integral", "{}·s", whole.integral),
     Kind("value", "{}", None, whole.value),
     _of_parting("dc_share", "", whole.dc_share),

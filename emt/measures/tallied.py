@@ -1,10 +1,14 @@
 """The measures that follow from a tally, for one waveform or for many points at once."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+#: Of a peak, an offset and the power frequency must account for this share, or it has no ku.
+LEAST_EXPLAINED = 0.75
 
 
 class Tallies(NamedTuple):
@@ -16,9 +20,8 @@ class Tallies(NamedTuple):
     steps: float
     cycle: float  # in steps
     origins: NDArray[np.float64]
-    amplitude: Callable[[], Any]
-    highest_ku: float
     rated: Callable[[], Any]
+    amplitude: Any = math.nan  # of Ik''
 
 
 def peak(tallies: Tallies) -> Any:
@@ -41,10 +44,14 @@ def minimum(tallies: Tallies) -> Any:
 
 
 def ku(tallies: Tallies) -> Any:
-    highest, amplitude = peak(tallies), tallies.amplitude()
+    highest, amplitude = peak(tallies), tallies.amplitude
     known = (amplitude > 0) & (highest > tallies.rows["floor"])
-    ratio = highest / np.where(known, amplitude, np.nan)
-    return np.where(ratio <= tallies.highest_ku, ratio, np.nan)
+    return highest / np.where(known, amplitude, np.nan)
+
+
+def explained_share(highest: Any, swell: Any, amplitude: Any) -> Any:
+    """Return how much of a peak an offset and a sine account for; see `emt.measures.offset`."""
+    return (swell + (1 - 2 / math.pi) * amplitude) / np.maximum(highest, 1e-300)
 
 
 def peak_pu(tallies: Tallies) -> Any:

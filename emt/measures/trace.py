@@ -1,23 +1,55 @@
 """One waveform with all that a measure may need to know about it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emt.components.names import Pole
 from emt.measures.events import SWITCHINGS, Event, Opening, openings
+from emt.measures.exponentials import Nature
 from emt.measures.tallied import Tallies
 from emt.solver.kernels.layout import TALLY
 from emt.solver.kernels.tally import follow_waveform
 
 Floats = NDArray[np.float64]
+Span = tuple[float, float]
 
 # Instants closer than this share of a step are the same.
 _SAME = 1e-6
+
+
+class Setting(Protocol):
+    """What a waveform's own samples do not tell. A record has only estimates of it."""
+
+    @property
+    def nature(self) -> Nature: ...
+
+    @property
+    def can_ring(self) -> bool:
+        """Can it be more than offsets, the power frequency and a machine's harmonics?"""
+
+    def amplitude(self, instant: float) -> float:
+        """Return that of Ik'' for a peak at this instant."""
+
+    def steady(self, instant: float) -> float:
+        """Return its own steady amplitude, with the switches as they stand then."""
+
+    def rated(self) -> float:
+        """Return the peak voltage that is one per unit."""
+
+    def alternating(self) -> list[Span]:
+        """List the times in which it has the power frequency."""
+
+    def disturbed(self) -> list[Span]:
+        """List the times in which it carries fault current; none if that cannot be told."""
+
+    def undisturbed(self, instant: float) -> "Trace":
+        """Return how it would go on if nothing more switched, and its contacts had not parted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +62,10 @@ class Trace:
     frequency: float
     origin: float  # from which the disturbance counts
     events: Sequence[Event]
-    pole: str  # whose events are its own
+    pole: Pole | None  # whose events are its own
     floor: float  # smaller values are noise
-    band: float  # see `exponentials`; zero if the samples are noisy
-    amplitude: Callable[[], float]  # that ku relates to
-    highest_ku: float
-    rated: Callable[[], float]  # the voltage's peak that is one per unit
-    #: How it would go on from an instant if nothing more switched, and no contacts had parted.
-    undisturbed: Callable[[float], "Trace"]
+    setting: Setting
+    operation: int | None = None  # the only one of its pole's that counts
     ends_with_run: bool = True
 
     @property
@@ -58,6 +86,7 @@ class Trace:
     def openings(self) -> list[Opening]:
         start, end = self.time[0] - _SAME * self.step, self.time[-1] + _SAME * self.step
         found = openings(self.events, self.pole)
+        found = found if self.operation is None else found[self.operation : self.operation + 1]
         return [one for one in found if one.parted <= end and one.opened >= start]
 
     def after(self, instants: Any) -> Any:
@@ -146,9 +175,7 @@ class Trace:
             float(instants[-1]),
             self.cycle,
             np.array([self.origin]),
-            self.amplitude,
-            self.highest_ku,
-            self.rated,
+            self.setting.rated,
         )
 
 

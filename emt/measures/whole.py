@@ -4,37 +4,37 @@ import math
 
 import numpy as np
 
-from emt.measures import parts, tallied
-from emt.measures.reading import Reading
-from emt.measures.trace import Trace
+from emt.measures import envelopes, offset, tallied
+from emt.measures.reading import Doubt, Lack, Reading
+from emt.measures.trace import Span, Trace
 
 ABOVE_TWO = 2 + 5e-4  # what shows as more than 2.000
-A_CYCLE = 1.001  # a longer time with no zero, in cycles, misses one
 
-RISING = "still rises when the run ends, so its peak may come later; lengthen simulation.duration"
-RISING_IN_RECORD = "still rises when the record ends"
-LOWER_BOUND = "is only a lower bound: the run ends before the current finds a zero"
-EARLIER = "it gets there before the first stage, and not again after it"
-SURGE = "is that of a short surge from a capacitance, not of a DC offset"
-
-_HIGHEST_BY_OFFSET = 5.0  # no DC offset gives a higher ku
-_LOWEST_SURGE = 1.2
-_TRICKLE = 0.01  # of the peak
 # Beside a waveform's peak, a value this small is as good as zero.
 _NEGLIGIBLE = 1e-4
+_LEAST_GROWTH = 2e-4  # in a cycle, of crests that are not just equal
 
 
 def peak(trace: Trace) -> Reading:
     value, at = (float(of(trace.tallies)[0]) for of in (tallied.peak, tallied.peak_time))
-    doubt = RISING if still_rises(trace, at) else ""
+    doubt = Doubt.RISING if value > trace.floor and still_rises(trace, at) else None
     return Reading(value, at, doubt=doubt, grain=100 * trace.floor)
 
 
 def still_rises(trace: Trace, peak_at: float) -> bool:
-    if not (trace.ends_with_run and peak_at > trace.time[-1] - trace.step / 2):
+    """Is a peak just where the run ends: on a rising edge, or the last of crests that grow?"""
+    end, period = float(trace.time[-1]), 1 / trace.frequency
+    if not trace.ends_with_run or peak_at < end - 4 * period:
         return False
-    earlier = trace.samples[trace.after(peak_at - 0.05 / trace.frequency) :][0]
-    return bool(abs(trace.samples[-1]) > 1.001 * abs(earlier))
+    if peak_at > end - trace.step / 2:
+        earlier = trace.samples[trace.after(peak_at - 0.05 * period) :][0]
+        return bool(abs(trace.samples[-1]) > 1.001 * abs(earlier))
+    start, last = trace.stretch(end - trace.step).start, trace.after(end - period)
+    if trace.time[min(start, last)] > end - 2 * period or peak_at < trace.time[start]:
+        return False
+    size = np.abs(trace.samples[start:])
+    missed = 5 / trace.cycle**2  # by the samples, of a crest
+    return bool(size.max() > (1 + _LEAST_GROWTH + missed) * size[: last - start].max())
 
 
 def peak_time(trace: Trace) -> Reading:
@@ -47,16 +47,14 @@ def peak_pu(trace: Trace) -> Reading:
 
 
 def ku(trace: Trace) -> Reading:
-    highest, value = peak(trace), float(tallied.ku(trace.tallies)[0])
-    is_surge = value > _HIGHEST_BY_OFFSET or (value > _LOWEST_SURGE and falls_fast(trace, highest))
-    return Reading(value, highest.at, doubt=SURGE if is_surge else highest.doubt)
-
-
-def falls_fast(trace: Trace, highest: Reading) -> bool:
-    """Does it fall to half its peak much sooner than a power-frequency wave could?"""
-    end = min(trace.after(highest.at + 1 / 7 / trace.frequency), trace.stretch(highest.at).stop)
-    after = trace.samples[trace.after(highest.at) : end]
-    return bool(np.abs(after).min(initial=math.inf) < highest.value / 2)
+    highest = peak(trace)
+    amplitude = trace.setting.amplitude(highest.at) if highest.value > trace.floor else math.nan
+    value = float(tallied.ku(trace.tallies._replace(amplitude=amplitude))[0])
+    # Of a current that has only just begun, it is too soon to tell.
+    can_tell = value > 0 and trace.setting.can_ring and highest.at < trace.time[-1]
+    if can_tell and not offset.explains(trace, amplitude):
+        return Reading(lack=Lack.SURGE)
+    return Reading(value, highest.at, doubt=highest.doubt, grain=5e-5)
 
 
 def _signed(trace: Trace, value: float, at: float) -> Reading:
@@ -81,7 +79,11 @@ def time_to_reach(trace: Trace, level: float) -> Reading:
     size = np.abs(later.samples)
     first = int((size >= level).argmax())
     if size[first] < level:
-        return Reading(why=EARLIER) if np.abs(trace.samples).max() >= level else Reading(math.inf)
+        return (
+            Reading(lack=Lack.EARLIER)
+            if np.abs(trace.samples).max() >= level
+            else Reading(math.inf)
+        )
     near = slice(max(first - 1, 0), first + 1)
     at = float(np.interp(level, size[near], later.time[near]))
     return Reading(max(at - trace.origin, 0.0), at, grain=1e-3 * trace.step)
@@ -90,38 +92,6 @@ def time_to_reach(trace: Trace, level: float) -> Reading:
 def tz(trace: Trace) -> Reading:
     length = float(tallied.tz(trace.tallies)[0])
     return Reading(length, trace.origin + length)
-
-
-def zero_free(trace: Trace) -> Reading:
-    """Its instant is the start of that time."""
-    length = float(tallied.zero_free(trace.tallies)[0])
-    start = float(trace.time[0] + trace.tallies.rows["longest_since"][0] * trace.step)
-    cut_short = trace.ends_with_run and start + length >= trace.time[-1] - trace.step / 2
-    return Reading(length, start, doubt=LOWER_BOUND if cut_short else "")
-
-
-def misses_zeros(trace: Trace) -> bool:
-    """Does an alternating current go a cycle with no zero? A tail or a direct current does not."""
-    stretch = zero_free(trace)
-    if stretch.value * trace.frequency <= A_CYCLE:
-        return False
-    end = stretch.at + stretch.value
-    # What trickles on after a pole has opened, as through a neutral, is no fault current.
-    for instant in trace.switchings[(stretch.at < trace.switchings) & (trace.switchings < end)]:
-        rest = np.abs(trace.samples[trace.after(instant) : trace.after(end)]).max(initial=0.0)
-        is_within_cycle = (instant - stretch.at) * trace.frequency <= A_CYCLE
-        if is_within_cycle and rest < _TRICKLE * peak(trace).value:
-            return False
-    later = np.abs(
-        trace.samples[trace.after(stretch.at + 0.5 / trace.frequency) : trace.after(end)]
-    )
-    # Beside a surge, the current that follows is small and still matters.
-    if later.max() < (0.02 if falls_fast(trace, peak(trace)) else 0.2) * peak(trace).value:
-        return False
-    # The slope of a tail does not turn within a cycle as that of a sine does.
-    cycle = trace.within(end - 1 / trace.frequency, end)
-    slopes = np.diff(np.interp(np.linspace(cycle.time[0], end, 13), cycle.time, cycle.samples))
-    return bool(min(slopes.max(), -slopes.min()) > 2e-3 * np.abs(cycle.samples).max())
 
 
 def i2t(trace: Trace) -> Reading:
@@ -140,41 +110,58 @@ def integral(trace: Trace) -> Reading:
     return Reading(trace.integral(trace.samples), grain=grain)
 
 
-def ith(trace: Trace) -> Reading:
-    """Return the RMS from the origin to the last sample at which something flows."""
-    first = max(trace.after(trace.origin) - 1, 0)
-    size = np.abs(trace.samples[first:])
-    flowing = np.flatnonzero(size > max(trace.floor, 1e-3 * size.max()))
-    if not len(flowing) or len(size) < 2:
+def fault_time(trace: Trace) -> Reading:
+    if not (spans := _fault_spans(trace)):
         return Reading()
-    time, squares = trace.time[first:][: flowing[-1] + 2], size[: flowing[-1] + 2] ** 2
-    return Reading(math.sqrt(np.trapezoid(squares, time) / (time[-1] - time[0])))
+    is_cut_short = trace.ends_with_run and spans[-1][1] >= trace.time[-1]
+    doubt = Doubt.STILL_FLOWING if is_cut_short else None
+    return Reading(sum(end - start for start, end in spans), spans[0][0], doubt=doubt)
+
+
+def ith(trace: Trace) -> Reading:
+    """Return the RMS over the time of the fault."""
+    if not (spans := _fault_spans(trace)):
+        return Reading()
+    heat = sum(i2t(trace.within(*span)).value for span in spans)
+    return Reading(math.sqrt(heat / fault_time(trace).value), grain=100 * trace.floor)
+
+
+def _fault_spans(trace: Trace) -> list[Span]:
+    """List when fault current flows. If nothing tells it from the rest, any current is taken."""
+    start, end = float(trace.time[0]), float(trace.time[-1])
+    if not (spans := trace.setting.disturbed()):
+        first = max(trace.after(trace.origin) - 1, 0)
+        size = np.abs(trace.samples[first:])
+        flowing = first + np.flatnonzero(size > max(trace.floor, 10 * _NEGLIGIBLE * size.max()))
+        spans = [(trace.origin, trace.time[flowing[-1]] + trace.step)] if len(flowing) else []
+    inside = ((max(first, start), min(last, end)) for first, last in spans)
+    return [(first, last) for first, last in inside if last > first + 1e-3 * trace.step]
 
 
 def dc_share(trace: Trace, at: float) -> Reading:
-    dc, amplitude, doubt = _parts_at(trace, at)
-    return Reading(abs(dc) / amplitude, at, doubt=doubt, grain=2e-4)
+    upper, lower, doubt = _envelopes_at(trace, at)
+    return Reading(abs(upper + lower) / (upper - lower), at, doubt=doubt, grain=5e-4)
 
 
 def breaking(trace: Trace, at: float) -> Reading:
-    _, amplitude, doubt = _parts_at(trace, at)
-    return Reading(amplitude / math.sqrt(2), at, doubt=doubt)
+    upper, lower, doubt = _envelopes_at(trace, at)
+    grain = _NEGLIGIBLE * max(upper, -lower)
+    return Reading((upper - lower) / (2 * math.sqrt(2)), at, doubt=doubt, grain=grain)
 
 
-def _parts_at(trace: Trace, at: float) -> tuple[float, float, str]:
+def _envelopes_at(trace: Trace, at: float) -> tuple[float, float, Doubt | None]:
     if at not in trace.known:
-        trace.known[at] = _find_parts(trace, at)
-    dc, amplitude, doubt = trace.known[at]
-    return dc, amplitude, doubt
+        trace.known[at] = _find_envelopes(trace, at)
+    upper, lower, doubt = trace.known[at]
+    return upper, lower, doubt
 
 
-def _find_parts(trace: Trace, at: float) -> tuple[float, float, str]:
-    course = trace.undisturbed(at)
+def _find_envelopes(trace: Trace, at: float) -> tuple[float, float, Doubt | None]:
+    course = trace.setting.undisturbed(at)
     span = course.stretch(at)
     samples, start = course.samples[span], course.time[span][:1].sum()
-    found = parts.at(samples, course.cycle, (at - start) / course.step, course.band)
+    found = envelopes.at(samples, course.cycle, (at - start) / course.step, course.setting.nature)
     least = max(10 * trace.floor, 1e-6 * np.abs(samples).max(initial=0.0))
-    if found is None or not found.amplitude > least:
-        return math.nan, math.nan, ""
-    unclear = "is uncertain: ringing or noise blurs the DC and AC parts there"
-    return found.dc, found.amplitude, "" if found.is_clear else unclear
+    if found is None or not found.upper - found.lower > 2 * least:
+        return math.nan, math.nan, None
+    return found.upper, found.lower, None if found.is_clear else Doubt.BLURRED

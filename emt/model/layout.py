@@ -10,6 +10,7 @@ from emt import units
 from emt.case.description import Case
 from emt.components import Component
 from emt.components.fields import PHASES
+from emt.components.names import Address, address, circuit_of
 from emt.errors import looks_misspelt, some_of
 
 # Rated voltages on one level differ by taps and by custom, but not by this factor.
@@ -48,7 +49,7 @@ class Layout:
         )
 
     @cached_property
-    def _star_buses(self) -> dict[str, str]:
+    def star_buses(self) -> dict[str, str]:
         return {
             star: bus for c in self._case.components for star, (bus, _) in c.star_points().items()
         }
@@ -64,13 +65,13 @@ class Layout:
 
     def bus_of(self, node: str) -> str:
         """Return the bus of a phase or a star point. A free node stands for itself."""
-        return self._star_buses.get(node) or node.partition(".")[0]
+        return self.star_buses.get(node) or node.partition(".")[0]
 
     def places(self, component: Component) -> list[str]:
         """List the buses and free nodes that a component touches."""
         if place := component.on_line():
-            is_second = component.given().get("phases", "a")[1:2] == "2"
-            return self._case[place[0]].circuits()[-is_second][:1]
+            circuit = circuit_of(getattr(component, "poles", PHASES)[0])
+            return self._case[place[0]].circuits()[-circuit][:1]
         return component.buses + [self.bus_of(node) for node in component.nodes if node != "earth"]
 
     def rated_voltage(self, place: str) -> float | None:
@@ -78,24 +79,23 @@ class Layout:
         ratings = self._ratings.get(self.levels[self.bus_of(place)])
         return ratings[0][2] if ratings else None
 
-    def signal_voltage(self, signal: str) -> float | None:
+    def signal_voltage(self, signal: Address) -> float | None:
         """Return the rated voltage where a signal is taken."""
-        owner, _, rest = signal.partition(".")
-        component = self._case.tables().get(owner)
-        if component is None or signal.removesuffix(".v") in self._star_buses:
-            return self.rated_voltage(signal.removesuffix(".v"))
+        component = self._case.tables().get(signal.owner)
+        if component is None or signal.node in self.star_buses:
+            return self.rated_voltage(signal.node)
         if component.reads():
-            return self.signal_voltage(component.reads()[0])
-        places, group = self.places(component), rest.partition(".")[0]
+            return self.signal_voltage(address(component.reads()[0]))
+        places = self.places(component)
         line = self._case[place[0]] if (place := component.on_line()) else component
-        if len(line.circuits()) > 1 and (group.endswith("2") or line is component):
-            places = line.circuits()[group.endswith("2")]
-        end = {"i_out": -1, "i_mv": 1}.get(group, 0)
+        if len(line.circuits()) > 1 and (signal.circuit or line is component):
+            places = line.circuits()[signal.circuit]
+        end = {"i_out": -1, "i_mv": 1}.get(signal.quantity, 0)
         return self.rated_voltage(places[end]) if places else None
 
     def scale(self, signal: str) -> float:
         """Return what a current is, over the primary one that it stands for."""
-        component = self._case.tables().get(signal.partition(".")[0])
+        component = self._case.tables().get(address(signal).owner)
         reads = component.reads() if isinstance(component, Component) else ()
         return component.scale() * self.scale(reads[0]) if component and reads else 1.0
 

@@ -69,8 +69,8 @@ def varistor_doubts(wiring: Wiring, peaks_at_start: Sequence[float]) -> Iterator
 def chop_doubts(wiring: Wiring) -> Iterator[str]:
     """A chopped current must have somewhere to go, or its overvoltage does not show."""
     circuit, said = wiring.circuit, set()
-    for name, index in wiring.switches.items():
-        switch, owner = circuit.switches[index], name.partition(".")[0]
+    for pole, index in wiring.switches.items():
+        switch, owner = circuit.switches[index], pole.owner
         if switch.chop and owner not in said:
             said.add(owner)
             nodes = {node for drop in wiring.groups[f"{owner}.v"] for node in drop}

@@ -4,7 +4,7 @@ import cmath
 import copy
 import gc
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from typing import Any
@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 
 from emt import limits, units
 from emt.case.description import Case, require_case
-from emt.circuit import Form
-from emt.components import Component
+from emt.circuit import Action, Form
+from emt.components import Component, Fault
+from emt.components.fields import PHASES
+from emt.components.names import BETWEEN_PHASES, Pole, address
 from emt.components.roles import Reports
-from emt.components.wiring import COMBINATIONS, Wiring
-from emt.errors import InputError
+from emt.components.wiring import Wiring
+from emt.errors import Caution, InputError
 from emt.model.cores import core_doubts, hold_open_fluxes
 from emt.model.followers import doubts_in_fault, follower_doubts, started
 from emt.model.layout import Layout, phases_of
@@ -37,6 +39,7 @@ from emt.solver.subtransient import solve_faulted
 # Rounding noise stays below this share of the largest voltage, or of the current that this
 # voltage drives through a usual impedance, and well below it for the lowest one of a step.
 _NOISE = 1e-11
+_NOISE_IN_PER_UNIT = 1e-7  # of a flux, which integrates that noise
 _MOST_FOLLOWERS = 4
 _FEWEST_STEPS_A_CYCLE = 4
 _ADVISED_STEPS_A_CYCLE = 99.5  # samples then miss a crest by 0.05 % at most
@@ -155,12 +158,13 @@ class Model:
             doubts += follower_doubts(self.wiring, self.start, self.first_states)
         highest = max(self.circuit.oscillators)
         if highest * self.step > 1 / _ADVISED_STEPS_A_CYCLE:
-            doubts.append(
+            text = (
                 f"simulation.step: {units.show(self.step, 's')} is too coarse for "
                 f"{units.show(highest, 'Hz')}: peaks may be off by "
                 f"{100 * (math.pi * highest * self.step) ** 2:.2g} %; use "
                 f"{units.show(0.01 / highest, 's', 2)} or less"
             )
+            doubts.append(Caution.about((), text, of_step=True))
         return doubts
 
     # Phasors
@@ -168,7 +172,19 @@ class Model:
     @cached_property
     def fault_switches(self) -> list[int]:
         faults = {fault.name for fault in self.case.faults}
-        return [k for name, k in self.wiring.switches.items() if name.partition(".")[0] in faults]
+        return [k for pole, k in self.wiring.switches.items() if pole.owner in faults]
+
+    def disturbing(self, timetable: Timetable) -> list[int]:
+        """List the switches whose current is the disturbance's: the faults', or closing ones."""
+        commands = (timetable.commands[column] for column in timetable.stages)
+        return self.fault_switches or [c.switch for c in commands if c.action == Action.CLOSE]
+
+    def place(self, pole: Pole) -> Hashable:
+        """Tell which poles close as the stages of one event: at one spot, or in one breaker."""
+        part = self.case[pole.owner]
+        if isinstance(part, Fault):
+            return part.bus, part.on_line(), pole.circuit
+        return pole.owner if self.case.faults else None
 
     def without_faults(self, states: Sequence[int] | NDArray[np.uint8]) -> NDArray[np.uint8]:
         healthy = np.array(states, np.uint8)
@@ -222,13 +238,9 @@ class Model:
 
     def group_amplitude(self, signal: str, solution: Phasors) -> float:
         """Return the largest amplitude among a signal and its fellow phases."""
-        group, _, part = signal.rpartition(".")
-        if signal in self.wiring.singles or part == "res":
-            fellows = [signal]
-        elif part in COMBINATIONS:
-            fellows = [f"{group}.{pair}" for pair in ("ab", "bc", "ca")]
-        else:
-            fellows = phases_of(group)
+        where = address(signal)
+        parts = BETWEEN_PHASES if where.part in BETWEEN_PHASES else PHASES
+        fellows = map(where.with_part, parts) if where.part in tuple(parts) else [signal]
         return max(abs(self.phasor(fellow, solution)) for fellow in fellows)
 
     def overdriven(self, solution: Phasors) -> dict[str, tuple[float, float]]:
@@ -238,19 +250,22 @@ class Model:
     def undisturbed(self, signal: str) -> complex:
         return self.phasor(signal, self.prefault)
 
-    def draws_alone(self, pole: str) -> bool:
-        """Does this pole of a fault carry a current with no other, but for the link to earth?"""
-        fault, states = pole.partition(".")[0], np.array(self.first_states, np.uint8)
-        states[[self.wiring.switches[pole], self.wiring.switches[f"{fault}.earth"]]] = 1
-        current = self.phasor(pole.replace(".", ".i."), self.faulted(states))
-        return abs(current) > self.least_current
+    def share_alone(self, pole: Pole) -> float:
+        """Return what a fault's pole carries with its link to earth alone, over that with all."""
+        switches, states = self.wiring.switches, np.array(self.first_states, np.uint8)
+        states[[switches[pole], switches[Pole.earth_link(pole.owner)]]] = 1
+        alone = abs(self.phasor(pole.signal("i"), self.faulted(states)))
+        if alone <= self.least_current:
+            return 0.0
+        states[[k for other, k in switches.items() if other.owner == pole.owner]] = 1
+        return alone / max(abs(self.phasor(pole.signal("i"), self.faulted(states))), alone)
 
     def rated_amplitude(self, signal: str) -> float:
         """Return the peak voltage that is one per unit where a signal is taken, or NaN."""
-        voltage = self.layout.signal_voltage(signal)
+        voltage = self.layout.signal_voltage(address(signal))
         if voltage is None:
             return self.circuit.largest_source or math.nan
-        between_phases = signal.rpartition(".")[2] in ("ab", "bc", "ca")
+        between_phases = address(signal).part in BETWEEN_PHASES
         return voltage * math.sqrt(2 if between_phases else 2 / 3)
 
     # Noise
@@ -266,7 +281,8 @@ class Model:
         per_step = eq.resistance + 2 / self.step * eq.inductance
         shunt = eq.conductance + 2 / self.step * eq.capacitance
         stiffest = max(1 / np.abs(per_step[in_series]).min(initial=np.inf), shunt.max(initial=0.0))
-        return {"V": _NOISE * voltage, "A": _NOISE * voltage * ((usual + stiffest / 100) or 1.0)}
+        current = _NOISE * voltage * ((usual + stiffest / 100) or 1.0)
+        return {"V": _NOISE * voltage, "A": current, "pu": _NOISE_IN_PER_UNIT}
 
     @cached_property
     def least_current(self) -> float:
@@ -276,6 +292,28 @@ class Model:
     def floor(self, signal: str) -> float:
         """Return the size below which a signal is rounding noise."""
         return self._floors.get(self.wiring.unit(signal), 0.0)
+
+    # What the waveforms can hold
+
+    @cached_property
+    def can_ring(self) -> bool:
+        """Can a current be more than offsets, the power frequency and a machine's harmonics?"""
+        circuit = self.circuit
+        has_capacitance = bool(self.equations.capacitance.any() or circuit.waves)
+        return has_capacitance or bool(circuit.limiters) or len(circuit.oscillators) > 1
+
+    def drifts(self, signal: str, has_clamped: bool) -> bool:
+        """Has anything but a linear, passive network shaped this signal?"""
+        circuit = self.circuit
+        if circuit.infeeds or any(switch.arc and switch.arc.always for switch in circuit.switches):
+            return True
+        if not has_clamped or circuit.varistors:
+            return has_clamped
+        # A current transformer does not load the network, so only what reads it is bent by it.
+        reader = self.case.tables().get(address(signal).owner)
+        is_read = isinstance(reader, Component) and bool(reader.reads())
+        owners = self.wiring.owners(core.current for core in circuit.cores)
+        return is_read or not all(self.case[name].reads() for name in owners)
 
     # Time
 
@@ -354,7 +392,7 @@ class Model:
         for fault in self.case.faults:
             for phase in fault.poles if fault.restrike else ():
                 restrike = self.circuit.switches[
-                    self.wiring.switches[f"{fault.name}.{phase}"]
+                    self.wiring.switches[Pole(fault.name, phase)]
                 ].restrike
                 if restrike is None or fault.restrike is None:
                     continue

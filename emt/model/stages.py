@@ -1,19 +1,17 @@
 """What the steady states say about a disturbance: when its current begins, and how large it is."""
 
-import math
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Action
+from emt.components.names import Role
 from emt.model.limiters import is_varistor_current
 from emt.model.model import Model
 from emt.model.timetable import Floats, Timetable
 from emt.solver.phasor import evaluate
 
-# No DC offset takes an inductive current further than this above its amplitude.
-_HIGHEST_KU_OF_A_CLOSING = 3.0
 # Beside a varistor that would draw this share of it, a phasor current means nothing.
 _NONLINEAR = 0.01
 
@@ -30,15 +28,7 @@ class Stages:
 
     def __init__(self, model: Model, timetable: Timetable) -> None:
         self._model, self._timetable = model, timetable
-        #: A higher peak is an energising surge, which has no ku.
-        self.highest_ku = math.inf if model.case.faults else _HIGHEST_KU_OF_A_CLOSING
-
-    @cached_property
-    def _closing(self) -> list[int]:
-        """The switches whose current is the disturbance's."""
-        commands = (self._timetable.commands[column] for column in self._timetable.stages)
-        closing = [command.switch for command in commands if command.action == Action.CLOSE]
-        return closing or self._model.fault_switches
+        self._closing = model.disturbing(timetable)
 
     @cached_property
     def origins(self) -> Floats:
@@ -63,17 +53,41 @@ class Stages:
         return _distinct(self._model.faulted_states(self._timetable))
 
     def amplitudes(self, signal: str) -> Floats:
-        """By point: the steady amplitude that a signal's ku relates to, or zero if it has none."""
-        model, (distinct, which) = self._model, self._faulted
-        found = []
-        for states in distinct:
-            amplitude = model.group_amplitude(signal, model.faulted(states))
-            drawn = (current for _, current in model.overdriven(model.faulted(states)).values())
-            is_linear = max(drawn, default=0.0) < _NONLINEAR * amplitude
-            is_linear &= not is_varistor_current(model.wiring, signal)
-            is_linear &= not model.started_motors(states)
-            found.append(amplitude * (is_linear and self._is_short_circuit(states)))
-        return np.asarray(np.array(found)[which])
+        """By point: the amplitude that a signal's ku relates to while its first stages stand."""
+        distinct, which = self._faulted
+        return np.asarray(np.array([self.amplitude(signal, states) for states in distinct])[which])
+
+    def stand_until(self) -> Floats:
+        """By point: before this instant, nothing but those stages can have switched."""
+        model, timetable = self._model, self._timetable
+        distinct, which = self._faulted
+        until = np.full(len(which), np.inf)
+        places = set()
+        for column, (switch, action, detector) in enumerate(timetable.commands):
+            pole, times = timetable.subjects[column], timetable.times[:, column]
+            if switch in model.fault_switches:
+                places.add(model.place(pole) if pole.role == Role.MAIN else None)
+            elif detector >= 0:
+                until = np.minimum(until, times + model.circuit.detectors[detector].delay)
+            else:
+                is_stage = (distinct[which, switch] > 0) & (action == Action.CLOSE)
+                until = np.where(is_stage, until, np.minimum(until, times))
+        closings = {
+            model.place(timetable.subjects[k]) for k in timetable.timed(Action.CLOSE, False)
+        }
+        has_several = len(places - {None}) > 1 or len(closings) > 1
+        by_itself = not model.is_timed or any(switch.trigger for switch in model.circuit.switches)
+        return np.full(len(until), -np.inf) if has_several or by_itself else until
+
+    def amplitude(self, signal: str, states: NDArray[np.uint8]) -> float:
+        """Return the amplitude of Ik'' with these states, or zero if a signal has none."""
+        model = self._model
+        amplitude = model.group_amplitude(signal, model.faulted(states))
+        drawn = (current for _, current in model.overdriven(model.faulted(states)).values())
+        is_linear = max(drawn, default=0.0) < _NONLINEAR * amplitude
+        is_linear &= not is_varistor_current(model.wiring, signal)
+        is_linear &= not model.started_motors(states)
+        return amplitude * (is_linear and self._is_short_circuit(states))
 
     def _is_short_circuit(self, states: NDArray[np.uint8]) -> bool:
         """With no fault, only a closing whose current lags the voltage across it counts as one.

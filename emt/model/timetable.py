@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from emt.case.description import Case
 from emt.circuit import Action
 from emt.components import Component
+from emt.components.names import Pole, Role
 from emt.components.roles import Reports
 from emt.components.wiring import Wiring
 from emt.solver.fittings import Command
@@ -31,7 +32,7 @@ class Network(Protocol):
 
     def undisturbed(self, signal: str) -> complex: ...
 
-    def draws_alone(self, pole: str) -> bool: ...
+    def share_alone(self, pole: Pole) -> float: ...
 
 
 class Timetable:
@@ -42,12 +43,12 @@ class Timetable:
     ) -> None:
         self._case, self._wiring = case, wiring = network.case, network.wiring
         self.prefault: Callable[[str], complex] = network.undisturbed
-        self.draws_alone: Callable[[str], bool] = network.draws_alone
+        self.share_alone: Callable[[Pole], float] = network.share_alone
         self.steady_omega = wiring.omega * (case.simulation.start == "steady")
         self._varied = varied or {}
         self.commands: list[Command] = []
-        #: By command: the name of its switch.
-        self.subjects: list[str] = []
+        #: By command: its pole.
+        self.subjects: list[Pole] = []
         times, self._of_fault = [], []
         for component in case.components:
             for order in self._varied.get(component.name, component).orders(self):
@@ -72,11 +73,11 @@ class Timetable:
     def _component(self, name: str) -> Any:
         return self._varied.get(name) or self._case[name]
 
-    def poles(self, switchgear: str, action: Action) -> dict[str, Any]:
+    def poles(self, switchgear: str, action: Action) -> dict[Pole, Any]:
         return dict(self._component(switchgear).poles(action))
 
-    def first_stage(self, fault: str) -> Any:
-        return self._component(fault).first_stage(self)
+    def first_stage(self, fault: str, of_short_circuit: bool = False) -> Any:
+        return self._component(fault).first_stage(self, of_short_circuit)
 
     def next_at_angle(self, phasor: complex, time: Any, angle: Any) -> Any:
         per_second, start = 360 * self._case.frequency, math.degrees(cmath.phase(phasor))
@@ -105,7 +106,7 @@ class Timetable:
     @cached_property
     def first_stages(self) -> Floats:
         """By point. A link to earth is no stage before a pole has closed."""
-        columns = [column for column in self.stages if not self.subjects[column].endswith(".earth")]
+        columns = [k for k in self.stages if self.subjects[k].role != Role.EARTH_LINK]
         return self.times.take(columns, 1).min(axis=1) if columns else np.zeros(len(self.times))
 
     def last_stage(self) -> float:

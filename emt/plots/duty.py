@@ -7,22 +7,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
 from emt.components import Breaker
+from emt.components.names import Pole
 from emt.measures.events import Opening, openings
 from emt.plots import style
 from emt.plots.waveforms import thinned
+from emt.results.ratings import KINDS, shown
 from emt.results.run import Run
-from emt.studies.duty.verdict import KINDS, Demand, Duty, shown
+from emt.studies.duty.verdict import Duty
+
+_MOST_LEAD = 8  # cycles before the parting, which may be that of a later shot
 
 
 @style.styled
 def draw_duty(duty: Duty) -> Figure:
-    rated = {name: one for name, one in duty.demands.items() if one.margin is not None}
+    rated = [name for name, one in duty.demands.items() if one.margin is not None]
     heights = [0.7 + 0.42 * len(rated)] * bool(rated) + [2.7, 3.2]
     title = f"{duty.case.title}: the duty of {duty.breaker}".lstrip(": ")
     figure = style.new_figure(title, 0.5 + sum(heights))
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     if rated:
-        _draw_ratings(parts[0].subplots(), rated)
+        _draw_ratings(parts[0].subplots(), duty, rated)
     if duty.duties["arcing_time"].case:
         _draw_arc(parts[-2].subplots(), duty)
     if duty.duties["trv_peak"].case:
@@ -30,7 +34,8 @@ def draw_duty(duty: Duty) -> Figure:
     return figure
 
 
-def _draw_ratings(axes: Axes, rated: dict[str, Demand]) -> None:
+def _draw_ratings(axes: Axes, duty: Duty, names: list[str]) -> None:
+    rated = {name: duty.demands[name] for name in names}
     shares = 100 * np.array([np.divide(one[:2], one.rated or 1.0) for one in rated.values()])
     end = 1.04 * max(120.0, shares[np.isfinite(shares)].max(initial=0.0))
     shares, rows = np.minimum(np.nan_to_num(shares), end), np.arange(len(rated))
@@ -38,9 +43,9 @@ def _draw_ratings(axes: Axes, rated: dict[str, Demand]) -> None:
     axes.barh(
         rows + 0.19, shares[:, 1], 0.36, color=np.where(shares[:, 1] > 100, style.RED, style.BLUE)
     )
-    for row, (name, one) in enumerate(rated.items()):
-        texts = f"{shown(name, one.simultaneous)}, simultaneous", shown(name, one.staged)
-        for side, text in enumerate((texts[0], f"{texts[1]}{' ?' * one.doubtful}, staged")):
+    for row, name in enumerate(rated):
+        at_once, staged = duty.judged[name].cells
+        for side, text in enumerate((f"{at_once}, simultaneous", f"{staged}, staged")):
             axes.text(1.01 * end, row - 0.19 + 0.38 * side, text, va="center", fontsize=8)
     axes.axvline(100, color="black", linewidth=1, zorder=1.5)
     labels = [
@@ -52,18 +57,25 @@ def _draw_ratings(axes: Axes, rated: dict[str, Demand]) -> None:
 
 
 def _worst(duty: Duty, name: str) -> tuple[Run, str, Opening]:
-    run, pole = duty.simulate(name), duty.demands[name].measure.split(".")[2]
-    return run, pole, openings(run.events, f"{duty.breaker}.{pole}")[0]
+    """Return the run, the pole, and that of its openings which has the duty worst."""
+    run, pole = duty.simulate(name), Pole(duty.breaker, duty.judged[name].pole)
+    return run, pole.label, openings(run.events, pole)[duty.judged[name].operation]
 
 
 def _draw_arc(axes: Axes, duty: Duty) -> None:
     arcing = duty.duties["arcing_time"]
     run, pole, (parted, opened, _) = _worst(duty, "arcing_time")
     period, currents = 1 / run.frequency, run[f"{duty.breaker}.i"]
-    start, end = run.origin - period / 4, min(opened + period / 2, run.time[-1])
-    inside, (symbol, scale) = (run.time >= start) & (run.time <= end), style.scaled(currents, "A")
+    start, end = (
+        max(run.origin, parted - _MOST_LEAD * period) - period / 4,
+        min(opened + period / 2, run.data.time[-1]),
+    )
+    inside, (symbol, scale) = (
+        (run.data.time >= start) & (run.data.time <= end),
+        style.scaled(currents, "A"),
+    )
     for phase, current in zip("abc", currents, strict=True):
-        time, samples = thinned(run.time[inside], current[inside])
+        time, samples = thinned(run.data.time[inside], current[inside])
         label = f"{duty.breaker}.i.{phase}"
         axes.plot(
             1e3 * (time - run.origin),
@@ -101,9 +113,9 @@ def _draw_recovery(figure: SubFigure, duty: Duty) -> None:
     for axes, span in zip(panels, spans, strict=True):
         time_symbol, second = ("us", 1e-6) if span < 2e-3 else ("ms", 1e-3)
         for name, (run, pole, (_, opened, _)) in worst.items():
-            inside = (run.time > opened) & (run.time <= opened + span)
+            inside = (run.data.time > opened) & (run.data.time <= opened + span)
             size = np.append(0, np.abs(run[f"{duty.breaker}.v.{pole}"][inside]))
-            time, size = thinned(np.append(0, run.time[inside] - opened), size)
+            time, size = thinned(np.append(0, run.data.time[inside] - opened), size)
             word, colour, dashes = looks[name]
             label = f"{word}: pole {pole}, {duty.demands[name].fault}"
             axes.plot(time / second, size / scale, color=colour, linestyle=dashes, label=label)

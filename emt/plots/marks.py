@@ -1,7 +1,8 @@
-"""What is marked on a waveform: switching instants, the peak, the DC part, missing zeros."""
+"""What is marked on a waveform: switching instants, the peak, envelopes, missing zeros."""
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,8 @@ from numpy.typing import NDArray
 
 from emt import units
 from emt.errors import InputError
-from emt.measures import whole
+from emt.measures import parts, whole
 from emt.measures.events import Event
-from emt.measures.names import Signal
 from emt.measures.trace import Floats
 from emt.plots import style
 from emt.results.recorded import Recorded
@@ -62,10 +62,11 @@ def switchings(waves: Waveforms, window: tuple[float, float]) -> list[Event]:
 def in_words(events: Sequence[Event], room: float) -> list[tuple[float, list[str]]]:
     """Join the events that are closer than the `room` (s) which each line of words takes."""
     clusters: list[tuple[float, dict[tuple[str, str], list[str]]]] = []
-    for time, name, action in events:
+    for event in events:
+        time, action = event.time, event.action
         if not clusters or time - clusters[-1][0] > room * len(clusters[-1][1]):
             clusters.append((time, {}))
-        owner, _, pole = name.partition(".")
+        owner, pole = event.owner, event.pole.label
         poles = clusters[-1][1].setdefault((owner[:16], _VERBS[action]), [])
         poles += [pole] if pole and pole not in poles else []
     return [
@@ -85,7 +86,7 @@ def highest_peak(waves: Waveforms, names: Sequence[str]) -> Peak | None:
     value = float(trace.samples[np.abs(trace.time - at).argmin()])
     words = f"{value:.3f} pu" if unit.endswith("pu") else units.show(value, unit)
     (ratio,) = data.read(data.measures([f"{name}.{'ku' if is_current else 'peak_pu'}"]))
-    has_ratio = ratio.value > 0 and ratio.doubt != whole.SURGE
+    has_ratio = ratio.value > 0
     if is_current and not (isinstance(waves, Run) or name in waves.headline.currents):
         has_ratio = False  # this channel of a record shows no fault
     if has_ratio:
@@ -95,12 +96,11 @@ def highest_peak(waves: Waveforms, names: Sequence[str]) -> Peak | None:
 
 def longest_without_zero(waves: Waveforms, names: Sequence[str]) -> Stretch | None:
     data = waves.data
-    missing = [name for name in names if data.misses_zeros(*data.look_up(name))]
-    found = zip(missing, data.read(data.measures(f"{n}.zero_free" for n in missing)), strict=True)
-    if not missing:
+    found = [(n, stretch) for n in names if (stretch := data.missing_zeros(*data.look_up(n)))]
+    if not found:
         return None
     name, longest = max(found, key=lambda pair: round(pair[1].value, 7))
-    words = f"no zero for {'over ' if longest.doubt else ''}{show(longest.value, 's')}"
+    words = f"no zero for {'over ' if longest.is_lower_bound else ''}{show(longest.value, 's')}"
     return Stretch(name, longest.at, longest.at + longest.value, words)
 
 
@@ -151,37 +151,43 @@ def mark_findings(
         )
     if not peak.is_current:
         return
-    if peak.has_ratio and len(waves.time) > waves.data.cycle:
-        time, dc = _dc_part(waves, waves.data.look_up(peak.name)[0], window)
-        if 0 < np.nanmax(np.abs(dc), initial=0) < 1.1 * abs(peak.value):  # else ringing spoilt it
-            label = f"DC part of {peak.name}"
-            axes.plot(time / second, dc / scale, "--", color=colour, label=label)
+    if (found := envelopes_of(waves, peak, window)) is not None:
+        time, upper, lower = found / np.array([[second], [scale], [scale]])
+        axes.plot(time, upper, "--", color=colour, linewidth=0.9, label=f"envelopes of {peak.name}")
+        axes.plot(time, lower, "--", color=colour, linewidth=0.9)
+        label = f"DC part of {peak.name}"
+        axes.plot(time, (upper + lower) / 2, ":", color=colour, linewidth=1.2, label=label)
     if gap := longest_without_zero(waves, names):
         edges = gap.start / second, gap.end / second
         axes.axvspan(*edges, color=colours[gap.name], alpha=0.1, linewidth=0, label=gap.words)
     axes.axhline(0, color="black", linewidth=0.6, zorder=1)
 
 
-def _dc_part(
-    waves: Waveforms, signal: Signal, window: tuple[float, float]
-) -> tuple[Floats, Floats]:
-    """Return it where it is known. A plot is drawn without it where it is known nowhere."""
-    data, nothing = waves.data, (np.empty(0), np.empty(0))
-    if isinstance(waves, Run) and len(data.cuts(signal)) > _MOST_INSTANTS:
-        return nothing
+def envelopes_of(waves: Waveforms, peak: Peak, window: tuple[float, float]) -> Floats | None:
+    """Return the time, and the upper and lower envelope of a fault current, NaN where unknown."""
+    data, (signal,) = waves.data, waves.data.look_up(peak.name)
+    is_busy = isinstance(waves, Run) and len(data.cuts(signal)) > _MOST_INSTANTS
+    if not (peak.is_current and peak.has_ratio) or len(data.time) <= data.cycle or is_busy:
+        return None
     try:
-        split = data.split(signal)
+        upper, lower, known = data.envelopes(signal)
     except InputError as error:
         warn([f"{signal.name}: its DC part is left out of the plot, as {error.reason}"])
-        return nothing
-    dc = np.where(split.fitted, split.dc, np.nan)
+        return None
+    known = known & (data.time > data.origin) & (upper > lower)
+    # The crests of a stage of less than a cycle never come, so they would only crowd the plot.
+    for start, end in pairwise(parts.edges(len(known), data.cuts(signal))):
+        known[start:end] &= end - start >= data.cycle
+        known[start] = False
     if isinstance(data, Recorded):
         channel = data.channel(signal)
-        flows = np.interp(data.time, channel.time, np.abs(channel.flow)) > 0
-        dc = np.where(flows & (data.time >= data.origin), dc, np.nan)
-    shown = (waves.time >= window[0]) & (waves.time <= window[1])
-    stride = max(int(shown.sum()) // 20_000, 1)
-    return waves.time[shown][::stride], dc[shown][::stride]
+        known &= np.interp(data.time, channel.time, np.abs(channel.flow)) > 0
+    known &= (data.time >= window[0]) & (data.time <= window[1])
+    if not known.any():
+        return None
+    shown = np.flatnonzero(known)
+    rows = np.array([data.time, *np.where(known, [upper, lower], np.nan)])
+    return rows[:, shown[0] : shown[-1] + 1 : max(len(shown) // 20_000, 1)]
 
 
 def mark_slow_stretches(

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emt import units
+from emt.components.names import address
 from emt.errors import InputError
 from emt.measures.names import kind_of, take_apart
 from emt.plots import style
@@ -100,7 +101,7 @@ def _draw_curves(
                     name,
                 )
             )
-    phases = [take_apart(name)[0].rpartition(".")[2] for *_, name in lines]
+    phases = [address(take_apart(name)[0]).part for *_, name in lines]
     by_phase = len(set(phases)) == len(phases) and set(phases) <= set(style.PHASE_COLOURS)
     for index, (x, curve, label, _) in enumerate(lines):
         colour = (

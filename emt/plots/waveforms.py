@@ -108,8 +108,8 @@ def span_of(
     """Return the time to show."""
     closer = _around_fault(results[0], panels[0]) if len(results) == 1 and not window else None
     start, end = window or closer or (-np.inf, np.inf)
-    start = max(start, min(result.time[0] for result in results))
-    end = min(end, max(result.time[-1] for result in results))
+    start = max(start, min(result.data.time[0] for result in results))
+    end = min(end, max(result.data.time[-1] for result in results))
     if not start < end:
         raise InputError("holds no part of the waveforms", Argument("window"))
     return start, end
@@ -145,7 +145,7 @@ def fill_panels(
     figure: Any, results: Sequence[Waveforms], panels: list[list[str]], window: Window
 ) -> None:
     start, end = span_of(results, panels, window)
-    closer = not window and end - start < np.ptp(results[0].time)
+    closer = not window and end - start < np.ptp(results[0].data.time)
     symbol, second = style.scaled([start, end], "s")
     alone = results[0] if len(results) == 1 else None
     states = marks.changing_states(alone) if alone else {}
@@ -161,9 +161,9 @@ def fill_panels(
             marks.mark_events(axes, alone, (start, end), second, labelled=axes is rows[0])
         style.legend(axes)
     if alone and states:
-        marks.draw_states(rows[-1], alone.time / second, states)
+        marks.draw_states(rows[-1], alone.data.time / second, states)
     rows[-1].set_xlim(start / second, end / second)
-    whole = f", of a record of {units.show(np.ptp(results[0].time), 's', 3)}" if closer else ""
+    whole = f", of a record of {units.show(np.ptp(results[0].data.time), 's', 3)}" if closer else ""
     rows[-1].set_xlabel(f"Time ({symbol}){whole}")
     figure.align_ylabels(rows)
 
@@ -171,13 +171,17 @@ def fill_panels(
 def _around_fault(waves: Waveforms, names: Sequence[str]) -> Window:
     """In a long record, the fault would be a sliver."""
     data, period = waves.data, 1 / waves.frequency
-    if not isinstance(data, Recorded) or np.ptp(waves.time) < _LONG_RECORD * period:
+    if not isinstance(data, Recorded) or np.ptp(waves.data.time) < _LONG_RECORD * period:
         return None
     faulted = [data.channel(*data.look_up(name)) for name in names if data.is_fault_current(name)]
     if not faulted:
         return None
     start, end = max(faulted, key=lambda channel: channel.peak).around_peak()
-    return (start - 3 * period, end + 6 * period) if end - start < np.ptp(waves.time) / 4 else None
+    return (
+        (start - 3 * period, end + 6 * period)
+        if end - start < np.ptp(waves.data.time) / 4
+        else None
+    )
 
 
 def _draw_panel(

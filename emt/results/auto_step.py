@@ -6,8 +6,7 @@ from emt import limits, units
 from emt.case.description import Case
 from emt.errors import InputError
 from emt.measures.names import Measure
-from emt.measures.poles import JUMPS
-from emt.measures.reading import Reading
+from emt.measures.reading import Lack, Reading
 from emt.model.model import Model
 from emt.results.simulated import Simulated
 from emt.results.step_check import StepCheck, round_down
@@ -34,7 +33,7 @@ def finer(
     needs = [
         (reading.finer.step, measure.name)
         for measure, reading in zip(measures, readings, strict=True)
-        if reading.finer and not (reading.why == JUMPS and reading.finer.step < shortest)
+        if reading.finer and not (reading.lack == Lack.JUMPS and reading.finer.step < shortest)
     ]
     if not needs:
         return None

@@ -14,13 +14,14 @@ _ERROR = 0.1  # of its current; protection classes allow no more
 
 class Limb(NamedTuple):
     name: str
+    phase: str
     flux: str
     saturation: str
     error: str  # the time until a current transformer has lost a tenth; empty for any other
 
     @property
     def measures(self) -> list[str]:
-        return list(filter(None, self[1:]))
+        return list(filter(None, self[2:]))
 
 
 class Cores:
@@ -34,9 +35,9 @@ class Cores:
         if not (run and run.model.circuit.cores):
             return []
         knees, depths = run.model.wiring.knees, dict[str, float]()
-        fluxes = [s.name for name in knees for s in run.catalogue.signals(f"{name}.flux")]
-        for flux, peak in zip(fluxes, run.peaks(fluxes), strict=True):
-            name = flux.partition(".")[0]
+        fluxes = [signal for name in knees for signal in run.catalogue.signals(f"{name}.flux")]
+        for flux, peak in zip(fluxes, run.peaks([flux.name for flux in fluxes]), strict=True):
+            name = flux.owner
             depths[name] = max(depths.get(name, 0.0), peak / knees[name])
         found = (name for name in knees if depths[name] >= 1 or run.case[name].reads())
         return sorted(found, key=lambda name: -round(depths[name], 6))
@@ -48,19 +49,18 @@ class Cores:
     def limbs(self, name: str) -> list[Limb]:
         run = self._run
         assert run
-        amplitude = run.amplitude(run.catalogue.signals(f"{name}.i")[0])
+        amplitude = run.amplitude(run.catalogue.signals(f"{name}.i")[0], run.origin)
         level = f"{_ERROR * amplitude:.3g}A" if run.case[name].reads() and amplitude > 0 else ""
-        phases = (
-            s.name.removeprefix(f"{name}.flux") for s in run.catalogue.signals(f"{name}.flux")
-        )
+        phases = (flux.phase for flux in run.catalogue.signals(f"{name}.flux"))
         return [
             Limb(
-                name + phase,
-                f"{name}.flux{phase}.peak",
-                f"{name}.i{phase}.saturation_time",
-                level and f"{name}.i_exciting{phase}.time_to@{level}",
+                name + ending,
+                phase,
+                f"{name}.flux{ending}.peak",
+                f"{name}.i{ending}.saturation_time",
+                level and f"{name}.i_exciting{ending}.time_to@{level}",
             )
-            for phase in phases
+            for phase, ending in ((phase, phase and f".{phase}") for phase in phases)
         ]
 
     def error_before(self, name: str, knee: float) -> str:

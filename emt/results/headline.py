@@ -6,7 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from emt.components.names import Pole
 from emt.components.roles import Reports
+from emt.measures.names import Signal
+from emt.measures.reading import Lack
 from emt.model.layout import phases_of
 from emt.model.limiters import is_varistor_current
 from emt.results.cores import Cores
@@ -29,8 +32,8 @@ _RAISED = 1.1  # times its load current
 _LEAST_SLOWING = 1e-3  # per unit
 
 
-def of_pole(pole: str, kind: str) -> str:
-    return f"{pole.replace('.', f'.{OF_POLES[kind]}.')}.{kind}"
+def of_pole(pole: Pole, kind: str) -> str:
+    return f"{pole.signal(OF_POLES.get(kind, 'i'))}.{kind}"
 
 
 class Headline:
@@ -40,8 +43,11 @@ class Headline:
         self._data, self._shown = data, shown
         self._run = data if isinstance(data, Simulated) else None
 
+    def signal(self, name: str) -> Signal:
+        return self._data.catalogue.signals(name)[0]
+
     def _unit(self, name: str) -> str:
-        return self._data.catalogue.unit(self._data.catalogue.signals(name)[0])
+        return self._data.catalogue.unit(self.signal(name))
 
     @cached_property
     def signals(self) -> list[str]:
@@ -66,9 +72,9 @@ class Headline:
         return list(dict.fromkeys(names))
 
     def kinds(self, name: str) -> Sequence[str]:
-        is_linear = self._data.catalogue.signals(name)[0].is_linear
+        is_linear = self.signal(name).is_linear
         is_linear &= not (self._run and is_varistor_current(self._run.model.wiring, name))
-        is_linear &= name.partition(".")[0] not in self._controlled
+        is_linear &= self.signal(name).owner not in self._controlled
         units = self._data.current_units if isinstance(self._data, Recorded) else ("A",)
         return OF_CURRENTS if is_linear and self._unit(name) in units else _OF_OTHERS
 
@@ -78,36 +84,45 @@ class Headline:
         pairs = zip(self.signals, instants, strict=True)
         return [name for name, instant in pairs if not math.isnan(instant.value)]
 
-    @property
+    @cached_property
     def currents(self) -> list[str]:
         """Those that findings are about: in a record, only where it shows a fault."""
         names = [name for name in self.flowing if "ku" in self.kinds(name)]
         data = self._data
-        return list(
-            filter(data.is_fault_current if isinstance(data, Recorded) else self._is_raised, names)
-        )
+        if isinstance(data, Recorded):
+            return list(filter(data.is_fault_current, names))
+        # Among machines, a load current has the offsets of every fault in the network.
+        is_loaded = self._run and self._run.model.circuit.infeeds
+        return list(filter(self._is_raised, names)) if is_loaded else names
 
     def _is_raised(self, name: str) -> bool:
         """A load current that a fault lowers, or leaves as it is, is no fault current."""
         run = self._run
-        if not (run and run.case.faults and run.model.circuit.infeeds):
+        if not (run and run.case.faults):
             return True
-        (signal,) = run.catalogue.signals(name)
-        before = run.model.group_amplitude(signal.name, run.model.healthy)
-        return not 0 < run.amplitude(signal) < _RAISED * before
+        model, (peak,) = run.model, run.read(run.measures([f"{name}.peak"]))
+        before = model.group_amplitude(name, model.healthy)
+        return not 0 < run.amplitude(self.signal(name), peak.at) < _RAISED * before
 
-    @property
+    @cached_property
     def short_circuit_currents(self) -> list[str]:
         """Those whose ku says something. Where switches only open, none does."""
         closes = any(event.action == "close" for event in self._data.events)
         if not self._run:
             return self.currents
-        names = self.currents if closes or self._run.case.faults else []
+        names = list(filter(self._is_raised, self.currents)) * bool(closes or self._run.case.faults)
         peaks = self._run.read(self._run.measures(f"{name}.peak" for name in names))
         # An earlier peak, as of an inrush, is not the fault's.
         return [
             name for name, peak in zip(names, peaks, strict=True) if not peak.at < self._run.origin
         ]
+
+    @property
+    def surges(self) -> list[str]:
+        """Those of them that have no ku after all, as their peak is a surge."""
+        names = self.short_circuit_currents
+        factors = self._data.read(self._data.measures(f"{name}.ku" for name in names))
+        return [name for name, ku in zip(names, factors, strict=True) if ku.lack == Lack.SURGE]
 
     def _reporting(self, what: Reports) -> list[str]:
         return [part.name for part in self._run.case.reporting(what)] if self._run else []
@@ -118,18 +133,18 @@ class Headline:
 
     def dies_away(self, name: str) -> bool:
         """Is this a motor's current, whose DC part may outlast its AC part however long the run?"""
-        return name.partition(".")[0] in self._reporting(Reports.SPEED)
+        return self.signal(name).owner in self._reporting(Reports.SPEED)
 
     @property
     def relays(self) -> list[str]:
         return self._reporting(Reports.TRIPS)
 
     @property
-    def poles(self) -> list[str]:
+    def poles(self) -> list[Pole]:
         """Those of breakers, if they have parted."""
         breakers = self._reporting(Reports.POLES)
         return sorted(
-            {e.name for e in self._data.events if e.action == "part" and e.owner in breakers}
+            {e.pole for e in self._data.events if e.action == "part" and e.owner in breakers}
         )
 
     @cached_property
@@ -153,7 +168,7 @@ class Headline:
     @cached_property
     def motors(self) -> list[str]:
         """Those whose speed changes or that fail to start, the greatest change in the lead."""
-        flowing = {name.partition(".")[0] for name in self.flowing}
+        flowing = {self.signal(name).owner for name in self.flowing}
         names = [name for name in self._reporting(Reports.SPEED) if name in flowing]
         self._data.fetch([f"{name}.speed" for name in names])
         speeds = {name: self._data.stored[f"{name}.speed"] for name in names}
@@ -172,7 +187,8 @@ class Headline:
         names += (
             name
             for name in self._shown
-            if model.wiring.stored_unit(name) == "V" and name.partition(".")[0] not in case.tables()
+            if model.wiring.stored_unit(name) == "V"
+            and self.signal(name).owner not in case.tables()
         )
         names = [name for name in dict.fromkeys(names) if name not in self.signals]
         missing = [name for name in names if name not in self._run.stored]
@@ -182,7 +198,7 @@ class Headline:
         highest: dict[str, str] = {}
         for ratio, name in ranked:
             if -ratio > _OVERVOLTAGE:
-                highest.setdefault(name.partition(".")[0], name)
+                highest.setdefault(self.signal(name).owner, name)
         return list(highest.values())
 
     @property
@@ -192,14 +208,14 @@ class Headline:
     def peaks(self) -> list[str]:
         """The measures that show whether the waveforms themselves can be trusted."""
         recoveries = [of_pole(pole, "trv_peak") for pole in self.poles]
-        return [f"{name}.peak" for name in self.signals] + recoveries
+        return [f"{name}.peak" for name in self.flowing] + recoveries
 
-    def measures(self) -> list[str]:
-        """Those of the tables."""
-        measures = [f"{name}.{kind}" for name in self.signals for kind in self.kinds(name)]
+    def measures(self, instants: bool = True) -> list[str]:
+        """Those of the tables. `instants` need no check: of equal crests, either is right."""
+        pairs = [(name, kind) for name in self.signals for kind in self.kinds(name)]
+        pairs += ((n, kind) for n in self.listed_overvoltages for kind in (*_OF_OTHERS, "peak_pu"))
+        measures = [f"{name}.{kind}" for name, kind in pairs if instants or kind != "peak_time"]
         measures += [of_pole(pole, kind) for pole in self.poles for kind in OF_POLES]
-        for name in self.listed_overvoltages:
-            measures += (f"{name}.{kind}" for kind in (*_OF_OTHERS, "peak_pu"))
         measures += (name for names in self.absorbers.values() for name in names)
         measures += (
             m
@@ -211,12 +227,7 @@ class Headline:
         return measures + [f"{relay}.trip_time" for relay in self.relays]
 
     def group_measures(self) -> list[str]:
-        groups = dict.fromkeys(name.rpartition(".")[0] for name in self.signals)
+        groups = dict.fromkeys(self.signal(name).group for name in self.signals)
         whole = [group for group in groups if set(phases_of(group)) <= set(self.signals)]
         soonest = [f"{name}.i.saturation_time" for name in self.cores.listed]
         return [f"{group}.{kind}" for group in whole for kind in self.kinds(group)] + soonest
-
-
-def worth_checking(names: Sequence[str]) -> list[str]:
-    """Leave out the instants of a table's peaks: of nearly equal crests, either is right."""
-    return [name for name in names if not name.endswith(".peak_time")]

@@ -9,13 +9,14 @@ import numpy as np
 
 from emt import units
 from emt.components.fields import PHASES
-from emt.measures import estimates, whole
+from emt.measures import estimates, offset
 from emt.measures.channel import Channel
 from emt.measures.events import Event
+from emt.measures.exponentials import DRIFTING, Nature
 from emt.measures.names import Catalogue, Measure, Signal
-from emt.measures.reading import Reading
+from emt.measures.reading import Doubt, Reading
 from emt.measures.table import Sees
-from emt.measures.trace import Floats, Trace
+from emt.measures.trace import Floats, Span, Trace
 from emt.results.signals import Lens, Signals
 
 
@@ -77,7 +78,7 @@ class Recorded(Signals):
 
     def fellows(self, signal: Signal) -> list[Signal]:
         alias = self.aliases.get(signal.source)
-        return super().fellows(Signal(alias, alias) if alias else signal)
+        return super().fellows(self.catalogue.signals(alias)[0] if alias else signal)
 
     def blind(self, signal: Signal) -> list[tuple[float, float]]:
         return self.channel(Signal(signal.stored[0], signal.stored[0])).blind
@@ -93,8 +94,8 @@ class Recorded(Signals):
     def _single(self, measure: Measure, signal: Signal, lens: Lens) -> Reading:
         sees = measure.kind.sees
         reading = super()._single(measure, signal, self.zeros if sees == Sees.ZEROS else lens)
-        if reading.doubt == whole.RISING:
-            reading = reading._replace(doubt=whole.RISING_IN_RECORD)
+        if reading.doubt == Doubt.RISING:
+            reading = reading._replace(doubt=Doubt.RISING_IN_RECORD)
         if not math.isfinite(reading.value) or sees == Sees.EXTREMES:
             return reading
         if sees == Sees.OFFSET:  # relate the crest itself, where the samples may have missed it
@@ -111,21 +112,27 @@ class Recorded(Signals):
         for first, last in self.blind(signal):
             if first <= end and start < last:
                 span = f"{units.show(first, 's')} to {units.show(last, 's')}"
-                return reading._replace(
-                    doubt=f"is uncertain: from {span}, it is sampled too slowly"
-                )
+                return reading._replace(doubt=Doubt.SLOW_SAMPLING, detail=span)
         return reading
 
     def zeros(self, signal: Signal) -> Trace:
         return replace(self.trace(signal), samples=self.channel(signal).flow)
 
-    def misses_zeros(self, signal: Signal) -> bool:
-        channel, stretch = self.channel(signal), whole.zero_free(self.zeros(signal))
-        return (
+    def missing_zeros(self, signal: Signal) -> Reading | None:
+        channel, stretch = self.channel(signal), offset.zero_free(self.zeros(signal))
+        is_missing = (
             channel.is_faulted
-            and stretch.value * self.frequency > whole.A_CYCLE
+            and stretch.value * self.frequency > offset.A_CYCLE
             and channel.swings_within(stretch.at, stretch.at + stretch.value)
         )
+        return self.read(self.measures([f"{signal.name}.zero_free"]))[0] if is_missing else None
+
+    def nature(self, signal: Signal) -> Nature:
+        plain = self.catalogue.signals(signal.unfiltered)[0] if signal.filter else signal
+        return DRIFTING._replace(noise=self.channel(plain).noise)
+
+    def disturbed(self, signal: Signal) -> list[Span]:
+        return self.channel(signal).fault_spans() if signal.is_linear else []
 
     def cuts(self, signal: Signal) -> list[int]:
         """List the first sample after each change of course, in any phase of its group."""
@@ -134,7 +141,7 @@ class Recorded(Signals):
             instants.update(channel.corners - channel.step, *channel.blind)
         return sorted({max(self.index(instant) + 1, 0) for instant in instants})
 
-    def amplitude(self, signal: Signal) -> float:
+    def amplitude(self, signal: Signal, instant: float) -> float:
         fellows = [signal] if signal.part else self.fellows(signal)
         key = tuple(fellow.name for fellow in fellows)
         if key not in self._amplitudes and signal.is_linear:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from emt.circuit import Action
+from emt.components.names import Pole, Role
 from emt.components.wiring import Wiring
 from emt.measures.events import Event
 from emt.model.timetable import Timetable
@@ -20,26 +21,23 @@ class Given(NamedTuple):
 
     command: Command
     time: float
-    pole: str
+    pole: Pole
 
 
 def name_events(log: Iterable[tuple[float, int, int]], wiring: Wiring) -> list[Event]:
     switches, relays = list(wiring.switches), list(wiring.detectors)
-    events = [
-        Event(time, switches[subject], _OF_SWITCHES[what])
-        if what in _OF_SWITCHES
-        else Event(time, relays[subject], _OF_RELAYS[what])
-        for time, subject, what in log
-    ]
-    # A fault's link to earth is an event only when it joins poles that have already closed.
-    first = {e.owner: e.time for e in reversed(events) if not e.name.endswith(".earth")}
-    return [
-        Event(event.time, event.name.removesuffix(".bypass"), "bypass")
-        if event.name.endswith(".bypass")
-        else event
-        for event in events
-        if not event.name.endswith(".earth") or event.time > first.get(event.owner, math.inf)
-    ]
+    events: list[Event] = []
+    first: dict[str, float] = {}
+    for time, subject, what in log:
+        if what in _OF_RELAYS:
+            events.append(Event(time, Pole(relays[subject]), _OF_RELAYS[what]))
+        elif (pole := switches[subject]).role == Role.BYPASS:
+            events.append(Event(time, Pole(pole.owner, pole.label), "bypass"))
+        # A fault's link to earth is an event only when it joins poles that have already closed.
+        elif pole.role == Role.MAIN or time > first.get(pole.owner, math.inf):
+            events.append(Event(time, pole, _OF_SWITCHES[what]))
+            first.setdefault(pole.owner, time)
+    return events
 
 
 def as_given(timetable: Timetable, events: Sequence[Event], wiring: Wiring) -> list[Given]:
@@ -54,35 +52,28 @@ def as_given(timetable: Timetable, events: Sequence[Event], wiring: Wiring) -> l
 
 
 def undisturbing(
-    given: Sequence[Given], events: Sequence[Event], pole: str, instant: float
+    given: Sequence[Given], events: Sequence[Event], instant: float, same: float
 ) -> list[Given]:
-    """Keep the commands that had had their effect by an instant.
+    """Keep the commands that had had their effect by an instant, within `same` (s).
 
-    If the pole is arcing then, its current is to be the prospective one. So its breaker's whole
-    operation goes, and so does any other that was not over when that one began.
+    That gives the prospective current: each pole that is open by then stays open, and the contacts
+    of any other have not parted. One that carries nothing opens at its very parting, which is not
+    yet by then.
     """
-    past = [event for event in events if event.time <= instant]
-    closed_at = {event.owner: event.time for event in past if event.action == "close"}
-    opened_at = {event.name: event.time for event in past if event.action == "open"}
-    latest = [
-        one
-        for one in given
-        if one.command.action == Action.OPEN and one.time >= closed_at.get(_owner(one), -math.inf)
-    ]
+    past = [one for one in given if one.time <= instant + same]
+    closed_at = {one.pole: one.time for one in sorted(past, key=_time) if _closes(one)}
+    opened_at = {e.name: e.time for e in events if e.action == "open" and e.time < instant - same}
 
-    def is_open(one: Given, by: float) -> bool:
-        return closed_at.get(_owner(one), -math.inf) <= opened_at.get(one.pole, math.inf) <= by
+    def is_pending(one: Given) -> bool:
+        since = closed_at.get(one.pole, -math.inf)
+        return one.time >= since and opened_at.get(one.pole, -math.inf) <= since
 
-    own = [one for one in latest if one.pole == pole and one.time <= instant]
-    # A pole that carried nothing opens at its very parting, and still has a prospective current.
-    if own and not is_open(own[0], max(own[0].time, instant - 1e-9) - 1e-12):
-        began = min(one.time for one in latest if _owner(one) == _owner(own[0]))
-        undone = {_owner(one) for one in latest if not is_open(one, began - 1e-12)}
-        dropped = [one for one in latest if _owner(one) in undone]
-    else:
-        dropped = [one for one in latest if not is_open(one, instant)]
-    return [one for one in given if one.time <= instant and one not in dropped]
+    return [one for one in past if _closes(one) or not is_pending(one)]
 
 
-def _owner(one: Given) -> str:
-    return one.pole.partition(".")[0]
+def _time(one: Given) -> float:
+    return one.time
+
+
+def _closes(one: Given) -> bool:
+    return one.command.action == Action.CLOSE

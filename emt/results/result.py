@@ -2,21 +2,22 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from emt import units
 from emt.conveniences import bound
-from emt.errors import EmtWarning, some_of
+from emt.errors import Caution, EmtWarning, some_of
 from emt.measures.names import Measure
-from emt.measures.reading import Finer, Reading
+from emt.measures.reading import Doubt, Finer, Lack, Reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
-_WORDY = ("", "strikes", "worst fault", "bypassed", "name", "fields", "what", "does", "how")
+_WORDY = ("", "strikes", "worst fault", "bypassed", "name", "fields", "what", "does", "how", "duty")
+_LACKS: dict[Lack | None, str] = {Lack.JUMPS: "a jump", Lack.EARLIER: "only before"}
 
 
 class Table(NamedTuple):
@@ -42,6 +43,13 @@ class Finding(str):
         finding = cls(sentence)
         finding.topic = topic
         return finding
+
+
+class Cell(str):
+    """A figure as a table shows it, with the reading behind it."""
+
+    measure: Measure
+    reading: Reading
 
 
 class Summary(NamedTuple):
@@ -97,6 +105,8 @@ def show(value: float, unit: str) -> str:
             if 1e-3 <= abs(value) < 100 or not value
             else units.show(value, unit)
         )
+    if unit == "%":
+        return f"{100 * value:.1f} %"
     if unit == "V/s":
         return f"{value * 1e-9:.4g} kV/us"
     if unit.endswith("pu"):
@@ -104,9 +114,27 @@ def show(value: float, unit: str) -> str:
     return f"{value:.4f}" if not unit and abs(value) < 1000 else units.show(value, unit)
 
 
-def remark(reading: Reading) -> str:
-    """Say why a reading has no value, or what there is to doubt about it apart from the step."""
-    return f"has no value: {reading.why}" if reading.why else reading.doubt
+def cell_of(reading: Reading, unit: str) -> Cell:
+    """Show a reading, with ">" if it is a lower bound and "?" if it is in any other doubt."""
+    text = _LACKS.get(reading.lack) or show(reading.value, unit)
+    if not reading.is_sure:
+        text = f"> {text}" if reading.is_lower_bound else f"{text} ?"
+    cell = Cell(text)
+    cell.reading = reading
+    return cell
+
+
+def marked(measure: Measure, reading: Reading, unit: str | None = None) -> Cell:
+    """Return a measure's cell, by default in its own unit."""
+    cell = cell_of(reading, measure.unit if unit is None else unit)
+    cell.measure = measure
+    return cell
+
+
+def remark_on(names: Sequence[str], reading: Reading, where: str = "") -> Caution:
+    """Say why readings have no value, or what there is to doubt about them apart from the step."""
+    text = f"{', '.join(names)}: {reading.remark}{where}"
+    return Caution.about(names, text, reading.doubt == Doubt.UNCHECKED)
 
 
 def step_warnings(
@@ -117,10 +145,11 @@ def step_warnings(
     unsure = [
         (measure, reading.value, reading.finer) for measure, reading in pairs if reading.finer
     ]
+    also: list[str] = []
     if not each and unsure:
         unsure.sort(key=lambda row: -_change(row[1], row[2]))
-        (measure, value, finer), others = unsure[0], ", ".join(row[0].name for row in unsure[1:])
-        where = f", and so it goes with {others}" if others else ""
+        (measure, value, finer), also = unsure[0], [row[0].name for row in unsure[1:]]
+        where = f", and so it goes with {', '.join(also)}" if also else ""
         finest = min((row[2] for row in unsure), key=lambda one: one.step)
         unsure = [
             (
@@ -129,12 +158,12 @@ def step_warnings(
                 finer._replace(step=finest.step, is_within_limits=finest.is_within_limits),
             )
         ]
-    found = []
+    found: list[str] = []
     for measure, value, finer in unsure:
         other = "has no value" if math.isnan(finer.value) else show(finer.value, measure.unit)
         change = f"at a finer one {finer.change}" if finer.change else f"{other} at a finer one"
         beyond = ", with a shorter duration, or slow that transient with a reactance"
-        found.append(
+        text = (
             f"{measure.name}: is {show(value, measure.unit)} at this step, but {change}{where}; "
             f"shorten simulation.step to {units.show(finer.step, 's')} or less"
             + beyond * (not finer.is_within_limits)
@@ -144,6 +173,7 @@ def step_warnings(
             )
             * bool(finer.undamped)
         )
+        found.append(Caution.about([measure.name, *also], text, of_step=True))
     return found
 
 
@@ -164,4 +194,4 @@ def document(warnings: Iterable[str], **content: Any) -> dict[str, Any]:
 def warn(messages: Iterable[str]) -> None:
     """Pass warnings on to the caller of a public function."""
     for message in messages:
-        warnings.warn(message, EmtWarning, stacklevel=3)
+        warnings.warn(str(message), EmtWarning, stacklevel=3)

@@ -13,7 +13,7 @@ from emt.measures.names import Measure, Signal
 from emt.measures.reading import Reading
 from emt.model.model import Model
 from emt.results import auto_step
-from emt.results.headline import Headline, worth_checking
+from emt.results.headline import Headline
 from emt.results.result import step_warnings, warn
 from emt.results.signals import waveforms_of
 from emt.results.simulated import Simulated, catalogue
@@ -51,7 +51,7 @@ def run_case(case: Case, measures: Sequence[str] = (), signals: Sequence[str] = 
     first = run_model(Model(auto_step.at_first_step(case)), measures, signals)
 
     def wanted(data: Simulated) -> list[Measure]:
-        return data.measures(measures or worth_checking(Headline(data, first.signals).measures()))
+        return data.measures(measures or Headline(data, first.signals).measures(instants=False))
 
     data, readings = auto_step.settle(first.data, wanted, list(first.data.stored))
     return Run(data, first.signals, data.model.doubts(), readings)

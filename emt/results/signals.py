@@ -3,33 +3,36 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, partial
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emt import units
 from emt.circuit import sequence_part
-from emt.components.wiring import COMBINATIONS
+from emt.components.names import COMBINATIONS, SEQUENCE_NAMES, Pole
 from emt.errors import InputError, in_file
 from emt.measures import parts, sliding
-from emt.measures.events import STATE_CHANGES, SWITCHINGS, Event, pole_of
-from emt.measures.names import SEQUENCE_NAMES, Catalogue, Measure, Signal
+from emt.measures.envelopes import Envelopes, over_time
+from emt.measures.events import STATE_CHANGES, SWITCHINGS, Event, openings
+from emt.measures.exponentials import Nature
+from emt.measures.names import Catalogue, Measure, Signal
 from emt.measures.reading import Reading, largest, soonest
 from emt.measures.table import Applies
-from emt.measures.trace import Floats, Trace
+from emt.measures.trace import Floats, Span, Trace
 
 #: Stands in for `Signals.trace`, to measure a closer view of each signal.
 Lens = Callable[[Signal], Trace]
+Found = TypeVar("Found")
 
 
 class Signals(ABC):
     """Evenly spaced samples with their events, simulated or recorded."""
 
     origin: float
-    band = 0.0
-    highest_ku = math.inf
+    can_ring = True
 
     def __init__(
         self,
@@ -46,6 +49,7 @@ class Signals(ABC):
         self.first_states, self.file = dict(first_states), file
         self.step = float(time[-1] - time[0]) / (len(time) - 1)
         self._parts: dict[str, parts.Parts] = {}
+        self._envelopes: dict[str, Envelopes] = {}
 
     @property
     def cycle(self) -> float:
@@ -66,6 +70,13 @@ class Signals(ABC):
         with in_file(self.file):
             return [self.catalogue.measure(name) for name in names]
 
+    def of_operation(self, name: str, pole: Pole, operation: int | None) -> Measure:
+        """Return a pole's measure for one of its openings, which count from 0."""
+        (measure,) = self.measures([name])
+        if operation is None or len(openings(self.events, pole)) < 2:
+            return measure
+        return measure._replace(name=f"{name} of opening {operation + 1}", operation=operation)
+
     def index(self, time: float) -> int:
         """Return the number of the last sample that is not after this time."""
         return math.floor((time - float(self.time[0])) / self.step + 1e-6)
@@ -85,7 +96,7 @@ class Signals(ABC):
             reading = soonest(found) if measure.kind.is_deadline else largest(found)
         if math.isfinite(reading.value):
             return reading
-        return Reading(reading.value, why=reading.why or measure.kind.why(reading.value))
+        return Reading(reading.value, lack=reading.lack, detail=measure.kind.why(reading.value))
 
     def _single(self, measure: Measure, signal: Signal, lens: Lens) -> Reading:
         kind = measure.kind
@@ -93,6 +104,8 @@ class Signals(ABC):
             return Reading()
         is_relay = kind.applies == Applies.RELAY
         trace = self._bare_trace(signal, np.empty(0)) if is_relay else lens(signal)
+        if measure.operation is not None:
+            trace = replace(trace, operation=measure.operation)
         if measure.window:
             start, end = (self._inside(measure, edge) for edge in measure.window)
             if start >= end:
@@ -130,13 +143,9 @@ class Signals(ABC):
             self.frequency,
             self.origin,
             self.events,
-            pole_of(signal.name),
+            signal.pole,
             floor,
-            self.band,
-            partial(self.amplitude, signal),
-            self.highest_ku,
-            partial(self.rated, signal),
-            partial(self.undisturbed, signal),
+            _Setting(self, signal),
         )
 
     # Where a simulation and a record differ
@@ -155,26 +164,38 @@ class Signals(ABC):
     def cuts(self, signal: Signal) -> list[int]:
         """List the first sample after each change of course."""
 
-    @abstractmethod
-    def amplitude(self, signal: Signal) -> float:
-        """Return the steady amplitude of the fault current that a signal carries."""
+    # See `Setting` for these.
 
     @abstractmethod
-    def rated(self, signal: Signal) -> float:
-        """Return the peak voltage that is one per unit."""
+    def nature(self, signal: Signal) -> Nature: ...
+
+    @abstractmethod
+    def amplitude(self, signal: Signal, instant: float) -> float: ...
+
+    def steady(self, signal: Signal, instant: float) -> float:
+        return math.nan
+
+    def alternating(self, signal: Signal) -> list[Span]:
+        return []
+
+    @abstractmethod
+    def disturbed(self, signal: Signal) -> list[Span]: ...
+
+    @abstractmethod
+    def rated(self, signal: Signal) -> float: ...
 
     @abstractmethod
     def undisturbed(self, signal: Signal, instant: float) -> Trace: ...
 
     @abstractmethod
-    def misses_zeros(self, signal: Signal) -> bool: ...
+    def missing_zeros(self, signal: Signal) -> Reading | None:
+        """Return the longest time of over a cycle in which a fault current has no zero."""
 
     # Deriving
 
     def fellows(self, signal: Signal) -> list[Signal]:
         """Return the stored phases of a signal's group, or else the signal alone."""
-        group = signal.stored[0].rpartition(".")[0]
-        return self.look_up(group if self.catalogue.is_group(group) else signal.source)
+        return self.look_up(signal.group or signal.source)
 
     def samples(self, signal: Signal) -> Floats:
         if signal.is_linear:
@@ -184,10 +205,14 @@ class Signals(ABC):
             return np.degrees(np.angle(phasor)) if signal.filter == "angle" else np.abs(phasor)
         if signal.filter == "rms":
             return sliding.rms(self._with_past(signal), self.cycle)[-len(self.time) :]
-        (dc, envelope, _), whole = self.split(signal), _combined(signal, self.stored)
-        if signal.filter == "asymmetry":
-            flowing = envelope > 1e-6 * np.abs(whole).max()
-            return np.divide(np.abs(dc), envelope, out=np.zeros(len(dc)), where=flowing)
+        whole = _combined(signal, self.stored)
+        if signal.filter in ("upper", "lower", "asymmetry"):
+            upper, lower, _ = self.envelopes(signal)
+            if signal.filter != "asymmetry":
+                return upper if signal.filter == "upper" else lower
+            flowing = upper - lower > 1e-6 * np.abs(whole).max()
+            return np.divide(abs(upper + lower), upper - lower, out=0 * upper, where=flowing)
+        dc, envelope, _ = self.split(signal)
         return {"dc": dc, "envelope": envelope, "ac": whole - dc}[signal.filter]
 
     def _with_past(self, signal: Signal) -> Floats:
@@ -211,14 +236,25 @@ class Signals(ABC):
         return sliding.phasor(samples, self.cycle, angle)[-len(self.time) :]
 
     def split(self, signal: Signal) -> parts.Parts:
-        if signal.unfiltered not in self._parts:
+        return self._taken_apart(signal, parts.split, self._parts)
+
+    def envelopes(self, signal: Signal) -> Envelopes:
+        return self._taken_apart(signal, over_time, self._envelopes)
+
+    def _taken_apart(
+        self,
+        signal: Signal,
+        method: Callable[[Floats, float, list[int], Nature], Found | None],
+        known: dict[str, Found],
+    ) -> Found:
+        if signal.unfiltered not in known:
             samples = _combined(signal, self.stored)
-            found = parts.split(samples, self.cycle, self.cuts(signal), self.band)
+            found = method(samples, self.cycle, self.cuts(signal), self.nature(signal))
             if found is None:
                 reason = "too little of it lies between switching instants to tell DC from AC"
                 raise InputError(reason, signal.name, self.file)
-            self._parts[signal.unfiltered] = found
-        return self._parts[signal.unfiltered]
+            known[signal.unfiltered] = found
+        return known[signal.unfiltered]
 
     def states(self) -> dict[str, NDArray[np.bool_]]:
         """Return the state of each pole, relay and status channel at each sample."""
@@ -230,6 +266,37 @@ class Signals(ABC):
                 if name + suffix in states:
                     states[name + suffix][max(first, 0) :] = state
         return states
+
+
+class _Setting(NamedTuple):
+    data: Signals
+    signal: Signal
+
+    @property
+    def nature(self) -> Nature:
+        return self.data.nature(self.signal)
+
+    @property
+    def can_ring(self) -> bool:
+        return self.data.can_ring
+
+    def amplitude(self, instant: float) -> float:
+        return self.data.amplitude(self.signal, instant)
+
+    def steady(self, instant: float) -> float:
+        return self.data.steady(self.signal, instant)
+
+    def rated(self) -> float:
+        return self.data.rated(self.signal)
+
+    def alternating(self) -> list[Span]:
+        return self.data.alternating(self.signal)
+
+    def disturbed(self) -> list[Span]:
+        return self.data.disturbed(self.signal)
+
+    def undisturbed(self, instant: float) -> Trace:
+        return self.data.undisturbed(self.signal, instant)
 
 
 def waveforms_of(measures: Iterable[Measure]) -> list[Signal]:

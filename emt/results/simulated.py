@@ -10,15 +10,19 @@ from numpy.typing import NDArray
 
 from emt import limits
 from emt.circuit import Action
+from emt.components.names import Pole, Role
 from emt.components.roles import Reports
 from emt.errors import InputError
-from emt.measures import exponentials, parts, whole
-from emt.measures.events import SWITCHINGS, Event, pole_of
+from emt.measures import envelopes, offset
+from emt.measures.events import SWITCHINGS, Event
+from emt.measures.exponentials import DRIFTING, LINEAR, Nature
 from emt.measures.names import Catalogue, Signal
-from emt.measures.trace import Floats, Trace
+from emt.measures.reading import Reading
+from emt.measures.trace import Floats, Span, Trace
 from emt.model import impedances
 from emt.model.model import Model
 from emt.model.stages import Stages
+from emt.model.switchgear import Switchgear
 from emt.model.timetable import Timetable
 from emt.results.replay import Given, as_given, name_events, undisturbing
 from emt.results.signals import Signals
@@ -27,7 +31,8 @@ from emt.solver.engine import Engine
 
 def catalogue(model: Model) -> Catalogue:
     relays = (relay.name for relay in model.case.reporting(Reports.TRIPS))
-    return Catalogue(model.wiring.stored_unit, model.wiring.names, relays, model.wiring.knees)
+    wiring = model.wiring
+    return Catalogue(wiring.stored_unit, wiring.names, relays, wiring.knees, wiring.poles)
 
 
 class Simulated(Signals):
@@ -42,13 +47,12 @@ class Simulated(Signals):
         self.model, self.timetable, self.case = model, timetable, model.case
         wiring, events = model.wiring, list(events)
         self._stages = Stages(model, timetable)
-        self.highest_ku = self._stages.highest_ku
-        self.band = exponentials.ROTATING if model.circuit.infeeds else exponentials.PASSIVE
+        self.can_ring = model.can_ring
         resistors = {switch.insertion[0] for switch in model.circuit.switches if switch.insertion}
-        first_states = {
-            name: bool(model.first_states[k])
-            for name, k in wiring.switches.items()
-            if not name.endswith(".earth") and k not in resistors
+        first_states: dict[str, bool] = {
+            pole: bool(model.first_states[k])
+            for pole, k in wiring.switches.items()
+            if pole.role != Role.EARTH_LINK and k not in resistors
         }
         for relay in wiring.detectors:
             first_states |= {f"{relay}.pickup": False, f"{relay}.trip": False}
@@ -108,7 +112,9 @@ class Simulated(Signals):
             with model.explained():
                 waveforms, log = engine.record(times, every_event=every_event)
             stored, events = zip(signals, waveforms, strict=True), name_events(log, model.wiring)
-            yield cls(model, timetable.with_times(times[None]), dict(stored), events, origin)
+            run = cls(model, timetable.with_times(times[None]), dict(stored), events, origin)
+            run.has_clamped = engine.has_clamped()
+            yield run
 
     @cached_property
     def origin(self) -> float:  # type: ignore[override]
@@ -138,6 +144,25 @@ class Simulated(Signals):
     @cached_property
     def given(self) -> list[Given]:
         return as_given(self.timetable, self.events, self.model.wiring)
+
+    def closings_after(self, pole: Pole, instant: float) -> list[float]:
+        """List when a pole is told to close, up to the run's end."""
+        return [
+            time
+            for command, time, subject in self.given
+            if (subject, command.action) == (pole, Action.CLOSE) and instant < time <= self.time[-1]
+        ]
+
+    @cached_property
+    def switchgear(self) -> Switchgear:
+        moves = [
+            (e.time, e.pole, e.action == "close")
+            if e.action != "bypass"
+            else (e.time, Pole(e.owner, e.pole.label, Role.BYPASS), True)
+            for e in self.events
+            if e.action in SWITCHINGS
+        ]
+        return Switchgear(self.model, self.timetable, moves)
 
     @cached_property
     def kappas(self) -> dict[str, float | None]:
@@ -172,16 +197,39 @@ class Simulated(Signals):
     def _new_trace(self, signal: Signal) -> Trace:
         return self._bare_trace(signal, self.samples(signal), self.floor(signal))
 
-    def misses_zeros(self, signal: Signal) -> bool:
+    def missing_zeros(self, signal: Signal) -> Reading | None:
         """A transformer's no-load current is as good as none, whatever its offset."""
         trace = self.trace(signal)
         if no_load := max((power for _, power in self.model.wiring.no_loads), default=0.0):
             amplitude = 2 / 3 * no_load / self.model.rated_amplitude(signal.stored[0])
             trace = replace(trace, floor=max(trace.floor, 3 * amplitude))
-        return whole.misses_zeros(trace)
+        return offset.missing_zeros(trace)
 
-    def amplitude(self, signal: Signal) -> float:
-        return float(self._stages.amplitudes(signal.name)[0]) if signal.is_linear else math.nan
+    def nature(self, signal: Signal) -> Nature:
+        has_clamped = bool(self.model.circuit.limiters) and self.has_clamped
+        return DRIFTING if self.model.drifts(signal.unfiltered, has_clamped) else LINEAR
+
+    def amplitude(self, signal: Signal, instant: float) -> float:
+        if not signal.is_linear:
+            return math.nan
+        # What comes before the first stage, as a load's crest may, goes by that stage.
+        instant = max(instant, self.origin + 1e-3 * self.step)
+        states = self.switchgear.completed(instant)
+        # A breaker that is clearing has the Ik'' of all its poles, though one may be out already.
+        own = (e for e in self.events if e.owner == signal.owner and self.origin < e.time < instant)
+        last = {event.pole: event.action for event in own if signal.pole}
+        for pole in last if "part" in last.values() else ():
+            states[self.model.wiring.switches[pole]] = 1
+        return self._stages.amplitude(signal.name, states)
+
+    def steady(self, signal: Signal, instant: float) -> float:
+        return self.switchgear.steady(signal.name, instant) if signal.is_linear else math.nan
+
+    def alternating(self, signal: Signal) -> list[Span]:
+        return self.switchgear.alternating([signal.name] if signal.is_linear else signal.stored)
+
+    def disturbed(self, signal: Signal) -> list[Span]:
+        return self.switchgear.disturbed([signal.name] if signal.is_linear else signal.stored)
 
     def rated(self, signal: Signal) -> float:
         return self.model.rated_amplitude(signal.name) if signal.is_linear else math.nan
@@ -194,16 +242,15 @@ class Simulated(Signals):
             event
             for event in self.events
             if event.action in SWITCHINGS
-            or (event.action == "part" and switches[index[event.name]].arc)
+            or (event.action == "part" and switches[index[event.pole]].arc)
         ]
 
     def cuts(self, signal: Signal) -> list[int]:
         return [self.index(event.time) + 1 for event in self.bends]
 
     def undisturbed(self, signal: Signal, instant: float) -> Trace:
-        end = instant + parts.SPAN / self.frequency
-        same = 1e-7 * self.step
-        kept = undisturbing(self.given, self.events, pole_of(signal.name), instant + same)
+        end = instant + envelopes.SPAN / self.frequency
+        kept = undisturbing(self.given, self.events, instant, 1e-6 * self.step)
         last = self.index(end) + 1
         if last < len(self.time) and all(one in kept or one.time > end for one in self.given):
             return self.trace(signal)
@@ -240,5 +287,5 @@ class _Continuation(Simulated):
         with model.explained():
             waveforms, log = engine.record(np.array([one.time for one in self.given]), self._last)
         model.spare_engines = {key: engine}
-        self.events = name_events(log, model.wiring)
+        self.events, self.has_clamped = name_events(log, model.wiring), engine.has_clamped()
         return dict(zip(names, waveforms, strict=True))

@@ -18,10 +18,10 @@ from numpy.typing import NDArray
 
 from emt import limits
 from emt.errors import EmtError
+from emt.measures import tallied
 from emt.measures.events import SWITCHINGS, Event
 from emt.measures.names import Measure, Signal
-from emt.measures.poles import JUMPS
-from emt.measures.reading import Finer, Reading
+from emt.measures.reading import Doubt, Finer, Lack, Reading
 from emt.measures.table import Applies, Sees
 from emt.measures.trace import Floats, Trace
 from emt.model.limiters import trifle
@@ -43,6 +43,7 @@ _SECONDS, _MOST_STEPS = 0.3, 5_000_000
 _FEWEST_STEPS = 1000  # of a close-up, unless the network is large
 _MOST_WAVE_SAMPLES = 500_000
 _FOR_WAVES, _FURTHER = 10, 3  # how many times finer a run is, at first and from then on
+_NEGLIGIBLE = 1e-4  # of the highest peak in a group
 _SAME_EVENT = 1e-3  # cycles
 
 
@@ -124,7 +125,7 @@ class StepCheck:
         valued = [
             k
             for k, reading in enumerate(readings)
-            if not math.isnan(reading.value) or (reading.why == JUMPS and self._is_auto)
+            if not math.isnan(reading.value) or (reading.lack == Lack.JUMPS and self._is_auto)
         ]
         found = list(readings)
         try:
@@ -135,15 +136,25 @@ class StepCheck:
                     for k, reading in zip(some, self._compare(pairs, is_function), strict=True):
                         found[k] = reading
         except EmtError as error:
-            doubt = f"could not be checked at a finer simulation.step: {error.reason}"
-            return [reading._replace(doubt=reading.doubt or doubt) for reading in readings]
+            return [
+                one._replace(doubt=Doubt.UNCHECKED, detail=error.reason)
+                if one.is_sure and math.isfinite(one.value)
+                else one
+                for one in readings
+            ]
         return found
 
     def _coarsened(self, measure: Measure, reading: Reading) -> Reading:
-        """Near its level, a varistor magnifies the least error, in a current that is harmless."""
-        signals = measure.signals if measure.kind.unit == "{}" else ()
-        trifles = (trifle(self._run.model.wiring, signal.name) for signal in signals)
-        return reading._replace(grain=max([reading.grain, *trifles]))
+        """Let an error pass that is of no concern, however large a share of a small figure it is.
+
+        Near its level, a varistor magnifies the least one, in a current that is harmless. And a
+        phase that carries next to nothing is read beside those that do.
+        """
+        run, signals = self._run, measure.signals if measure.kind.unit == "{}" else ()
+        trifles = [trifle(run.model.wiring, signal.name) for signal in signals]
+        phases = {name for one in signals if one.is_linear for name in one.fellows} & {*run.stored}
+        peaks = [_NEGLIGIBLE * tallied.peak(run.trace(*run.look_up(n)).tallies)[0] for n in phases]
+        return reading._replace(grain=max([reading.grain, *trifles, *peaks]))
 
     def _compare(self, pairs: Sequence[tuple[Measure, Reading]], whole: bool) -> list[Reading]:
         """Refine until the readings and the events hold still, or the work allowed is done."""
@@ -267,7 +278,7 @@ class StepCheck:
         plain, worst = (
             self._read(closeups, [measure], depth, edge)[0].value for edge in (None, True)
         )
-        if abs(worst - plain) > near * abs(plain) > 0:
+        if math.inf > abs(worst - plain) > near * abs(plain) > 0:
             step *= near * abs(plain / (worst - plain))
         elif first == len(views) - 1 > 0 and not depth:  # it was still moving
             step /= _FURTHER

@@ -17,7 +17,7 @@ from emt.measures.trace import Floats
 from emt.results import frames
 from emt.results.headline import Headline
 from emt.results.recorded import Provenance, Recorded
-from emt.results.result import Result, Summary, remark, step_warnings, warn
+from emt.results.result import Result, Summary, remark_on, step_warnings, warn
 from emt.results.signals import Signals
 
 if TYPE_CHECKING:
@@ -52,7 +52,6 @@ class Waveforms(Result):
     title
     """
 
-    time: Floats = _of_data("time")
     frequency: float = _of_data("frequency")
     origin: float = _of_data("origin")
     events: list[Event] = _of_data("events")
@@ -91,6 +90,14 @@ class Waveforms(Result):
         self._readings: dict[str, Reading] = {}
 
     @property
+    def time(self) -> Floats:
+        return self.data.time.copy()
+
+    @time.setter
+    def time(self, time: Floats) -> None:
+        self.data.time = time
+
+    @property
     def signals(self) -> list[str]:
         """The names of the recorded signals."""
         return list(self._names)
@@ -104,7 +111,7 @@ class Waveforms(Result):
     def __getitem__(self, name: str) -> Floats:
         """Return a signal's samples, or a group's with one row for each phase."""
         rows = [self.data.samples(signal) for signal in self.data.look_up(name)]
-        return rows[0] if len(rows) == 1 else np.array(rows)
+        return np.array(rows[0] if len(rows) == 1 else rows)  # a copy, which is the caller's own
 
     def unit(self, name: str) -> str:
         """Return the SI unit of a signal or a group."""
@@ -120,17 +127,17 @@ class Waveforms(Result):
 
     def remarks(self, names: Sequence[str]) -> list[str]:
         readings = self.readings(names)
-        said = [
-            f"{name}: {remark(reading)}" for name, reading in readings.items() if remark(reading)
-        ]
+        said: list[str] = [remark_on([name], one) for name, one in readings.items() if one.remark]
         return said + step_warnings(self.data.measures(readings), readings.values())
 
     def readings(self, names: Sequence[str]) -> dict[str, Reading]:
         """Return what is known of each measure, checked as far as it can be."""
-        measures = dict(zip(names, self.data.measures(names), strict=True))
-        new = {m.name: m for m in measures.values() if m.name not in self._readings}
+        return dict(zip(names, self.checked(self.data.measures(names)), strict=True))
+
+    def checked(self, measures: Sequence[Measure]) -> list[Reading]:
+        new = {m.name: m for m in measures if m.name not in self._readings}
         self._readings.update(zip(new, self._read(list(new.values())), strict=True))
-        return {name: self._readings[measure.name] for name, measure in measures.items()}
+        return [self._readings[measure.name] for measure in measures]
 
     def _read(self, measures: Sequence[Measure]) -> list[Reading]:
         return self.data.read(measures)

@@ -155,6 +155,7 @@ class Engine:
         floors: Sequence[float],
         detailed: bool,
         peak_only: bool = False,
+        with_swell: bool = False,
     ) -> tuple[NDArray[Any], dict[int, SolverError]]:
         """Run once for each row of times. Return the tallies, and why any point failed."""
         if peak_only and len(times) * self._steps > _STEPS_WORTH_A_BOUND:
@@ -164,7 +165,7 @@ class Engine:
         output = self._output(np.empty((0, 0)), self._rewind(), self._steps)._replace(
             tallies=tallies,
             origins=origins / self._network.step,
-            yardstick=Yardstick(self._steps, self._cycle, detailed, peak_only),
+            yardstick=Yardstick(self._steps, self._cycle, detailed, peak_only, with_swell),
         )
         with self._shared_part(self._batch(times), output, origins) as batch:
             output = output._replace(carriers=self.fittings.carriers)

@@ -13,7 +13,7 @@ from emt import units
 from emt.case.description import Case
 from emt.circuit import Form, total
 from emt.components import Breaker, Fault, Impedance, Line, Meter, Relay
-from emt.components.wiring import on_its_circuit
+from emt.components.names import address
 from emt.model.layout import phases_of
 from emt.model.model import Model
 from emt.results.result import Result, Summary, Table, document, plain, warn
@@ -242,14 +242,14 @@ def _signed(residual: tuple[float, float, float, str]) -> float:
 
 def _relay_range(model: Model, healthy: NDArray[np.uint8], relay: Relay) -> RelayRange | None:
     """Put a solid fault on phase a at the relay's bus, just behind it and just ahead."""
-    group = on_its_circuit(relay.current).rpartition(".")[0]
-    measured = model.case.tables().get(group.partition(".")[0])
+    where = address(relay.current)
+    measured = model.case.tables().get(where.owner)
     if isinstance(measured, Meter):
-        group = measured.sum[0]
-        measured = model.case[group.partition(".")[0]]
+        where = address(measured.sum[0])
+        measured = model.case[where.owner]
     if not isinstance(measured, Line | Breaker | Impedance):
         return None
-    at_far_end, buses = ".i_out" in group, measured.circuits()[group.endswith("2")]
+    at_far_end, buses = where.quantity == "i_out", measured.circuits()[where.circuit]
     eq, node = model.equations, model.form(f"{buses[at_far_end]}.v.a")
     before, fault_current, states = model.faulted(healthy), 0j, healthy.tobytes()
     with model.explained():

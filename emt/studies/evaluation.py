@@ -4,15 +4,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emt import limits
 from emt.case.description import Case, require_case
 from emt.errors import Argument, EmtError, InputError
+from emt.measures import tallied
 from emt.measures.names import Measure
-from emt.measures.table import Applies
+from emt.measures.table import Applies, Sees
 from emt.measures.tallied import Tallies
 from emt.model.messages import explain
 from emt.model.model import Model
@@ -32,6 +34,8 @@ Points = Callable[[int, int], Floats]
 _LATE = (
     "simulation.duration: at some points a fault stage comes after the run has ended; lengthen it"
 )
+# The loop's mean over half a cycle is rough, so it decides only with this much to spare.
+_SURELY = 0.04
 
 
 class Outcome(NamedTuple):
@@ -81,7 +85,7 @@ class Evaluator:
             for measure in self.measures
         )
         names = ([s.name] if self._in_kernel else s.stored for s in waveforms_of(self.measures))
-        self._reads_relays = any(m.kind.applies == Applies.RELAY for m in self.measures)
+        self._needs_events = any(m.kind.applies == Applies.RELAY for m in self.measures)
         self._signals = list(dict.fromkeys(name for some in names for name in some))
         self._seconds = fast.rough_seconds(model.equations, model.steps)
         self._together = 24 if model.equations.size < 100 else 1
@@ -167,7 +171,7 @@ class Evaluator:
             notes.append(_LATE)
         if self._in_kernel:
             return self._reduce(model, engine, timetable, values)
-        runs = Simulated.of_points(model, self._signals, timetable, engine, self._reads_relays)
+        runs = Simulated.of_points(model, self._signals, timetable, engine, self._needs_events)
         if self.has_functions:  # they may look at the case, which must then be the point's
             models = (Model(self.networks.case_at(point), model) for point in points)
             runs = (Simulated.record(own, self._signals) for own in models)
@@ -183,23 +187,52 @@ class Evaluator:
         origins = stages.origins if detailed else timetable.first_stages
         floors = [model.floor(signal) for signal in self._signals]
         peak_only = all(measure.kind.of_peak for measure in self.measures)
-        rows, failures = engine.reduce(timetable.times, origins, floors, detailed, peak_only)
+        has_ku = any(measure.kind.sees == Sees.OFFSET for measure in self.measures)
+        with_swell, cycle = has_ku and model.can_ring, 1 / (model.case.frequency * model.step)
+        rows, failures = engine.reduce(
+            timetable.times, origins, floors, detailed, peak_only, with_swell
+        )
+        until = stages.stand_until() / model.step if has_ku else np.inf
+        is_open = np.zeros(len(values), bool)
         for column, measure in enumerate(self.measures):
             assert measure.kind.tally
             for name in (signal.name for signal in measure.signals):
-                tallies = Tallies(
+                own, rated = (
                     rows[:, self._signals.index(name)],
-                    0.0,
-                    model.step,
-                    model.steps,
-                    1 / (model.case.frequency * model.step),
-                    origins,
-                    partial(stages.amplitudes, name),
-                    stages.highest_ku,
                     partial(model.rated_amplitude, name),
                 )
+                tallies = Tallies(own, 0.0, model.step, model.steps, cycle, origins, rated)
+                if measure.kind.sees == Sees.OFFSET:
+                    tallies = tallies._replace(amplitude=stages.amplitudes(name))
+                    is_open |= _needs_waveform(tallies, until, with_swell)
                 if measure.kind.fits(model.wiring.unit(name)):
                     values[:, column] = np.fmax(values[:, column], measure.kind.tally(tallies))
+        is_open[list(failures)] = False
+        if is_open.any():
+            values[is_open] = self._from_waveforms(model, engine, timetable, is_open)
         return {
             index: explain(error, model.case, model.wiring) for index, error in failures.items()
         }
+
+    def _from_waveforms(
+        self, model: Model, engine: Engine, timetable: Timetable, which: NDArray[np.bool_]
+    ) -> list[list[float]]:
+        if any(signal.part for signal in waveforms_of(self.measures)):  # it sums them as it goes
+            names = list(dict.fromkeys(n for s in waveforms_of(self.measures) for n in s.stored))
+            engine = model.engine(timetable, names)
+        else:
+            names = self._signals
+        some = timetable.with_times(timetable.times[which])
+        runs = Simulated.of_points(model, names, some, engine, False)
+        return [[reading.value for reading in run.read(self.measures)] for run in runs]
+
+
+def _needs_waveform(tallies: Tallies, until: Any, can_ring: bool) -> Any:
+    """By point: may the peak have come after other switching, or be a surge?"""
+    rows, peak = tallies.rows, tallied.peak(tallies)
+    is_open = rows["raised_by"] >= until
+    if can_ring:
+        share = tallied.explained_share(peak, rows["swell"], tallies.amplitude)
+        least = tallied.LEAST_EXPLAINED + _SURELY + 2 / tallies.cycle
+        is_open |= (share < least) & (tallies.amplitude > 0)
+    return is_open & (peak > rows["floor"])

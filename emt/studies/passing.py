@@ -1,18 +1,17 @@
 """At how many of a study's points ku passes 2, or zeros go missing."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 
 from emt.case.description import Case
 from emt.measures.names import kind_of
-from emt.measures.whole import A_CYCLE, ABOVE_TWO, SURGE
+from emt.measures.offset import A_CYCLE
+from emt.measures.whole import ABOVE_TWO
 from emt.results.result import Finding
 from emt.studies.networks import Floats
 
 
-def limits_passed(
-    found: Mapping[str, Floats], case: Case | None, warnings: Sequence[str]
-) -> Iterator[str]:
+def limits_passed(found: Mapping[str, Floats], case: Case | None) -> Iterator[str]:
     """Make one sentence for each kind of measure."""
     cycle = A_CYCLE / case.frequency if case else math.inf
     for kind, limit, topic, claim in (
@@ -24,7 +23,6 @@ def limits_passed(
             (name, above)
             for name, values in found.items()
             if kind_of(name).name == kind and (above := int((values > limit).sum()))
-            if not any(text.startswith(f"{name}:") and SURGE in text for text in warnings)
         ]
         for name, above in passing[:1]:
             others = "".join(f", and {other} at {count:,}" for other, count in passing[1:])

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from emt import units
-from emt.errors import EmtError, some_of
-from emt.measures.reading import Reading
+from emt.errors import Caution, EmtError, some_of
+from emt.measures.reading import Doubt, Reading
 from emt.model.layout import Layout
 from emt.model.model import Model
 from emt.results import auto_step
@@ -92,7 +92,9 @@ class Checked:
             if reading.finer and (not known or reading.finer.step < known.step):
                 self._unsure[index] = reading, point
             if reading.doubt:
-                self._doubts[f"{measures[index].name}: at some points, it {reading.doubt}"] = None
+                name = measures[index].name
+                text = f"{name}: at some points, it {reading.remark}"
+                self._doubts[Caution.about([name], text, reading.doubt == Doubt.UNCHECKED)] = None
         return _SECONDS_IF_RESOLVED if check.is_resolved else check.seconds + 0.01
 
     def _run(self, point: Floats, names: Sequence[str]) -> Simulated:

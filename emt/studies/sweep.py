@@ -104,9 +104,7 @@ class Sweep(Result):
                 for index in np.ndindex(*map(len, self.axes.values()))
             ]
             tables.insert(0, Table("", [*self.axes, *self.found], rows))
-        return Summary(
-            self.title, tables, list(limits_passed(self.found, self.case, self.warnings))
-        )
+        return Summary(self.title, tables, list(limits_passed(self.found, self.case)))
 
     def _place(self, index: Sequence[int]) -> list[str]:
         pairs = zip(self.axes.items(), index, strict=True)

@@ -10,11 +10,13 @@ import numpy as np
 
 from emt import units
 from emt.case.description import Case, require_case
+from emt.case.keys import resolve
 from emt.components import Fault
+from emt.components.names import address
 from emt.errors import Argument, InputError, placed
 from emt.measures.names import kind_of
 from emt.measures.table import FUNCTION
-from emt.measures.whole import ABOVE_TWO, SURGE
+from emt.measures.whole import ABOVE_TWO
 from emt.model.model import Model
 from emt.results.result import Finding, Result, Summary, Table, document, plain, show, warn
 from emt.results.run import Run, run_case
@@ -26,6 +28,8 @@ from emt.studies.review import Checked, review, settled, telling_points
 from emt.studies.runner import Progress, Runner, check_seed
 
 Bounds = Mapping[str, Sequence[float | str]]
+
+PASSES_TWO = "ku passes 2, the ceiling that design practice assumes"
 
 # The answer is confirmed if half the step changes it by less than this share.
 _CONFIRMED = 2e-3
@@ -93,36 +97,36 @@ class Worst(Result):
         rows.append(["at half the step", shown(self.half_step_value)])
         if self.simultaneous is not None:
             rows.append(["with no delays, at the worst angle", shown(self.simultaneous)])
-        is_surge = any(SURGE in warning for warning in self.warnings)
         findings: list[str] = []
-        is_ku = kind_of(self.measure).name == "ku" and not is_surge
+        is_ku = kind_of(self.measure).name == "ku"
         if is_ku and self.value > ABOVE_TWO:
-            ceiling = "ku passes 2, the ceiling that design practice assumes"
-            findings.append(Finding.on("ku", f"{ceiling}: it reaches {self.value:.3f}."))
+            findings.append(Finding.on("ku", f"{PASSES_TWO}: it reaches {self.value:.3f}."))
         if kind_of(self.measure).is_worst_when_soon:
-            findings.append(Finding.on(self.measure.partition(".")[0], self._about_saturation()))
+            findings.append(Finding.on(self._owner, self._about_saturation()))
         if self.kappa is not None and is_ku:
             rows.append(["IEC 60909 κ", f"{self.kappa:.4f}"])
-            if (
-                self.measure.startswith(f"{self.case.faults[0].name}.i.")
-                and self.value > 1.005 * self.kappa
-            ):
+            if self._owner == self.case.faults[0].name and self.value > 1.005 * self.kappa:
                 short = f"{100 * (1 - self.kappa / self.value):.1f} %"
                 findings.append(Finding.on("kappa", f"κ falls short of the worst peak by {short}."))
         place = [
             [key, units.show(value, self.units[key], self.digits)] for key, value in self.at.items()
         ]
         timetable = Model(self.case).timetable()
+        varied = {resolve(self.case.tables(), key)[0][0] for key in self.at}
         for fault in self.case.faults:
-            if any(key.startswith(f"{fault.name}.") for key in self.at) and not fault.closed:
+            if fault.name in varied and not fault.closed:
                 place.append(
                     [f"{fault.name} begins at", show(timetable.first_stage(fault.name), "s")]
                 )
         tables = [Table("", ["", self.measure], rows), Table("", ["key", "there"], place)]
         return Summary(self.case.title or self.case.file, tables, findings)
 
+    @property
+    def _owner(self) -> str:
+        return address(self.measure).owner
+
     def _about_saturation(self) -> str:
-        name = self.measure.partition(".")[0]
+        name = self._owner
         if not math.isnan(self.value):
             sooner = self.simulate().headline.cores.error_before(name, self.value)
             return f"{name} reaches its knee after {show(self.value, 's')} at the soonest.{sooner}"

@@ -5,6 +5,7 @@ from typing import Annotated
 from emt.circuit import total
 from emt.components.base import Component
 from emt.components.fields import PHASES, Buses, Quantity
+from emt.components.names import Pole, Role
 from emt.components.roles import Reports, Symbol
 from emt.components.shunts.varistor import Curve
 from emt.components.wiring import Wiring
@@ -53,7 +54,7 @@ class SeriesCapacitor(Component):
             paths.append(
                 [
                     wiring.add_switch(
-                        f"{name}.{phase}.bypass", drop, trigger=(energy, self.bypass_energy)
+                        Pole(name, phase, Role.BYPASS), drop, trigger=(energy, self.bypass_energy)
                     )
                     for phase, drop, energy in zip(PHASES, drops, energies, strict=True)
                 ]

@@ -8,6 +8,7 @@ import numpy as np
 from emt.circuit import Action, Detector, Quantity
 from emt.components.base import Clock, Component, Order
 from emt.components.fields import Amperes, Factor, Text, Texts, Time, Volts, fail, one_of
+from emt.components.names import address
 from emt.components.roles import Reports
 from emt.components.wiring import Wiring
 
@@ -77,7 +78,7 @@ class Relay(Component):
         for other in others:
             if other.name in self.closes and "angle" in other.given():
                 yield "closes", f"closes {other.name} at the trip, and does not wait for its angle"
-            if self.current.startswith(f"{other.name}.") and other.scale() != 1 != self.ct_ratio:
+            if address(self.current).owner == other.name and other.scale() != 1 != self.ct_ratio:
                 yield "ct_ratio", f"divides again what {other.name} has scaled down; remove it"
 
     def build(self, wiring: Wiring) -> None:

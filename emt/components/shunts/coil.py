@@ -8,6 +8,7 @@ from emt.circuit import Action, Detector, Form, total
 from emt.circuit import Quantity as Sensed
 from emt.components.base import Clock, Component, Order
 from emt.components.fields import Amperes, Duration, Fraction, Node, Quantity, Share, Time
+from emt.components.names import Pole
 from emt.components.roles import Symbol
 from emt.components.table import Table
 from emt.components.wiring import Tuning, Wiring
@@ -73,7 +74,7 @@ class Coil(Component):
             currents.append(circuit.series(star, 0.0, reactance / wiring.omega))
             currents.append(circuit.shunt(star, 0.0, self.losses / reactance))
         if self.resistor:
-            pole = f"{self.name}.resistor"
+            pole = Pole(self.name, "resistor")
             currents.append(wiring.add_switch(pole, star, resistance=self.resistor.resistance))
             threshold = self.resistor.threshold * self._phase_voltage(wiring)
             detector = Detector(Sensed.VOLTAGE, {}, star, threshold, 0.0, self.resistor.delay)
@@ -82,9 +83,11 @@ class Coil(Component):
 
     def orders(self, clock: Clock) -> Iterable[Order]:
         if self.resistor:
-            yield Order(f"{self.name}.resistor", Action.CLOSE, 0.0, self.name)
+            yield Order(Pole(self.name, "resistor"), Action.CLOSE, 0.0, self.name)
             if self.resistor.duration:
-                yield Order(f"{self.name}.resistor", Action.OPEN, self.resistor.duration, self.name)
+                yield Order(
+                    Pole(self.name, "resistor"), Action.OPEN, self.resistor.duration, self.name
+                )
 
     def _phase_voltage(self, wiring: Wiring) -> float:
         voltage = wiring.rated_voltage(self.node)

@@ -22,6 +22,7 @@ from emt.components.fields import (
     Volts,
     fail,
 )
+from emt.components.names import Pole, Role
 from emt.components.roles import Reports
 from emt.components.switching.switch import Switchgear
 from emt.components.table import Delays, Table
@@ -47,7 +48,7 @@ class ClosingResistor(Table):
 
 
 class Rated(Table):
-    """What `emt.duty` holds a breaker to. Each may be left out.
+    """What a run and `emt.duty` hold a breaker to. Each may be left out.
 
     Parameters
     ----------
@@ -84,6 +85,8 @@ class Breaker(Switchgear):
         When the contacts part, and when they touch; each one time or a list.
     after
         A fault, from whose first stage those times then count.
+    counts_from
+        ``"short_circuit"`` passes over a first stage that is only a weak earth fault.
     angle : deg
         Each closing waits until phase a of the first bus has this angle.
     delay, close_delay : s
@@ -118,10 +121,10 @@ class Breaker(Switchgear):
     chop: Annotated[float, Quantity("A")] = 0.0
     rated: Rated = Rated.model_construct()
 
-    def poles(self, action: Action) -> dict[str, Any]:
+    def poles(self, action: Action) -> dict[Pole, Any]:
         tables = (self.delay, self.close_delay) if action == Action.CLOSE else (self.delay,)
         return {
-            f"{self.name}.{phase}": sum(getattr(table, phase) for table in tables)
+            Pole(self.name, phase): sum(getattr(table, phase) for table in tables)
             for phase in self.phases
         }
 
@@ -142,18 +145,21 @@ class Breaker(Switchgear):
         wiring.add_group(f"{self.name}.i", currents, "A")
         wiring.add_group(f"{self.name}.i_out", currents, "A")
         wiring.add_group(f"{self.name}.v", drops, "V")
+        groups = (f"{self.name}.{quantity}" for quantity in ("i", "i_out", "v"))
+        wiring.add_poles(groups, [Pole(self.name, phase) for phase in PHASES])
 
     def _pole(self, wiring: Wiring, phase: str, drop: Form) -> Form:
-        name, insertion = f"{self.name}.{phase}", None
+        insertion = None
         if self.closing_resistor and phase in self.phases:
             far = wiring.bus(self.between[1])[PHASES.index(phase)]
             resistor = across(wiring.circuit.node(exposed=False), far)
             wiring.circuit.series(resistor, self.closing_resistor.resistance, 0.0)
-            wiring.add_switch(f"{name}.bypass", resistor, closed=True)
-            insertion = wiring.switches[f"{name}.bypass"], self.closing_resistor.duration
+            bypass = Pole(self.name, phase, Role.BYPASS)
+            wiring.add_switch(bypass, resistor, closed=True)
+            insertion = wiring.switches[bypass], self.closing_resistor.duration
             drop = {k: weight for k, weight in across(drop, resistor).items() if weight}
         return wiring.add_switch(
-            name,
+            Pole(self.name, phase),
             drop,
             closed=self.closed,
             arc=Arc(self.arc_voltage) if self.arc_voltage else None,

@@ -27,6 +27,7 @@ from emt.components.fields import (
     fail,
     one_of,
 )
+from emt.components.names import Pole, circuit_of
 from emt.components.roles import Reports, Symbol
 from emt.components.table import Delays, Table
 from emt.components.wiring import Wiring
@@ -35,6 +36,8 @@ from emt.errors import InputError
 # Ohm per metre is factor / I ** power, with I in amperes (A. Kanicki, "Zwarcia w sieciach
 # elektroenergetycznych").
 _FREE_ARCS = {"1800/I": (1800.0, 1.0), "370/I^0.87": (370.0, 0.87)}
+#: An earth fault with less than this share of the short circuit's current is a weak one.
+WEAK = 0.1
 
 
 class FaultDelays(Delays):
@@ -145,7 +148,7 @@ class Fault(Component):
 
     def current_groups(self) -> list[str]:
         """The second circuit's is needed only where both are faulted."""
-        is_on_both = len({pole[1:] for pole in self.poles}) > 1
+        is_on_both = len(set(map(circuit_of, self.poles))) > 1
         return [f"{self.name}.i", *[f"{self.name}.i2"] * is_on_both]
 
     def references(self) -> Iterable[tuple[str, str, tuple[str, ...]]]:
@@ -179,7 +182,7 @@ class Fault(Component):
             raise InputError(reason, f"{self.name}.phases")
         currents = [
             wiring.add_switch(
-                f"{self.name}.{pole}",
+                Pole(self.name, pole),
                 across(terminal, self._behind_reactance(wiring, common)),
                 closed=self.closed,
                 resistance=self.resistance,
@@ -193,12 +196,18 @@ class Fault(Component):
         ]
         if self.earth:
             wiring.add_switch(
-                f"{self.name}.earth", common, closed=self.closed, resistance=self.earth_resistance
+                Pole.earth_link(self.name),
+                common,
+                closed=self.closed,
+                resistance=self.earth_resistance,
             )
         # No group mixes the circuits: each has its own Ik'' and rated voltage.
         own = slice(3, 6) if self.poles[0] in POLES[3:] else slice(3)
         wiring.add_circuits(f"{self.name}.i", [*currents[own], *currents[3:]], "A")
         wiring.add_circuits(f"{self.name}.v", [*terminals[own], *terminals[3:]], "V")
+        poles = [Pole(self.name, pole) for pole in POLES]
+        wiring.add_poles([f"{self.name}.i", f"{self.name}.v"], poles[own])
+        wiring.add_poles([f"{self.name}.i2", f"{self.name}.v2"], poles[3:])
 
     def _behind_reactance(self, wiring: Wiring, common: Form) -> Form:
         if not self.reactance:
@@ -215,14 +224,14 @@ class Fault(Component):
             fail(f"{self.name}.angle", reason)
         return clock.next_at_angle(voltage, self.at, self.angle)
 
-    def first_stage(self, clock: Clock) -> Any:
+    def first_stage(self, clock: Clock, of_short_circuit: bool = False) -> Any:
         """Its current begins with a pole that has a way back through earth, or with the second."""
         if self.closed:
             return 0.0
         delays = {phase: getattr(self.delay, phase) for phase in self.poles}
         onsets = [np.maximum(*pair) for pair in combinations(delays.values(), 2)]
         for phase, delay in delays.items() if self.earth else ():
-            if clock.draws_alone(f"{self.name}.{phase}"):
+            if clock.share_alone(Pole(self.name, phase)) > WEAK * of_short_circuit:
                 onsets.append(np.maximum(delay, self.delay.earth))
         is_live = any(clock.prefault(f"{self.name}.v.{phase}") for phase in self.poles)
         return self._start(clock) + reduce(
@@ -232,11 +241,11 @@ class Fault(Component):
     def orders(self, clock: Clock) -> Iterable[Order]:
         start = 0.0 if self.closed else self._start(clock)
         for phase in self.poles:
-            pole, strike = f"{self.name}.{phase}", 0.0
+            pole, strike = Pole(self.name, phase), 0.0
             if not self.closed:
                 strike = start + getattr(self.delay, phase)
                 yield Order(pole, Action.CLOSE, strike)
             if self.clear_at is not None:
                 yield Order(pole, Action.OPEN, np.maximum(self.clear_at, strike))
         if self.earth and not self.closed:
-            yield Order(f"{self.name}.earth", Action.CLOSE, start + self.delay.earth)
+            yield Order(Pole.earth_link(self.name), Action.CLOSE, start + self.delay.earth)

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
 from emt.circuit import Action, Form
 from emt.components.base import Clock, Component, Order
 from emt.components.elements.passive import TwoTerminal
-from emt.components.fields import Flag, Name, Times, fail
+from emt.components.fields import Flag, Name, Times, fail, one_of
+from emt.components.names import Pole
 from emt.components.roles import Symbol
 from emt.components.wiring import Wiring
 
@@ -24,9 +25,10 @@ class Switchgear(Component):
     close_at: Times = ()
     open_at: Times = ()
     after: Name | None = None
+    counts_from: Annotated[str, one_of("first_stage", "short_circuit")] = "first_stage"
 
-    def poles(self, action: Action) -> dict[str, Any]:
-        """Map the name of each pole that operates to its delay."""
+    def poles(self, action: Action) -> dict[Pole, Any]:
+        """Map each pole that operates to its delay."""
         raise NotImplementedError
 
     def check(self) -> None:
@@ -43,6 +45,8 @@ class Switchgear(Component):
         closes_first = min(self.close_at, default=math.inf) < min(self.open_at, default=math.inf)
         if closes_first and self.closed and not any(self.name in c.opened() for c in others):
             yield "close_at", "has no effect, as it is closed already; set closed = false"
+        if "counts_from" in self.given() and not (self.after or self.open_at):
+            yield "counts_from", "has no effect without after"
         if self.after and not (self.close_at or self.open_at):
             yield "after", "has no effect without open_at or close_at"
         elif self.after and any(
@@ -51,7 +55,8 @@ class Switchgear(Component):
             yield "after", f"counts from when {self.after} is due, not from its strike at withstand"
 
     def orders(self, clock: Clock) -> Iterable[Order]:
-        start = clock.first_stage(self.after) if self.after else 0.0
+        of_short_circuit = self.counts_from == "short_circuit"
+        start = clock.first_stage(self.after, of_short_circuit) if self.after else 0.0
         closings = [self.closing(clock, start + time) for time in self.close_at]
         openings = [start + time for time in self.open_at]
         for pole in self.poles(Action.OPEN):
@@ -69,15 +74,18 @@ class Switch(Switchgear, TwoTerminal):
 
     It starts open unless `closed`. It closes at `close_at` (s), and opens at the first current
     zero from `open_at` (s). Each is one time or a list, and counts from the first stage of the
-    fault that `after` names, if it names one.
+    fault that `after` names, if it names one; with `counts_from` = "short_circuit", from the
+    first that is more than a weak earth fault.
     """
 
     kind = "switch"
 
     closed: Flag = False
 
-    def poles(self, action: Action) -> dict[str, Any]:
-        return {self.name: 0.0}
+    def poles(self, action: Action) -> dict[Pole, Any]:
+        return {Pole(self.name): 0.0}
 
     def connect(self, wiring: Wiring, drop: Form) -> Form:
-        return wiring.add_switch(self.name, drop, closed=self.closed)
+        pole = Pole(self.name)
+        wiring.poles.update(dict.fromkeys(map(pole.signal, "iv"), pole))
+        return wiring.add_switch(pole, drop, closed=self.closed)

@@ -10,13 +10,16 @@ from matplotlib.figure import Figure
 
 from emt.atomic import PathName, write_text
 from emt.case.description import Case
+from emt.errors import Caution
 from emt.findings import method
 from emt.findings.summary import cautions, per_unit_table
 from emt.findings.verdict import conclusions, telling_run
 from emt.formats.html.notebook import case_table, list_html, table_html
+from emt.measures.names import kind_of
+from emt.measures.reading import Lack
 from emt.plots.diagram.drawing import draw_diagram
 from emt.plots.style import picture
-from emt.results.result import Result, Table, show
+from emt.results.result import Cell, Result, Table, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.studies.duty.verdict import Duty
@@ -88,9 +91,13 @@ def _warnings(result: Result, run: Waveforms | None, measures: Sequence[str]) ->
     if run is None or run is result:
         return cautions(run, measures) if run else list(dict.fromkeys(result.warnings))
     # What the study has said of a measure, its one run need not say again.
-    subjects = {warning.partition(": ")[0] for warning in result.warnings}
-    of_run = (text for text in cautions(run) if text.partition(": ")[0] not in subjects)
+    subjects = {name for text in result.warnings for name in _subjects(text)}
+    of_run = (text for text in cautions(run) if not _subjects(text) or _subjects(text) - subjects)
     return list(dict.fromkeys([*result.warnings, *of_run]))
+
+
+def _subjects(warning: str) -> set[str]:
+    return set(warning.subjects if isinstance(warning, Caution) else ())
 
 
 def _results(result: Result, wishes: Wishes) -> str:
@@ -115,10 +122,11 @@ def _explained(tables: Sequence[Table]) -> str:
     """Add a note on the terms that they use."""
     headers = {name for table in tables for name in table.header}
     cells = [cell for table in tables for row in table.rows for cell in row[1:]]
+    readings = [cell.reading for cell in cells if isinstance(cell, Cell)]
     firsts = [row[0] for table in tables for row in table.rows]
     terms = {
         "ku is the peak over the amplitude of the initial AC fault current.": any(
-            cell.rpartition(".")[2] == "ku" for cell in [*headers, *firsts]
+            name == "ku" or kind_of(name).name == "ku" for name in [*headers, *firsts]
         ),
         "κ is IEC 60909's estimate of it, shown for comparison.": "IEC κ" in headers,
         "Per unit refers to the peak of each place's rated phase voltage, or base current.": any(
@@ -127,11 +135,11 @@ def _explained(tables: Sequence[Table]) -> str:
         "A worst fault is named by its phases, phase a's voltage angle, and later poles' delays.": (
             "worst fault" in headers
         ),
-        "A jump is a voltage that rises within one step, as no capacitance slows it.": (
-            "a jump" in cells
+        "A jump is a voltage that rises within one step, as no capacitance slows it.": any(
+            reading.lack == Lack.JUMPS for reading in readings
         ),
-        "A figure with ? is in doubt.": any(cell.endswith(" ?") for cell in cells),
-        "One with > is a lower bound.": any(cell.startswith("> ") for cell in cells),
+        "A figure with ? is in doubt.": any(not (r.is_sure or r.is_lower_bound) for r in readings),
+        "One with > is a lower bound.": any(r.is_lower_bound for r in readings),
     }
     used = escape(" ".join(term for term, is_used in terms.items() if is_used))
     return _tables(tables) + f'<p class="note">{used}</p>' * bool(used)

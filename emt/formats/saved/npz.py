@@ -14,7 +14,8 @@ import numpy as np
 
 from emt.atomic import PathName, replacing
 from emt.case.file import dumps, loads
-from emt.errors import InputError
+from emt.components.names import Pole
+from emt.errors import Caution, InputError, is_of_step
 from emt.measures.events import Event
 from emt.model.model import Model
 from emt.results.recorded import Provenance, Recorded
@@ -40,6 +41,7 @@ def write_npz(path: PathName, result: Result) -> None:
         )
     case = getattr(result, "case", None)
     meta |= {"version": __version__, "warnings": result.warnings}
+    meta["of_step"] = [is_of_step(warning) for warning in result.warnings]
     own = {"format": FORMAT, "case": dumps(case) if case else "", "meta": json.dumps(meta)}
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         for name, array in (own | arrays).items():
@@ -109,10 +111,15 @@ def _put_together(
     archive: Mapping[str, Any], meta: dict[str, Any], file: str
 ) -> Waveforms | Sweep | Sample:
     case = loads(str(archive["case"]), file) if str(archive["case"]) else None
-    notes = meta["warnings"]
+    # Older files do not say which warnings are of the step, but each of those names its key.
+    of_step = meta.get("of_step") or ["simulation.step" in text for text in meta["warnings"]]
+    notes: list[str] = [
+        Caution.about((), text, is_of)
+        for text, is_of in zip(meta["warnings"], of_step, strict=True)
+    ]
     if meta["kind"] in ("run", "record"):
         signals = {name: archive[name] for name in meta["stored"]}
-        events = [Event(*event) for event in meta["events"]]
+        events = [Event(time, Pole.read(name), action) for time, name, action in meta["events"]]
         if any(samples.shape != archive["time"].shape for samples in signals.values()):
             raise ValueError("signals of unequal length")
         if case is None:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from emt import units
 from emt.case.description import Case
 from emt.components import Component
+from emt.components.names import address
 from emt.components.roles import Reports, Symbol
 from emt.errors import InputError
 from emt.model.layout import Layout
@@ -162,7 +163,7 @@ def _measured(case: Case, reader: Component) -> Component | None:
     for _ in case.components:
         if part is None or not part.reads():
             return part
-        part = case.tables().get(part.reads()[0].partition(".")[0])
+        part = case.tables().get(address(part.reads()[0]).owner)
     return None
 
 
@@ -185,6 +186,7 @@ def _page(points: Any, title: str, note: str) -> tuple[Figure, Axes]:
 
 def _draw(axes: Axes, case: Case, scene: _Scene) -> None:
     buses = {bus for part in case.components for bus in part.buses}
+    star_buses = Layout(case).star_buses
     for name, (left, right) in scene.plan.bars.items():
         if left == right:
             symbols.ring(axes, left, 0.055 if name in buses else 0.03, facecolor=INK, gid=name)
@@ -193,7 +195,7 @@ def _draw(axes: Axes, case: Case, scene: _Scene) -> None:
     for one in scene.plan.placed:
         part = one.element.part
         # A lead to a star point is not on the bus.
-        stars = {Layout(case).bus_of(node) for node in part.nodes if node.endswith(".n")}
+        stars = {star_buses[node] for node in part.nodes if node in star_buses}
         for place, wire in zip(one.element.places, one.wires, strict=True):
             look = "--" if place in stars else "-"
             symbols.stroke(axes, wire, zorder=2, linestyle=look, gid=f"{part.name} to {place}")

@@ -1,5 +1,6 @@
 """Waveforms with every sample, for the page to thin as it is zoomed."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -67,6 +68,16 @@ def _mark_findings(
     panel["notes"].append(place | {"text": peak.words, "of": peak.name, "dot": colours[peak.name]})
     if peak.is_current:
         panel["rules"].append({"y": 0})
+    if (found := marks.envelopes_of(waves, peak, (-math.inf, math.inf))) is not None:
+        # A line has no gaps here, so it is that of the longest stretch.
+        starts, ends = marks.while_on(np.arange(found.shape[1]) * 1.0, np.isfinite(found[1]))
+        longest = (ends - starts).argmax()
+        found = found[:, int(starts[longest]) : int(ends[longest])]
+        look = {"colour": colours[peak.name], "dashes": "--", "time": packed_time(found[0], second)}
+        panel["lines"] += (
+            look | {"name": f"{peak.name}.{side}", "y": packed(samples / scale)}
+            for side, samples in zip(("upper", "lower"), found[1:], strict=True)
+        )
     if peak.is_current and (gap := marks.longest_without_zero(waves, names)):
         edges = {"from": gap.start / second, "to": gap.end / second}
         panel["bands"].append(edges | {"colour": colours[gap.name], "name": gap.words})
@@ -76,7 +87,7 @@ def _states(waves: Waveforms, second: float) -> Panel:
     states = marks.changing_states(waves)
     panel = new_panel("", "State", height=50 + 20 * len(states))
     for row, state in enumerate(states.values()):
-        for start, end in zip(*marks.while_on(waves.time / second, state), strict=True):
+        for start, end in zip(*marks.while_on(waves.data.time / second, state), strict=True):
             box = {"left": start, "right": end, "bottom": row - 0.25, "top": row + 0.25}
             panel["boxes"].append(box | {"colour": style.GREY})
     panel["y"] |= {"range": [len(states) - 0.4, -0.6], "ticks": [n[-18:] for n in states]}

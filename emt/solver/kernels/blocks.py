@@ -128,10 +128,12 @@ def skip_ahead(
 def _peaks_are_past(
     output: Output, cursor: Record, tables: Floats, shelf: Record, state: Floats
 ) -> bool:
-    all_past = True
+    all_past, yardstick = True, output.yardstick
     for row in range(output.tallies.shape[1]):
         tally = output.tallies[cursor.point, row]
         bound = tables[shelf.bounds + row * (1 + 2 * shelf.groups) * len(state) :]
-        tally.is_past = tally.is_past or stays_below_peak(tally, bound, shelf, state)
+        # The swell needs the half cycle around the peak.
+        can_end = cursor.sample >= tally.raised_by + yardstick.with_swell * yardstick.cycle / 3
+        tally.is_past = tally.is_past or (can_end and stays_below_peak(tally, bound, shelf, state))
         all_past &= tally.is_past
     return all_past

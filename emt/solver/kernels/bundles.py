@@ -77,6 +77,7 @@ class Yardstick(NamedTuple):
     cycle: float
     detailed: bool  # follow instants and zeros, and not just extremes
     peak_only: bool  # nothing else of the tallies will be read
+    with_swell: bool = False
 
 
 class Output(NamedTuple):

@@ -26,7 +26,8 @@ def _cache_folder() -> str | None:
     numba checks only the file of the function that it loads, and would miss a change in a
     function that this one calls.
     """
-    source = b"".join(path.read_bytes() for path in sorted(_FOLDER.glob("*.py")))
+    files = sorted(_FOLDER.parents[1].glob("*/kernels/*.py"))
+    source = b"".join(path.read_bytes() for path in files)
     name = f"emt-kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in filter(None, [numba.config.CACHE_DIR, _FOLDER / "__pycache__", user_cache]):

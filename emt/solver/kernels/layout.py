@@ -165,11 +165,15 @@ CURSOR = _record(
     culprit="i8",  # the slot of a value that did not converge, or -1
 )
 
+HALF_CYCLE_BINS = 8
 TALLY = _record(
     floor="f8",  # smaller values are rounding noise
     is_past="?",  # only its peak is wanted, and no later sample can change that
     maximum="f8",
     minimum="f8",
+    raised_by="f8",  # the last sample of the block that holds the larger of those two
+    swell="f8",  # the size of the highest mean over half a cycle
+    bins=("f8", (HALF_CYCLE_BINS,)),  # the sums of the last half cycle, as a ring
     squares="f8",  # the integral of the square, in steps
     final_squares="f8",  # the same over the last cycle
     peak="f8",

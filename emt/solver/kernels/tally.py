@@ -4,7 +4,7 @@ import math
 
 from emt.solver.kernels.bundles import Yardstick
 from emt.solver.kernels.jit import entry, inlined, kernel, larger, smaller, vectorised
-from emt.solver.kernels.layout import BLOCK, SAME_INSTANT, Floats, Record, Records
+from emt.solver.kernels.layout import BLOCK, HALF_CYCLE_BINS, SAME_INSTANT, Floats, Record, Records
 
 _ROUNDING = 1 + 1e-11  # a constant does not rise by more
 
@@ -28,6 +28,10 @@ def add_samples(
     """Take in consecutive samples, of which `first` is the first one's number."""
     low, high, squares = extremes(samples)
     last = first + len(samples) - 1
+    if max(high, -low) > max(tally.maximum, -tally.minimum):
+        tally.raised_by = last
+    if yardstick.with_swell:
+        _add_to_bins(tally, samples, first, yardstick.cycle / 2)
     if first == 0:
         tally.minimum, tally.maximum, tally.zero_at = low, high, math.inf
         squares -= samples[0] * samples[0] / 2
@@ -47,6 +51,26 @@ def add_samples(
         _add_final_squares(tally, samples, first, yardstick)
     if last == yardstick.steps:
         _end_stretch(tally, float(last), origin)
+
+
+@vectorised
+def _add_to_bins(tally: Record, samples: Floats, first: int, half_cycle: float) -> None:
+    """Follow the mean over the last half cycle, at the end of each of its bins."""
+    width, start = half_cycle / HALF_CYCLE_BINS, 0
+    while start < len(samples):
+        number = int((first + start) / width)
+        full = max(math.ceil((number + 1) * width) - first, start + 1)
+        end, total = min(full, len(samples)), 0.0
+        for k in range(start, end):
+            total += samples[k]
+        tally.bins[number % HALF_CYCLE_BINS] += total
+        if end == full:
+            total = 0.0
+            for k in range(HALF_CYCLE_BINS):
+                total += tally.bins[k]
+            tally.swell = max(tally.swell, abs(total) / half_cycle)
+            tally.bins[(number + 1) % HALF_CYCLE_BINS] = 0.0
+        start = end
 
 
 @inlined

@@ -1,110 +1,120 @@
 """The faults that a breaker is tried with, each as a change to the user's case."""
 
+import cmath
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emt import units
 from emt.case.description import Case, require_case
+from emt.circuit import Action
 from emt.components import Breaker, Component, Fault
 from emt.components.fields import PHASES, text
+from emt.components.names import address, circuit_of
+from emt.components.switching.fault import WEAK
 from emt.components.switching.switch import Switchgear
-from emt.errors import Argument, InputError, placed, some_of, suggest
+from emt.errors import Argument, EmtError, InputError, placed, some_of, suggest
 from emt.model.layout import phases_of
 from emt.model.model import Model
 from emt.model.stages import Stages
+from emt.results.ratings import LEAST_INTERRUPTED
+from emt.studies.duty.kinds import FAMILIES, Family, chosen_kinds
 from emt.studies.networks import Floats
 
 #: A breaker passes a fault's current if its own rises by this: with three phases, and with fewer.
 #: An earth fault alone can raise a healthy feeder's by the root of three.
 _RISE, _UNBALANCED_RISE = 1.05, 2.0
-_LEAST_CURRENT = 0.1  # of the highest
 _OVERLAP = 1.2  # of the range of angles, so that no worst case lies on its edge
-
-
-class Family(NamedTuple):
-    """A kind of fault, and those of its poles that may strike up to a cycle after the rest."""
-
-    phases: str
-    earth: bool
-    late: str
-
-    def rotated(self, turns: int) -> "Family":
-        table = str.maketrans(PHASES, PHASES[turns:] + PHASES[:turns])
-        phases, late = ("".join(sorted(some.translate(table))) for some in (self.phases, self.late))
-        return Family(phases, self.earth, late)
-
-    def __str__(self) -> str:
-        return f"{self.phases}{'-earth' if self.earth else ''}"
-
-
-# With no earth, the first pole alone does nothing, so the first two count as one.
-_FAMILIES = (
-    Family("abc", True, "bc"),
-    Family("abc", False, "c"),
-    Family("ab", True, "b"),
-    Family("ac", True, "c"),
-    Family("ab", False, ""),
-    Family("a", True, ""),
-)
+_OF_TIMING = "closed", "clear_at", "withstand", "restrike", "delay"
 
 
 class Trials:
     """One breaker and one fault's place, with the parting made to follow the fault."""
 
-    def __init__(self, case: Case, breaker: str, fault: str | None) -> None:
+    def __init__(
+        self, case: Case, breaker: str, fault: str | None, kinds: str | Iterable[str] | None = None
+    ) -> None:
         self.given = require_case(case)
         with case.blamed():
             self.breaker: Breaker = _named(case, Breaker, breaker, "breaker")
             self.fault: Fault = _named(case, Fault, fault, "fault")
-            self.period = 1 / case.frequency
-            self.notes: list[str] = []
+            self.kinds, self.period = chosen_kinds(kinds), 1 / case.frequency
+            self.others = [part.name for part in case.faults if part is not self.fault]
+            self.notes = [
+                f"{some_of(self.others)}: left out of the search, as the duty is for "
+                f"{self.fault.name}"
+            ] * bool(self.others)
+            self._model = Model(case)
+            self._timetable = self._model.timetable()
             #: When the contacts part, after the fault's first stage; None if a relay says so.
             self.parting: float | None = None
             self._changes = self._follow_fault(self._first_stage())
-            others = [part.name for part in case.faults if part is not self.fault]
-            if others:
-                self.notes.append(
-                    f"{some_of(others)}: left out, as the duty is for {self.fault.name}"
-                )
-            parts = (p for p in case.replace(self._changes).components if p.name not in others)
-            top: dict[str, Any] = {"frequency": case.frequency, "title": case.title}
-            self.base = Case(parts, case.simulation, **top, file=case.file)
-            is_even = _is_balanced(self.base, self.fault) and case.simulation.start == "steady"
-            turns = range(1 if is_even else 3)
-            self.families = [family.rotated(turn) for family in _FAMILIES for turn in turns]
-            self._angles = 180.0 if is_even else 360.0
-            currents = self._fault_currents()
+            self.base = self._alone(self._changes)
+            self._turns = {False: self._turns_of(self.base)}
+            rotations = [one.rotated(turn) for one in FAMILIES for turn in self._turns[False]]
+            self.families = [family for family in rotations if family.kind in self.kinds]
+            #: The RMS of an earth fault that is only a weak one, or else zero.
+            self.weak_earth_fault = 0.0
+            self._currents = self._fault_currents(rotations)
+            #: Why closing onto a fault could not be tried, if it should have been.
+            self.closing_problem = ""
+            self.families += self._closings()
         #: A pole with less than this, RMS, does not interrupt a fault.
-        self.least_current = _LEAST_CURRENT * max(map(np.max, currents.values())) / math.sqrt(2)
-        self._interrupting = {k: i > math.sqrt(2) * self.least_current for k, i in currents.items()}
+        most = max(self._currents[family[:2]].max() for family in self.families)
+        self.least_current = LEAST_INTERRUPTED * most / math.sqrt(2)
+
+    def _alone(self, changes: dict[str, Any]) -> Case:
+        """Return the user's case with these changes, and without its other faults."""
+        case = self.given.replace(changes)
+        parts = (part for part in case.components if part.name not in self.others)
+        top: dict[str, Any] = {"frequency": case.frequency, "title": case.title}
+        return Case(parts, case.simulation, **top, file=case.file)
+
+    def _turns_of(self, case: Case) -> range:
+        """A fault need be tried in one phase only, and over half a cycle, where all are alike."""
+        parts = (part for part in case.components if part.name != self.fault.name)
+        is_even = case.simulation.start == "steady" and not any(map(_is_uneven, parts))
+        return range(1 if is_even else len(PHASES))
+
+    # A fault that strikes while the breaker is closed
 
     def _first_stage(self) -> float:
         """Return when the user's own fault begins. On a dead bus, that is the closing onto it."""
-        model = Model(self.given)
-        timetable = model.timetable()
-        own = float(timetable.first_stage(self.fault.name))
-        return own if self.breaker.closed else max(own, float(Stages(model, timetable).origins[0]))
+        of_short_circuit = self.breaker.counts_from == "short_circuit"
+        own = float(self._timetable.first_stage(self.fault.name, of_short_circuit))
+        if self.breaker.closed:
+            return own
+        return max(own, float(Stages(self._model, self._timetable).origins[0]))
+
+    def _times(self, gear: Switchgear, field: str) -> list[float]:
+        """Return those of a field on the run's clock."""
+        of_short_circuit = gear.counts_from == "short_circuit"
+        start = self._timetable.first_stage(gear.after, of_short_circuit) if gear.after else 0.0
+        return [float(start + time) for time in getattr(gear, field)]
 
     def _follow_fault(self, start: float) -> dict[str, Any]:
         """Return the changes for every trial, and note how long the case runs after parting."""
         case, breaker, fault = self.given, self.breaker, self.fault
-        dropped = ("closed", "clear_at", "withstand", "restrike", "delay")
-        changes: dict[str, Any] = {f"{fault.name}.{f}": None for f in dropped if f in fault.given()}
+        changes: dict[str, Any] = {
+            f"{fault.name}.{f}": None for f in _OF_TIMING if f in fault.given()
+        }
         for gear in case.all(Switchgear):
-            lead = 0.0 if gear.after else start
-            times = {f: [t - lead for t in getattr(gear, f)] for f in ("open_at", "close_at")}
+            is_own = gear.after == fault.name and (gear is not breaker or breaker.closed)
+            times = {
+                f: list(getattr(gear, f)) if is_own else [t - start for t in self._times(gear, f)]
+                for f in ("open_at", "close_at")
+            }
             if gear is breaker:
                 self.parting = min((t for t in times["open_at"] if t >= 0), default=None)
                 times = {"open_at": [] if self.parting is None else [self.parting], "close_at": []}
             if min((*times["open_at"], *times["close_at"]), default=-1) >= 0 or gear is breaker:
-                changes |= {
-                    f"{gear.name}.{f}": t or None for f, t in times.items() if getattr(gear, f)
-                }
-                changes[f"{gear.name}.after"] = fault.name if any(times.values()) else None
+                changes |= self._after_fault(gear, times)
+            elif gear.after in self.others:
+                own = {f: self._times(gear, f) or None for f in times}
+                changes |= {f"{gear.name}.{f}": t for f, t in (own | {"after": None}).items()}
         if self.parting is None and not any(breaker.name in p.opened() for p in case.components):
             reason = (
                 f"the duty needs the time at which the contacts part after {fault.name}; "
@@ -121,14 +131,81 @@ class Trials:
         self.remaining = case.simulation.duration - start - (self.parting or 0.0)
         return changes
 
+    def _after_fault(self, gear: Switchgear, times: dict[str, list[float]]) -> dict[str, Any]:
+        changes = {f: t or None for f, t in times.items() if t or getattr(gear, f)}
+        after = self.fault.name if any(times.values()) else None
+        return {f"{gear.name}.{f}": value for f, value in (changes | {"after": after}).items()}
+
+    # A fault that the breaker closes onto
+
+    @property
+    def closes(self) -> bool:
+        """Is the breaker told to close in the user's case, by the clock or by a relay?"""
+        orders = zip(self._timetable.subjects, self._timetable.commands, strict=True)
+        return any(p.owner == self.breaker.name and c.action == Action.CLOSE for p, c in orders)
+
+    @property
+    def is_controlled(self) -> bool:
+        """Does each of its closings wait for an angle? A relay's does not."""
+        by_relay = (part.given().get("closes", ()) for part in self.given.components)
+        return self.breaker.angle is not None and not any(self.breaker.name in n for n in by_relay)
+
+    def _closings(self) -> list[Family]:
+        """The fault strikes first, and all switchgear counts from it: its `at` moves the rest."""
+        if not self.closes:
+            return []
+        earliest = min(getattr(self.breaker.close_delay, phase) for phase in PHASES)
+        self._lead = self.period + max(-earliest, 0.0)
+        self._closing_changes = self._close_onto_fault()
+        try:
+            model = Model(base := self._alone(self._closing_changes))
+            _ = model.start, model.timetable()
+            voltages = (model.undisturbed(f"{bus}.v.a") for bus in self.breaker.between)
+            self._first_angle = math.degrees(cmath.phase(next(filter(None, voltages), 1)))
+        except EmtError as error:
+            self.closing_problem = f"{error.place}: {error.reason}"
+            return []
+        self._turns[True] = range(len(PHASES)) if self.is_controlled else self._turns_of(base)
+        kinds = {Family(PHASES[: len(one.phases)], one.earth, "", True) for one in self.families}
+        return sorted({kind.rotated(turn) for kind in kinds for turn in self._turns[True]})
+
+    def _close_onto_fault(self) -> dict[str, Any]:
+        breaker, fault, timetable = self.breaker, self.fault, self._timetable
+        asked = self._times(breaker, "close_at")
+        closings = [float(breaker.closing(timetable, time)) for time in asked]
+        waits = [o - c for c in closings for o in self._times(breaker, "open_at") if o > c]
+        #: As `parting`, but from the closing: the soonest that the case has, after either.
+        self._closed_for = min([*waits, self.parting]) if self.parting is not None else None
+        first = min(closings, default=math.inf)
+        states = timetable.states_at(np.array([min(first, self.given.simulation.duration)]))[0]
+        dropped = [field for field in (*_OF_TIMING, "angle") if field in fault.given()]
+        changes: dict[str, Any] = {f"{fault.name}.{field}": None for field in dropped}
+        for gear in self.given.all(Switchgear):
+            times = {
+                field: [t - first + self._lead for t in self._times(gear, field) if t > first]
+                for field in ("open_at", "close_at")
+            }
+            switches = self._model.wiring.switches
+            is_closed = any(states[switches[pole]] for pole in gear.poles(Action.OPEN))
+            own: dict[str, Any] = {"closed": is_closed}
+            if gear is breaker:
+                opening = [] if self._closed_for is None else [self._lead + self._closed_for]
+                times = {"open_at": opening, "close_at": [self._lead]}
+                own = {"closed": False} | ({"phases": PHASES} if gear.phases != PHASES else {})
+            own |= dict.fromkeys(gear.given().keys() & {"angle", "counts_from"})
+            changes |= self._after_fault(gear, times) | {f"{gear.name}.{f}": own[f] for f in own}
+        return changes
+
+    # What each fault's current is
+
     def interrupting(self, family: Family) -> NDArray[np.bool_]:
         """By pole: does it carry the fault's current?"""
-        return self._interrupting[str(family)]
+        return np.asarray(self._currents[family[:2]] > math.sqrt(2) * self.least_current)
 
-    def _fault_currents(self) -> dict[str, Floats]:
+    def _fault_currents(self, families: list[Family]) -> dict[tuple[Any, ...], Floats]:
         """Return what each kind of fault adds to each pole's amplitude; refuse if none passes."""
-        found, passes = {}, False
-        for family in self.families:
+        found, own, passes = {}, {}, False
+        for family in families:
             model = Model(self.case(family, 0.0))
             solutions = model.prefault, model.faulted(model.faulted_states(model.timetable())[0])
             poles = phases_of(f"{self.breaker.name}.i")
@@ -136,7 +213,12 @@ class Trials:
             before, during = np.abs(phasors)
             rise = _RISE if family.phases == PHASES else _UNBALANCED_RISE
             passes |= during.max() > rise * before.max() + model.least_current
-            found[str(family)] = np.minimum(during, np.abs(phasors[1] - phasors[0]))  # no load
+            added = np.minimum(during, np.abs(phasors[1] - phasors[0]))  # no load
+            for turn in range(len(PHASES) // len(self._turns[False])):  # where all are alike
+                found[family.rotated(turn)[:2]] = np.roll(added, turn)
+            own[family.kind] = model.group_amplitude(f"{self.fault.name}.i.a", solutions[1])
+        if model.least_current < own["a-earth"] < WEAK * own["abc-earth"]:
+            self.weak_earth_fault = own["a-earth"] / math.sqrt(2)
         if passes:
             return found
         raise InputError(
@@ -145,42 +227,56 @@ class Trials:
             self.breaker.name,
         )
 
+    # The points of a family
+
     def keys(self, family: Family) -> list[str]:
-        delays = (f"delay.{pole}{self._circuit}" for pole in family.late)
-        return [f"{self.fault.name}.{key}" for key in ("angle", *delays)]
+        delays = (f"delay.{pole}{self.circuit}" for pole in family.late)
+        first = "at" if family.is_closed_onto else "angle"
+        return [f"{self.fault.name}.{key}" for key in (first, *delays)]
 
     @property
-    def _circuit(self) -> str:
-        """What follows a phase's letter on the circuit that the fault is on."""
-        endings = {pole[1:] for pole in self.fault.poles}
-        if len(endings) > 1:
-            reason = 'the duty is that of the faults on one circuit; give "abc" or "a2 b2 c2"'
-            raise InputError(reason, f"{self.fault.name}.phases")
-        return endings.pop()
+    def circuit(self) -> str:
+        """What follows a phase's letter: "2" if the fault is on the second circuit alone."""
+        return "2" * all(map(circuit_of, self.fault.poles))
 
-    def values(self, cube: Floats) -> Floats:
+    def is_one_point(self, family: Family) -> bool:
+        return family.is_closed_onto and self.is_controlled
+
+    def values(self, family: Family, cube: Floats) -> Floats:
         """Turn points of the unit cube into values of the keys."""
-        angles = (cube[:, 0] * _OVERLAP - (_OVERLAP - 1) / 2) * self._angles % 360
-        return np.column_stack([angles, cube[:, 1:] * self.period])
+        span = 180.0 if len(self._turns[family.is_closed_onto]) == 1 else 360.0
+        angles = (cube[:, 0] * _OVERLAP - (_OVERLAP - 1) / 2) * span % 360
+        if not family.is_closed_onto:
+            return np.column_stack([angles, cube[:, 1:] * self.period])
+        if self.is_controlled:
+            angles = np.full(len(cube), self.breaker.angle)
+        turns = (angles - self._first_angle) / 360 - self._lead / self.period
+        return np.asarray(turns[:, None] % 1 * self.period)
 
     def changes(self, family: Family, window: float, step: float | None = None) -> dict[str, Any]:
         """Return those for a family, whose runs last at least `window` after the parting."""
         fault, scatter = self.fault, max(getattr(self.breaker.delay, pole) for pole in PHASES)
-        # The angle and an idle first pole can each take up a cycle.
-        lead = fault.at + 2.05 * self.period + (self.parting or 0.0) + scatter
+        if family.is_closed_onto:
+            changes = dict(self._closing_changes)
+            lead = 1.05 * self.period + self._lead + (self._closed_for or 0.0) + scatter
+        else:  # the angle and an idle first pole can each take up a cycle
+            changes = dict(self._changes)
+            lead = fault.at + 2.05 * self.period + (self.parting or 0.0) + scatter
         window = max(window, self.remaining) if self.parting is None else window
-        phases = "".join(phase + self._circuit for phase in family.phases)
-        changes = {f"{fault.name}.phases": phases, f"{fault.name}.earth": family.earth}
+        phases = "".join(phase + self.circuit for phase in family.phases)
+        changes |= {f"{fault.name}.phases": phases, f"{fault.name}.earth": family.earth}
         if fault.earth_resistance and not family.earth:
             changes[f"{fault.name}.earth_resistance"] = None
         changes["simulation.duration"] = float(f"{lead + window:.4g}")
-        return self._changes | changes | ({"simulation.step": step} if step else {})
+        return changes | ({"simulation.step": step} if step else {})
 
     def case(self, family: Family, window: float, step: float | None = None) -> Case:
-        own = self.changes(family, window, step).items()
-        return self.base.replace({key: value for key, value in own if key not in self._changes})
+        return self._alone(self.changes(family, window, step))
 
     def describe(self, family: Family, values: Floats) -> str:
+        if family.is_closed_onto:
+            angle = self._first_angle + 360 * (values[0] + self._lead) / self.period
+            return f"closing at {round(angle, 1) % 360:.1f}° onto {family}"
         delays = zip(family.late, values[1:], strict=False)
         late = (f", {pole} +{units.show(delay, 's', 3)}" for pole, delay in delays if delay > 1e-6)
         return f"{family} at {values[0]:.1f}°{''.join(late)}"
@@ -197,17 +293,19 @@ def _named(case: Case, kind: Any, name: str | None, argument: str) -> Any:
     return found[name]
 
 
-def _is_balanced(case: Case, fault: Fault) -> bool:
-    """Is a fault the same in each phase, and in each half cycle?"""
-    return not any(any(_unevenness(part)) for part in case.components if part.name != fault.name)
+def _is_uneven(part: Component) -> bool:
+    """Does it make a fault differ from one phase to another, or between half cycles?"""
+    return any(_unevenness(part))
 
 
 def _unevenness(part: Component) -> Iterator[bool]:
     given = part.given()
     yield bool(part.left_behind()) or given.get("phases", PHASES) != PHASES
     yield bool(part.nodes) and part.energises()
-    for name in (*part.nodes, *part.reads(), given.get("voltage")):
-        yield isinstance(name, str) and set(name.rpartition(".")[2]) <= set(PHASES)
+    for node in part.nodes:
+        yield node in phases_of(address(node).owner)
+    for signal in (*part.reads(), given.get("voltage")):
+        yield isinstance(signal, str) and address(signal).part not in ("", "res")
     yield given.get("transposed") is False
     residual = getattr(given.get("saturation"), "residual_flux", None)
     yield bool(given.get("remanence") or (residual and any(residual.given().values())))

@@ -1,41 +1,35 @@
 """A breaker's duties beside its ratings, and what follows from them."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from emt import units
 from emt.case.description import Case
-from emt.components import Breaker
-from emt.components.fields import PHASES
-from emt.errors import Argument, InputError, some_of, suggest
-from emt.measures.reading import Reading
+from emt.components.fields import POLES
+from emt.errors import Argument, Caution, InputError, some_of, suggest
+from emt.measures.reading import Doubt, Lack, Reading
 from emt.model.model import Model
-from emt.results.headline import of_pole
-from emt.results.result import Result, Summary, Table, document, plain, show, step_warnings, warn
+from emt.results import ratings
+from emt.results.ratings import KINDS, shown
+from emt.results.result import (
+    Result,
+    Summary,
+    Table,
+    cell_of,
+    document,
+    plain,
+    remark_on,
+    step_warnings,
+    warn,
+)
 from emt.results.run import Run, run_case
+from emt.studies.duty import coverage
+from emt.studies.duty.confirm import Confirmer, Found, Worst
 from emt.studies.duty.faults import Trials
-from emt.studies.duty.search import DutySearch, Found
+from emt.studies.duty.search import DutySearch
 from emt.studies.runner import Progress, Runner, check_seed
-
-
-class _Kind(NamedTuple):
-    measure: str
-    words: str
-    unit: str
-
-
-#: By the field of `rated`. The rate of rise is what `trv_time` is judged by.
-KINDS = {
-    "making_current": _Kind("peak", "making current", "A"),
-    "breaking_current": _Kind("breaking", "breaking current", "A"),
-    "dc_share": _Kind("dc_share", "DC share", "%"),
-    "arcing_time": _Kind("arcing_time", "arcing time", "s"),
-    "trv_peak": _Kind("trv_peak", "recovery voltage's peak", "V"),
-    "trv_time": _Kind("trv_time", "time to that peak", "s"),
-    "rrrv": _Kind("rrrv", "recovery voltage's rate of rise", "V/s"),
-}
 
 
 class Demand(NamedTuple):
@@ -52,7 +46,7 @@ class Demand(NamedTuple):
     margin
         What is left of the rating, as a share of it; or None.
     doubtful
-        Has the worst reading a warning?
+        Is there a warning that the worst reading, or how it stands to the rating, is not sure?
     """
 
     simultaneous: float
@@ -71,9 +65,16 @@ class Demand(NamedTuple):
         return figures | {"at": self.at} | rest
 
 
-def shown(name: str, value: float) -> str:
-    unit = KINDS[name].unit
-    return f"{100 * value:.1f} %" if unit == "%" and math.isfinite(value) else show(value, unit)
+class _Judged(NamedTuple):
+    """What the verdict and the table need of a duty, beside its `Demand`."""
+
+    cells: tuple[str, str]
+    pole: str
+    operation: int
+    #: What it reaches for certain, with which fault, and whether a simultaneous one does.
+    least: float
+    least_fault: str
+    least_at_once: float
 
 
 @dataclass(eq=False, repr=False)
@@ -91,6 +92,10 @@ class Duty(Result):
         True or False; None with no ratings, or if a reading that matters is in doubt.
     verdict
         The same in a sentence, with what decides it.
+    kinds
+        Of fault, as they were searched.
+    not_covered
+        What was not tried, in sentences.
     runs
     """
 
@@ -104,6 +109,11 @@ class Duty(Result):
     parting: float | None
     runs: int
     warnings: list[str]
+    kinds: list[str]
+    closes: bool
+    not_covered: list[str]
+    about_parting: str
+    judged: dict[str, _Judged] = field(repr=False)
 
     @property
     def demands(self) -> dict[str, Demand]:
@@ -115,50 +125,48 @@ class Duty(Result):
 
     @property
     def verdict(self) -> str:
-        return self._judged()[1]
+        return f"{self._judged()[1]} {self.about_parting}".rstrip()
+
+    @property
+    def _rated(self) -> dict[str, float]:
+        return {n: one.rated for n, one in self.demands.items() if one.rated and n != "trv_time"}
+
+    @property
+    def failing_at_once(self) -> list[str]:
+        """The duties in which a fault with no stages surely exceeds the rating."""
+        return [n for n, rating in self._rated.items() if self.judged[n].least_at_once > rating]
 
     def _judged(self) -> tuple[bool | None, str]:
-        name, demands = self.breaker, self.demands
-        rated = {key: one for key, one in demands.items() if one.rated and key != "trv_time"}
-        sure = {
-            key: one.margin
-            for key, one in rated.items()
-            if one.margin is not None and not one.doubtful
-        }
+        name, demands, rated = self.breaker, self.demands, self._rated
         if math.isinf((arcing := demands["arcing_time"]).staged) and not arcing.doubtful:
-            pole = arcing.measure.split(".")[2]
-            return (
-                False,
-                f"{name} is not adequate: pole {pole} finds no current zero ({arcing.fault}).",
-            )
-        tightest = min(sure, key=sure.__getitem__, default="")
-        if tightest:
-            one = demands[tightest]
-            figures = (
-                f"{KINDS[tightest].words} reaches {shown(tightest, one.staged)} ({one.fault}), "
-                f"against a rating of {shown(tightest, one.rated or 0.0)}"
-            )
-            if sure[tightest] < 0:
-                others = [KINDS[key].words for key in sure if sure[key] < 0 and key != tightest]
-                more = f"; it also fails in {' and '.join(others)}" if others else ""
-                return False, f"{name} is not adequate: the {figures}{more}."
-        unsure = [key for key in rated if key not in sure]
+            pole = self.judged["arcing_time"].pole
+            reason = f"pole {pole} finds no current zero ({arcing.fault})"
+            return False, f"{name} is not adequate: {reason}."
+        shares = {key: self.judged[key].least / rating for key, rating in rated.items()}
+        if over := sorted((key for key in rated if shares[key] > 1), key=lambda key: -shares[key]):
+            others = " and ".join(KINDS[key].words for key in over[1:])
+            more = f"; it also fails in {others}" * bool(others)
+            return False, f"{name} is not adequate: the {self._figures(over[0])}{more}."
+        unsure = [key for key in rated if demands[key].doubtful or demands[key].margin is None]
         unsure += ["arcing_time"] * (math.isinf(arcing.staged) and "arcing_time" not in unsure)
         if unsure:
             words = " and the ".join(KINDS[key].words for key in unsure)
-            return (
-                None,
-                f"There is no verdict on {name}: see the warnings about the {words}.",
-            )
-        if not tightest:
-            return (
-                None,
-                f"There is no verdict on {name}, as it has no ratings; give them in {name}.rated.",
-            )
+            return None, f"There is no verdict on {name}: see the warnings about the {words}."
+        if not rated:
+            reason = f"as it has no ratings; give them in {name}.rated"
+            return None, f"There is no verdict on {name}, {reason}."
+        tightest = max(rated, key=shares.__getitem__)
         return True, (
             f"{name} is adequate in all that it is rated for, with the least margin, "
-            f"{100 * sure[tightest]:.1f} %, where the {figures}."
+            f"{100 * (1 - shares[tightest]):.1f} %, where the {self._figures(tightest)}."
         )
+
+    def _figures(self, name: str) -> str:
+        one, judged = self.demands[name], self.judged[name]
+        is_exact = math.isclose(judged.least, one.staged, rel_tol=1e-3) and not one.doubtful
+        value = shown(name, one.staged) if is_exact else f"at least {shown(name, judged.least)}"
+        fault, rating = one.fault if is_exact else judged.least_fault, shown(name, one.rated or 0.0)
+        return f"{KINDS[name].words} reaches {value} ({fault}), against a rating of {rating}"
 
     def simulate(self, duty: str) -> Run:
         """Run the worst case for one duty, such as ``"arcing_time"``."""
@@ -171,21 +179,14 @@ class Duty(Result):
     def summary(self) -> Summary:
         rows = []
         for name, one in self.demands.items():
-            is_jump = (
-                name in ("trv_time", "rrrv")
-                and math.isnan(one.staged)
-                and self.duties["trv_peak"].staged > 0
-            )
-            figures = ["a jump" if is_jump else shown(name, x) for x in one[:2]]
-            figures[1] += " ?" * (one.doubtful and not is_jump)
-            margin = one.margin is not None and math.isfinite(one.margin)
+            is_known = one.margin is not None and math.isfinite(one.margin)
             rows.append(
                 [
                     KINDS[name].words,
-                    *figures,
+                    *self.judged[name].cells,
                     "" if one.rated is None else shown(name, one.rated),
-                    f"{100 * one.margin:+.1f} %" if margin and one.margin is not None else "",
-                    one.measure.split(".")[2] if one.measure else "",
+                    f"{100 * (one.margin or 0):+.1f} %{' ?' * one.doubtful}" * is_known,
+                    self.judged[name].pole,
                     one.fault,
                 ]
             )
@@ -201,13 +202,14 @@ class Duty(Result):
             KINDS[name].words
             for name, one in self.demands.items()
             if one.margin is not None
-            and any(one.at.get(f"{self.fault}.delay.{pole}", 0) > latest for pole in PHASES)
+            and any(one.at.get(f"{self.fault}.delay.{pole}", 0) > latest for pole in POLES)
         ]:
             findings.append(
                 f"The worst {' and '.join(at_edge)} came with a pole one cycle late, which is the "
                 "latest that was tried; a later one may be worse."
             )
-        return Summary(self.case.title or self.case.file, [Table(title, header, rows)], findings)
+        tables = [Table(title, header, rows)]
+        return Summary(self.case.title or self.case.file, tables, findings + self.not_covered)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the duties and the verdict, as the JSON output has them."""
@@ -217,6 +219,7 @@ class Duty(Result):
             rrrv=self.rrrv.to_dict(),
             adequate=self.adequate,
             verdict=self.verdict,
+            not_covered=self.not_covered,
             runs=self.runs,
         )
 
@@ -226,6 +229,7 @@ def duty(
     breaker: str,
     fault: str | None = None,
     *,
+    kinds: str | Iterable[str] | None = None,
     seed: int = 0,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -239,37 +243,28 @@ def duty(
         Its name. The contacts part as long after each fault as they do in the case.
     fault
         The one whose place and impedances are meant; by default, the first.
+    kinds
+        Some of "a-earth", "ab", "ab-earth", "abc" and "abc-earth", each in whichever phases. By
+        default, all. The case as given is tried too.
     seed, workers, progress
         As for `worst`.
     """
     check_seed(seed)
-    trials = Trials(case, breaker, fault)
-    search = DutySearch(trials, Runner(workers), seed, progress)
-    found = {"rrrv": (None, None), **search.run()}
-    found["trv_time"] = (
-        _beside(found["trv_peak"][0], "trv_time"),
-        _beside(found["trv_peak"][1], "trv_time"),
-    )
+    trials = Trials(case, breaker, fault, kinds)
+    search = DutySearch(trials, Runner(workers), seed)
+    found = (confirmer := Confirmer(search)).run(progress)
+    highest = found["trv_peak"].of_all
+    limits = ratings.limits(trials.breaker, highest.stress.reading.value if highest else math.nan)
     notes = [*Model(trials.case(trials.families[0], 0.0)).doubts(), *trials.notes]
-    ratings = _ratings(trials.breaker, found["trv_peak"][1])
-    demands = {
-        name: _demand(name, *found[kind.measure], ratings[name]) for name, kind in KINDS.items()
+    notes += (text for name in KINDS for text in _cautions(name, found[name]))
+    unsure = {
+        name for name in KINDS if (one := found[name].of_all) and not one.stress.reading.is_sure
     }
-    for name, kind in KINDS.items():
-        for one in filter(None, found[kind.measure] if name != "trv_time" else ()):
-            where = f" (with {one.words})"
-            notes += step_warnings(one.run.data.measures([one.measure]), [one.reading], where=where)
-            notes += [f"{one.measure}: {one.reading.doubt}{where}"] if one.reading.doubt else []
-    if search.jumps:
-        notes += _allow_for_jump(demands, trials.breaker.name)
-    if search.uncleared:
-        notes.append(
-            f"{trials.breaker.name}: no relay opens it for {some_of(list(search.uncleared))}, so "
-            "what it would have to break then is unknown; add a relay that does, or give open_at"
-        )
-        for name, demand in demands.items():
-            may_be_worse = name != "making_current" and (demand.margin or 0.0) >= 0
-            demands[name] = demand._replace(doubtful=demand.doubtful or may_be_worse)
+    for names, text in _gaps(search, confirmer, found, limits):
+        unsure.update(names)
+        notes.append(text)
+    demands = {name: _demand(name, found[name], limits[name], name in unsure) for name in KINDS}
+    judged = {name: _judge(name, found[name], name in unsure, search) for name in KINDS}
     rrrv, notes = demands.pop("rrrv"), list(dict.fromkeys(notes))
     warn(notes)
     return Duty(
@@ -281,56 +276,103 @@ def duty(
         trials.parting,
         search.runs,
         notes,
+        trials.kinds,
+        any(family.is_closed_onto for family in trials.families),
+        list(coverage.not_covered(trials, confirmer.read_again)),
+        coverage.about_parting(trials),
+        judged,
     )
 
 
-def _allow_for_jump(demands: dict[str, Demand], breaker: str) -> Iterator[str]:
-    """With its capacitances, a voltage that jumps here would overshoot to at most twice that."""
-    peak = demands["trv_peak"]
-    is_open = peak.rated is not None and peak.staged <= peak.rated < 2 * peak.staged
-    demands["trv_peak"] = peak._replace(doubtful=peak.doubtful or is_open)
-    demands["trv_time"] = _demand("trv_time", None, None, demands["trv_time"].rated)
-    if is_open or demands["rrrv"].rated:
-        yield (
-            f"{breaker}: its recovery voltage jumps within a step, so the peak lacks any overshoot "
-            "and there is no rate of rise; give each side its capacitance, and shorten "
-            "simulation.step"
+def _shown(name: str, worst: Worst) -> list[Found | None]:
+    """A voltage that jumps has no time to its peak."""
+    return [None if one and name == "trv_time" and one.stress.jumps else one for one in worst[:2]]
+
+
+def _cautions(name: str, worst: Worst) -> Iterator[str]:
+    for one in filter(None, _shown(name, worst)):
+        measure, reading, where = one.stress.measure, one.stress.reading, f" (with {one.words})"
+        yield from step_warnings([measure], [reading], where=where)
+        if reading.doubt:
+            yield remark_on([measure.name], reading, where)
+
+
+def _gaps(
+    search: DutySearch,
+    confirmer: Confirmer,
+    found: dict[str, Worst],
+    limits: dict[str, float | None],
+) -> Iterator[tuple[list[str], str]]:
+    """Yield the duties that may be worse than what was found, with the warning that says why."""
+    name, peak = search.trials.breaker.name, found["trv_peak"].of_all
+    if peak and (search.jumps or peak.stress.jumps):
+        # With its capacitances, such a voltage would overshoot to at most twice its peak.
+        highest, rating = peak.stress.reading.value, limits["trv_peak"] or 0.0
+        is_open = highest <= rating < 2 * highest
+        fix = "give each side its capacitance, and " * (confirmer.jumps or not search.jumps)
+        text = (
+            f"{name}: after some faults its recovery voltage jumps within a step, so the peak "
+            f"lacks any overshoot and there is no rate of rise; {fix}shorten simulation.step"
         )
+        rate = found["rrrv"].of_all
+        if is_open or limits["rrrv"] or (rate and rate.stress.reading.value > 0):
+            yield ["rrrv", *["trv_peak"] * is_open], Caution.about((), text, not fix)
+    after_parting = [duty for duty in KINDS if duty != "making_current"]
+    if search.uncleared:
+        text = (
+            f"{name}: no relay opens it for {some_of(list(search.uncleared))}, so what it would "
+            "have to break then is unknown; add a relay that does, or give open_at"
+        )
+        yield after_parting, text
+    if problem := search.trials.closing_problem:
+        yield (
+            list(KINDS),
+            f"{name}: cannot be tried closing onto a fault, as with it open, {problem}",
+        )
+    missing = [duty for duty in KINDS if limits[duty] and not found[duty].of_all]
+    if missing and not (search.uncleared or search.jumps):
+        words = " or ".join(KINDS[duty].words for duty in missing)
+        yield missing, f"{name}: has no {words}, as it interrupts none of these faults"
 
 
-def _beside(found: Found | None, kind: str) -> Found | None:
-    """Read another measure of the same pole in the same run."""
-    if found is None:
-        return None
-    owner, _, pole, _ = found.measure.split(".")
-    name = of_pole(f"{owner}.{pole}", kind)
-    return found._replace(reading=found.run.readings([name])[name], measure=name)
+def _judge(name: str, worst: Worst, is_unsure: bool, search: DutySearch) -> _Judged:
+    at_once, of_all, surest = worst
+    cells = []
+    for one in (at_once, of_all):
+        is_jump = name in ("trv_time", "rrrv") and bool(one.stress.jumps if one else search.jumps)
+        if one is None or (name == "trv_time" and is_jump):
+            cells.append(cell_of(Reading(lack=Lack.JUMPS if is_jump else None), ""))
+        else:
+            reading = one.stress.reading
+            is_unmarked = is_unsure and reading.is_sure and reading.value > 0
+            reading = reading._replace(doubt=Doubt.NOT_THE_WORST) if is_unmarked else reading
+            cells.append(cell_of(reading, KINDS[name].unit))
+    return _Judged(
+        (cells[0], cells[1]),
+        of_all.stress.pole.label if of_all else "",
+        (of_all and of_all.stress.measure.operation) or 0,
+        surest.stress.least if surest else math.nan,
+        surest.words if surest else "",
+        at_once.stress.least if at_once else math.nan,
+    )
 
 
-def _ratings(breaker: Breaker, highest: Found | None) -> dict[str, float | None]:
-    """A voltage is under the envelope just if its peak and its rate of rise both are."""
-    rated = breaker.rated
-    peak = rated.trv_peak or (highest.reading.value if highest else None)
-    ratings = {name: getattr(rated, name, None) for name in KINDS}
-    return ratings | {"rrrv": peak / rated.trv_time if peak and rated.trv_time else None}
-
-
-def _demand(name: str, at_once: Found | None, worst: Found | None, rated: float | None) -> Demand:
-    simultaneous, reading = (one.reading if one else Reading() for one in (at_once, worst))
-    if worst is None:
-        return Demand(simultaneous.value, math.nan, rated, {}, None, "", "", None, False)
-    is_judged = name != "trv_time" and not math.isnan(reading.value)
-    margin = 1 - reading.value / rated if rated and is_judged else None
-    case = worst.run.case
+def _demand(name: str, found: Worst, rated: float | None, is_unsure: bool) -> Demand:
+    at_once, worst = _shown(name, found)
+    simultaneous = at_once.stress.reading.value if at_once else math.nan
+    if worst is None or math.isnan(worst.stress.reading.value):
+        return Demand(simultaneous, math.nan, rated, {}, None, "", "", None, is_unsure)
+    value, case = worst.stress.reading.value, worst.run.case
+    margin = 1 - value / rated if rated and name != "trv_time" else None
     title = f"{case.title}: the worst {KINDS[name].words}".lstrip(": ")
     return Demand(
-        simultaneous.value,
-        reading.value,
+        simultaneous,
+        value,
         rated,
         worst.at,
         case.replace({"title": title}),
-        worst.measure,
+        worst.stress.measure.whole_name,
         worst.words,
         margin,
-        bool(reading.finer or reading.doubt),
+        is_unsure,
     )

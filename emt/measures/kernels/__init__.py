@@ -1,0 +1,1 @@
+"""The compiled parts of measures. Like the solver's, they allocate nothing."""

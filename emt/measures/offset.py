@@ -1,0 +1,68 @@
+"""The one rule for ku and for missing zeros: an offset and the power frequency explain the current.
+
+Over the half cycle around a crest, an offset keeps its whole size, and a sine 2/π of its
+amplitude. Faster ringing, and a pulse, average out. So the highest mean over any half cycle, with
+the rest of the steady amplitude, is the peak that those two account for.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emt.measures import tallied
+from emt.measures.reading import Doubt, Reading
+from emt.measures.trace import Span, Trace
+
+A_CYCLE = 1.001  # a longer time with no zero, in cycles, misses one
+
+_PLACES_A_CYCLE = 64
+
+
+def explains(trace: Trace, amplitude: float) -> bool:
+    """Do an offset and a sine of this amplitude account for its peak?"""
+    peak = float(np.abs(trace.samples).max())
+    return bool(tallied.explained_share(peak, _swell(trace), amplitude) >= tallied.LEAST_EXPLAINED)
+
+
+def _swell(trace: Trace) -> float:
+    """Return the size of its highest mean over half a cycle, or over all of it if it is shorter."""
+    time, samples = trace.time, trace.samples
+    areas = np.concatenate([[0], np.cumsum(np.diff(time) * (samples[1:] + samples[:-1]))]) / 2
+    whole = float(time[-1] - time[0])
+    half = min(0.5 / trace.frequency, whole)
+    starts = np.linspace(0, whole - half, 1 + int(whole * trace.frequency * _PLACES_A_CYCLE))
+    first, last = (np.interp(time[0] + starts + shift, time, areas) for shift in (0, half))
+    return float(np.abs(last - first).max() / half)
+
+
+def zero_free(trace: Trace) -> Reading:
+    """Its instant is the start of that time."""
+    length = float(tallied.zero_free(trace.tallies)[0])
+    start = float(trace.time[0] + trace.tallies.rows["longest_since"][0] * trace.step)
+    cut_short = trace.ends_with_run and start + length >= trace.time[-1] - trace.step / 2
+    return Reading(length, start, doubt=Doubt.NO_ZERO_YET if cut_short else None)
+
+
+def missing_zeros(trace: Trace) -> Reading | None:
+    """Return the longest time for which an offset keeps a power-frequency current from zero.
+
+    It is None unless that is over a cycle. A tail, a trickle or a direct current does not count.
+    """
+    if zero_free(trace).value * trace.frequency <= A_CYCLE:
+        return None
+    flows: Any = within_any(trace, trace.setting.alternating())
+    stretch = zero_free(replace(trace, samples=np.where(flows, trace.samples, 0.0)))
+    if stretch.value * trace.frequency <= A_CYCLE:
+        return None
+    end = min(stretch.at + stretch.value, float(trace.time[-1]))
+    last_cycle = trace.within(max(end - 1 / trace.frequency, stretch.at), end)
+    return stretch if explains(last_cycle, trace.setting.steady(end - trace.step)) else None
+
+
+def within_any(trace: Trace, spans: list[Span]) -> Any:
+    inside = np.zeros(len(trace.time), bool)
+    for start, end in spans:
+        inside[trace.after(start) : trace.after(end) if math.isfinite(end) else None] = True
+    return inside

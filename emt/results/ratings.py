@@ -1,0 +1,131 @@
+"""What a run asks of a breaker, beside what it is rated for."""
+
+import math
+from typing import NamedTuple
+
+from emt.components import Breaker
+from emt.components.fields import PHASES
+from emt.components.names import Pole
+from emt.measures.events import openings
+from emt.measures.names import Measure
+from emt.measures.reading import Lack, Reading, rank
+from emt.results.headline import of_pole
+from emt.results.result import marked, show
+from emt.results.run import Run
+
+#: A pole interrupts a fault if that adds this share of the most that it adds in any pole.
+LEAST_INTERRUPTED = 0.1
+
+
+class Kind(NamedTuple):
+    measure: str
+    words: str
+    unit: str
+    #: Does it count only in a pole that interrupts a fault?
+    of_fault: bool = False
+
+
+#: By the field of `rated`. The rate of rise is what `trv_time` is judged by.
+KINDS = {
+    "making_current": Kind("peak", "making current", "A"),
+    "breaking_current": Kind("breaking", "breaking current", "A"),
+    "dc_share": Kind("dc_share", "DC share", "%", True),
+    "arcing_time": Kind("arcing_time", "arcing time", "s"),
+    "trv_peak": Kind("trv_peak", "recovery voltage's peak", "V", True),
+    "trv_time": Kind("trv_time", "time to that peak", "s", True),
+    "rrrv": Kind("rrrv", "recovery voltage's rate of rise", "V/s", True),
+}
+
+
+def shown(name: str, value: float) -> str:
+    return show(value, KINDS[name].unit)
+
+
+def limits(breaker: Breaker, highest_recovery: float) -> dict[str, float | None]:
+    """A voltage is under the envelope just if its peak and its rate of rise both are."""
+    rated = breaker.rated
+    peak = rated.trv_peak or highest_recovery
+    ratings = {name: getattr(rated, name, None) for name in KINDS}
+    return ratings | {"rrrv": peak / rated.trv_time if peak > 0 and rated.trv_time else None}
+
+
+class Stress(NamedTuple):
+    """One duty in one run, in the pole and the operation that have it worst."""
+
+    measure: Measure
+    pole: Pole
+    reading: Reading
+    #: What it reaches for certain: of a zero that never came, the time that was waited for it.
+    least: float
+    #: Does a recovery voltage jump, so that it lacks its overshoot and has no rate of rise?
+    jumps: bool
+
+    def exceeds(self, rating: float) -> bool:
+        return self.least > rating
+
+    def is_within(self, rating: float) -> bool:
+        """With its capacitances, a voltage that jumps would overshoot to at most twice that."""
+        hidden = {"trv_peak": 2.0, "rrrv": math.inf}.get(self.measure.kind_name, 1.0)
+        most = self.reading.value * (hidden if self.jumps else 1.0)
+        return self.reading.is_sure and most <= rating
+
+    def cell(self, name: str) -> str:
+        return marked(self.measure, self.reading, KINDS[name].unit)
+
+
+def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) -> Stress | None:
+    """Return a duty's worst reading, checked, or None if the run has none.
+
+    A pole interrupts a fault if that adds `least_current` (A, RMS) to it, or else a fair share.
+    """
+    kind, data = KINDS[name], run.data
+    if kind.measure == "peak":
+        poles = [Pole(breaker.name, phase) for phase in PHASES]
+        operations: list[tuple[Pole, int | None]] = [(pole, None) for pole in poles]
+    else:
+        operations = _operations(run, breaker, name, least_current)
+    if not operations:
+        return None
+
+    def measures(word: str) -> list[Measure]:
+        return [data.of_operation(of_pole(pole, word), pole, k) for pole, k in operations]
+
+    candidates = measures(kind.measure)
+    unchecked = data.read(measures("trv_peak") if name == "trv_time" else candidates)
+    worst = max(range(len(operations)), key=lambda k: rank(unchecked[k]))
+    (reading,), (pole, operation) = run.checked(candidates[worst : worst + 1]), operations[worst]
+    if math.isnan(reading.value) and not reading.lack:
+        return None
+    least = min(reading.value, reading.finer.value) if reading.finer else reading.value
+    if math.isinf(reading.value):
+        least = _waited(run, pole, operation or 0)
+    elif reading.doubt and not reading.doubt.is_lower_bound:
+        least = math.nan
+    if reading.finer and not reading.finer.value >= 0:
+        least = math.nan
+    rates = data.read(measures("rrrv")) if kind.of_fault and name != "dc_share" else []
+    rates = rates[worst : worst + 1] if name == "trv_time" else rates
+    jumps = any(rate.lack == Lack.JUMPS for rate in rates)
+    return Stress(candidates[worst], pole, reading, least, jumps)
+
+
+def _operations(
+    run: Run, breaker: Breaker, name: str, least_current: float
+) -> list[tuple[Pole, int | None]]:
+    """List the openings that a duty counts in. Switching a load is another duty than these."""
+    added = {
+        (pole, k): run.data.switchgear.added(pole.signal("i"), one.parted) * bool(run.case.faults)
+        for pole in (Pole(breaker.name, phase) for phase in PHASES)
+        for k, one in enumerate(openings(run.events, pole))
+    }
+    most = max(added.values(), default=0.0)
+    if not KINDS[name].of_fault or (name != "dc_share" and not run.case.faults):
+        return list(added)
+    least = math.sqrt(2) * least_current or LEAST_INTERRUPTED * most
+    return [operation for operation, current in added.items() if current > least]
+
+
+def _waited(run: Run, pole: Pole, operation: int) -> float:
+    """Return how long a pole arcs for, until the run ends or it is told to close again."""
+    parted = openings(run.events, pole)[operation].parted
+    return min([*run.data.closings_after(pole, parted), float(run.data.time[-1])]) - parted

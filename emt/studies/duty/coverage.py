@@ -1,0 +1,74 @@
+"""What a breaker's verdict rests on, and what it has not tried."""
+
+from collections.abc import Iterator, Mapping
+
+from emt import units
+from emt.components.switching.switch import Switchgear
+from emt.errors import some_of
+from emt.results.ratings import KINDS
+from emt.studies.duty.faults import Trials
+from emt.studies.duty.kinds import FAULT_KINDS
+
+
+def about_parting(trials: Trials) -> str:
+    """Say from when the parting counts, where that is a choice."""
+    is_staged = {"ab-earth", "abc-earth"} & set(trials.kinds)
+    if not (trials.weak_earth_fault and is_staged) or trials.parting is None:
+        return ""
+    key, wait = f"{trials.breaker.name}.counts_from", units.show(trials.parting, "s")
+    weak = f"an earth fault of {units.show(trials.weak_earth_fault, 'A', 2)}"
+    if trials.breaker.counts_from == "short_circuit":
+        return (
+            f"The {wait} to the parting count from the short circuit, not from {weak} before it; "
+            f'if that can trip the breaker, set {key} = "first_stage".'
+        )
+    return (
+        f"The {wait} to the parting count from the first stage, also where that is {weak}; "
+        f'if no relay would see that, set {key} = "short_circuit".'
+    )
+
+
+def not_covered(trials: Trials, read_again: Mapping[str, float]) -> Iterator[str]:
+    name, case = trials.breaker.name, trials.given
+    if left := [words for kind, words in FAULT_KINDS.items() if kind not in trials.kinds]:
+        yield f"These kinds of fault were left out: {', '.join(left)}."
+    elsewhere = f", and {some_of(trials.others)} only as in the case" * bool(trials.others)
+    yield (
+        f"Faults were tried only at {trials.fault.name}{elsewhere}, from this one operating "
+        "point, with no pole more than a cycle late."
+    )
+    line = trials.fault.line and case[trials.fault.line]
+    if line and line.circuits()[1:]:
+        which = "second" if trials.circuit else "first"
+        yield f"Only the {which} circuit of {line.name} was searched, and no fault between the two."
+    yield from _of_closing(trials)
+    others = [g.name for g in case.all(Switchgear) if g.name != name and (g.open_at or g.close_at)]
+    if others:
+        yield f"No other timing of {some_of(others)} was tried, nor a failure to operate."
+    yield (
+        "The DC share and the recovery voltage were not judged in poles that switch only a load "
+        "or a charging current, and no pole restrikes or needs a least arcing time."
+    )
+    for step in dict.fromkeys(read_again.values()):
+        duties = " and the ".join(KINDS[n].words for n in read_again if read_again[n] == step)
+        yield (
+            f"For the {duties}, only the worst few faults were run again at "
+            f"{units.show(step, 's')}; set simulation.step to that for a whole search."
+        )
+    rated = trials.breaker.rated.given()
+    if rated and (unrated := [k.words for n, k in KINDS.items() if n not in {*rated, "rrrv"}]):
+        yield f"{name} has no rating for the {', '.join(unrated)}."
+
+
+def _of_closing(trials: Trials) -> Iterator[str]:
+    name = trials.breaker.name
+    if not trials.closes:
+        yield f"Closing onto a fault was not tried, as {name} does not close in the case."
+    elif trials.closing_problem:
+        yield f"Closing onto a fault could not be tried: the case does not start with {name} open."
+    else:
+        angle = f"only at its angle of {trials.breaker.angle:g}°, " if trials.is_controlled else ""
+        yield (
+            f"Closing onto a fault was tried {angle}with the poles' delays of the case and no "
+            "trapped charge; a fault that strikes soon after a closing was not."
+        )

@@ -1,0 +1,68 @@
+"""The kinds of fault, and the families of timings that are searched for each."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from emt.components.fields import PHASES, text
+from emt.errors import Argument, InputError, placed, suggest
+
+#: Each in whichever phases.
+FAULT_KINDS = {
+    "a-earth": "one phase to earth",
+    "ab": "two phases unearthed",
+    "ab-earth": "two phases to earth",
+    "abc": "three phases unearthed",
+    "abc-earth": "three phases to earth",
+}
+
+
+class Family(NamedTuple):
+    """A kind of fault, and those of its poles that may strike up to a cycle after the rest."""
+
+    phases: str
+    earth: bool
+    late: str
+    #: Is the fault there first, and the breaker closed onto it?
+    is_closed_onto: bool = False
+
+    @property
+    def kind(self) -> str:
+        return PHASES[: len(self.phases)] + "-earth" * self.earth
+
+    def rotated(self, turns: int) -> "Family":
+        table = str.maketrans(PHASES, PHASES[turns:] + PHASES[:turns])
+        phases, late = ("".join(sorted(some.translate(table))) for some in (self.phases, self.late))
+        return self._replace(phases=phases, late=late)
+
+    def __str__(self) -> str:
+        return f"{self.phases}{'-earth' if self.earth else ' unearthed'}"
+
+
+# With no earth, the first pole alone does nothing, so the first two count as one.
+FAMILIES = (
+    Family("abc", True, "bc"),
+    Family("abc", False, "c"),
+    Family("ab", True, "b"),
+    Family("ac", True, "c"),
+    Family("ab", False, ""),
+    Family("a", True, ""),
+)
+
+
+def chosen_kinds(kinds: str | Iterable[str] | None) -> list[str]:
+    """Read a list of kinds, or a text with commas. Any phases stand for as many."""
+    if kinds is None:
+        return list(FAULT_KINDS)
+    spellings = {
+        spelling: family.kind
+        for one in FAMILIES
+        for family in map(one.rotated, range(len(PHASES)))
+        for spelling in (family.phases + "-earth" * family.earth, str(family).replace(" ", "-"))
+    }
+    with placed(Argument("kinds")):
+        listed = kinds if isinstance(kinds, Iterable) and not isinstance(kinds, str) else [kinds]
+        words = [word.strip().lower() for one in listed for word in text(one).split(",")]
+        for word in words or [""]:
+            if word not in spellings:
+                raise InputError(f'"{word}" is no kind of fault; {suggest(word, FAULT_KINDS)}')
+    return [kind for kind in FAULT_KINDS if kind in map(spellings.get, words)]
