@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable, Iterator
 
 from emt.circuit import Action
+from emt.components import Breaker
 from emt.errors import some_of
 from emt.findings.claims import waiting_poles
-from emt.measures.reading import Reading
+from emt.measures.reading import Doubt, Reading
 from emt.results.result import Cell, remark_on, step_warnings
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
@@ -15,7 +16,7 @@ from emt.solver.fittings import Command
 
 def table_cautions(waves: Waveforms, cells: Iterable[Cell]) -> list[str]:
     """Give each mark in the tables its warning, in one line for each cause."""
-    printed = {cell.measure.name: cell for cell in cells}.values()
+    printed = {cell.measure.name: cell for cell in cells if not _is_said(waves, cell)}.values()
     causes: dict[str, tuple[Reading, list[str]]] = {}
     for cell in printed:
         reading, measure = cell.reading, cell.measure
@@ -26,6 +27,14 @@ def table_cautions(waves: Waveforms, cells: Iterable[Cell]) -> list[str]:
         *step_warnings((c.measure for c in printed), (c.reading for c in printed), each=False),
         *(remark_on(names, reading) for reading, names in causes.values()),
     ]
+
+
+def _is_said(waves: Waveforms, cell: Cell) -> bool:
+    """A finding tells of a recovery voltage that only creeps. That is enough, unless it is rated."""
+    if cell.reading.doubt != Doubt.CREEPING or cell.reading.finer or not isinstance(waves, Run):
+        return False
+    breaker = waves.case[cell.measure.signals[0].owner]
+    return not (isinstance(breaker, Breaker) and breaker.rated.trv_peak)
 
 
 def too_short(waves: Waveforms) -> Iterator[str]:

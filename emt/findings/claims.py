@@ -10,9 +10,10 @@ from emt.errors import some_of
 from emt.findings.plant import of_cores, of_motors
 from emt.findings.ratings import exceeded_ratings, kept_ratings
 from emt.measures.events import openings
-from emt.measures.reading import Reading
+from emt.measures.reading import Doubt, Reading
 from emt.measures.whole import ABOVE_TWO
 from emt.model.layout import phases_of
+from emt.results.headline import of_pole
 from emt.results.result import Finding, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
@@ -33,6 +34,7 @@ def findings(waves: Waveforms, readings: Readings) -> list[str]:
         *_restrikes(waves),
         *(of_cores(waves, readings) if isinstance(waves, Run) else ()),
         *of_motors(waves),
+        *_creeping(waves, readings),
         *(kept_ratings(waves) if isinstance(waves, Run) else ()),
     ]
 
@@ -156,6 +158,15 @@ def _peak_factors(waves: Waveforms, readings: Readings) -> Iterator[str]:
         yield (
             f"The peak in {some_of(surges)} is a short surge from a capacitance{inrush}, "
             "which ku and κ do not describe."
+        )
+
+
+def _creeping(waves: Waveforms, readings: Readings) -> Iterator[str]:
+    peaks = {pole: readings[of_pole(pole, "trv_peak")] for pole in waves.headline.poles}
+    if poles := [pole for pole, peak in peaks.items() if peak.doubt == Doubt.CREEPING]:
+        yield (
+            f"The recovery voltage of {some_of(poles)} still creeps up from crest to crest when "
+            "the run ends, so its peak is only a lower bound."
         )
 
 

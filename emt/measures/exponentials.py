@@ -25,6 +25,8 @@ class Nature(NamedTuple):
 
     #: How far a harmonic may stray from its frequency, as a share of the power frequency.
     band: float
+    #: How fast a higher one may die, in nepers a radian. In a linear network, it is a source's.
+    decay: float
     #: What is left below this share of the peak is not worth a term.
     share: float
     #: The standard deviation of a recorder's noise.
@@ -32,7 +34,7 @@ class Nature(NamedTuple):
 
 
 #: Of a linear network with no machines; and of any other, whose amplitudes and angles drift.
-LINEAR, DRIFTING = Nature(0.005, 1e-8), Nature(0.15, 1e-5)
+LINEAR, DRIFTING = Nature(0.005, 1e-4, 1e-8), Nature(0.15, 1.0, 1e-5)
 
 
 class Held(NamedTuple):
@@ -49,14 +51,15 @@ class Terms(NamedTuple):
     table: NDArray[np.complex128]  # a row of exponents by the sample, and one of amplitudes
     size: int
     cycle: float  # in samples
-    band: float
+    nature: Nature
     misfit: float  # RMS, beyond the noise
 
     def held(self, places: Floats) -> Held:
         """Return what they give at these sample numbers."""
         found = np.empty((len(Held._fields), len(places)))
         harmonics = np.empty(held_cycle.HARMONICS + 1, complex)
-        held_cycle.hold(self.table, self.size, self.cycle, self.band, places, harmonics, found)
+        band, decay, *_ = self.nature
+        held_cycle.hold(self.table, self.size, self.cycle, band, decay, places, harmonics, found)
         return Held(*found)
 
 
@@ -72,7 +75,7 @@ def decompose(samples: Floats, cycle: float, nature: Nature) -> Terms | None:
     table = np.empty((2, size), complex)
     work = np.empty((3, size, size)), np.empty((size, size), complex)
     count, misfit = find_terms(samples, _smoothing(stride), stride, least, *work, table)
-    return Terms(table, count, float(cycle), nature.band, max(misfit - 2 * noise, 0.0))
+    return Terms(table, count, float(cycle), nature, max(misfit - 2 * noise, 0.0))
 
 
 @lru_cache(8)

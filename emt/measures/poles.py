@@ -9,7 +9,7 @@ import numpy as np
 from emt.measures.events import Opening
 from emt.measures.reading import Doubt, Lack, Reading, largest
 from emt.measures.trace import Floats, Trace
-from emt.measures.whole import still_rises
+from emt.measures.whole import crests_grow, is_on_edge
 
 # Below this share of its peak, a voltage is too near the current zero to give a slope.
 _NEAR_ZERO = 2e-3
@@ -75,8 +75,8 @@ def _recovery(trace: Trace, opening: Opening) -> _Recovery | None:
         return None
     highest, delay = float(size.max()), _crest(elapsed, size)
     at = opening.opened + delay
-    rising = end == len(trace.time) and trace.ends_with_run and _may_rise(trace, highest, at)
-    peak = Reading(highest, at, doubt=Doubt.RISING if rising else None, grain=100 * trace.floor)
+    doubt = _doubt(trace, highest, at) if end == len(trace.time) and trace.ends_with_run else None
+    peak = Reading(highest, at, doubt=doubt, grain=100 * trace.floor)
     if highest <= trace.floor:
         return _Recovery(peak._replace(doubt=None), *[Reading(lack=Lack.NO_RECOVERY)] * 2)
     # It rises from the arc's voltage, if there was one.
@@ -87,9 +87,11 @@ def _recovery(trace: Trace, opening: Opening) -> _Recovery | None:
     return _Recovery(peak, peak._replace(value=delay, grain=2 * trace.step * at_once), rate)
 
 
-def _may_rise(trace: Trace, highest: float, at: float) -> bool:
+def _doubt(trace: Trace, highest: float, at: float) -> Doubt | None:
     """A recovery voltage has not had its peak while it is below the steady one that is to come."""
-    return still_rises(trace, at) or highest < _SHORT_OF_STEADY * trace.setting.steady(math.inf)
+    if highest < _SHORT_OF_STEADY * trace.setting.steady(math.inf) or is_on_edge(trace, at):
+        return Doubt.RISING
+    return Doubt.CREEPING if crests_grow(trace, at) else None
 
 
 def _small_jump(elapsed: Floats, rise: Floats, highest: float) -> float:

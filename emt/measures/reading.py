@@ -13,6 +13,7 @@ class Doubt(Enum):
         "still rises when the run ends, so its peak may come later; lengthen simulation.duration"
     )
     RISING_IN_RECORD = "still rises when the record ends"
+    CREEPING = "still creeps up from crest to crest when the run ends, so it is a lower bound"
     NO_ZERO_YET = "is only a lower bound: the run ends before the current finds a zero"
     STILL_FLOWING = "is only a lower bound: the fault current still flows when the run ends"
     BLURRED = "is uncertain: ringing or noise blurs the DC and AC parts there"
@@ -22,10 +23,11 @@ class Doubt(Enum):
 
     @property
     def is_lower_bound(self) -> bool:
-        return self in _LOWER_BOUNDS
+        return self.is_rising or self in (Doubt.NO_ZERO_YET, Doubt.STILL_FLOWING)
 
-
-_LOWER_BOUNDS = Doubt.RISING, Doubt.RISING_IN_RECORD, Doubt.NO_ZERO_YET, Doubt.STILL_FLOWING
+    @property
+    def is_rising(self) -> bool:
+        return self in (Doubt.RISING, Doubt.RISING_IN_RECORD, Doubt.CREEPING)
 
 
 class Lack(Enum):

@@ -17,18 +17,23 @@ _LEAST_GROWTH = 2e-4  # in a cycle, of crests that are not just equal
 
 def peak(trace: Trace) -> Reading:
     value, at = (float(of(trace.tallies)[0]) for of in (tallied.peak, tallied.peak_time))
-    doubt = Doubt.RISING if value > trace.floor and still_rises(trace, at) else None
-    return Reading(value, at, doubt=doubt, grain=100 * trace.floor)
+    rises = value > trace.floor and (is_on_edge(trace, at) or crests_grow(trace, at))
+    return Reading(value, at, doubt=Doubt.RISING if rises else None, grain=100 * trace.floor)
 
 
-def still_rises(trace: Trace, peak_at: float) -> bool:
-    """Is a peak just where the run ends: on a rising edge, or the last of crests that grow?"""
-    end, period = float(trace.time[-1]), 1 / trace.frequency
-    if not trace.ends_with_run or peak_at < end - 4 * period:
+def is_on_edge(trace: Trace, peak_at: float) -> bool:
+    """Is a peak just where the run ends, while the waveform rises?"""
+    if not (trace.ends_with_run and peak_at > trace.time[-1] - trace.step / 2):
         return False
-    if peak_at > end - trace.step / 2:
-        earlier = trace.samples[trace.after(peak_at - 0.05 * period) :][0]
-        return bool(abs(trace.samples[-1]) > 1.001 * abs(earlier))
+    earlier = trace.samples[trace.after(peak_at - 0.05 / trace.frequency) :][0]
+    return bool(abs(trace.samples[-1]) > 1.001 * abs(earlier))
+
+
+def crests_grow(trace: Trace, peak_at: float) -> bool:
+    """Is a peak only the last of crests that still grow when the run ends?"""
+    end, period = float(trace.time[-1]), 1 / trace.frequency
+    if not (trace.ends_with_run and peak_at > end - 4 * period):
+        return False
     start, last = trace.stretch(end - trace.step).start, trace.after(end - period)
     if trace.time[min(start, last)] > end - 2 * period or peak_at < trace.time[start]:
         return False

@@ -258,6 +258,7 @@ def test_what_the_plots_mark():
     assert currents.get_ylabel() == "Current (kA)"
     assert {"85.7 kA, ku = 2.309", "F.b closes"} <= {text.get_text() for text in currents.texts}
     assert [text.get_text() for text in currents.get_legend().texts][3:] == [
+        "envelopes of F.i.a",
         "DC part of F.i.a",
         "no zero for 37.64 ms",
     ]

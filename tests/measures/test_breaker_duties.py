@@ -20,18 +20,35 @@ def offset(phase, time):
     )
 
 
-@pytest.mark.parametrize("earth", [True, False])
 @pytest.mark.parametrize("arc_voltage", [0, 0.2])
 @pytest.mark.parametrize("open_at", [0.002, 0.031, 0.0895])
-def test_arcs_and_scatter_leave_the_prospective_current_as_it_is(earth, arc_voltage, open_at):
+def test_arcs_and_scatter_leave_the_prospective_current_as_it_is(arc_voltage, open_at):
     scatter = {"a": 0.01, "b": 0, "c": 0.004}
     timing = {"open_at": open_at, "delay": scatter, "arc_voltage": arc_voltage}
     breaker = emt.Breaker("CB", between=["hv", "out"], **timing)
-    run = emt.simulate(case(unit_source(Z), breaker, emt.Fault("F", bus="out", earth=earth)))
+    run = emt.simulate(case(unit_source(Z), breaker, emt.Fault("F", bus="out")))
     for phase, delay in scatter.items():
         found = [run.measure(f"CB.i.{phase}.{kind}") for kind in ("dc_share", "breaking")]
         exact = [offset(phase, open_at + delay), 1 / abs(Z) / math.sqrt(2)]
         assert found == pytest.approx(exact, rel=1e-4)
+
+
+@pytest.mark.parametrize("arc_voltage", [0, 0.2])
+def test_a_pole_that_is_open_by_the_parting_stays_open_and_one_that_arcs_is_closed(arc_voltage):
+    timing = {"open_at": 0.031, "delay": {"a": 0.012, "c": 0.012}, "arc_voltage": arc_voltage}
+    breaker = emt.Breaker("CB", between=["hv", "out"], **timing)
+    study = case(unit_source(Z), breaker, emt.Fault("F", bus="out", earth=False))
+    run = emt.simulate(study)
+    assert instants(run, "open", "CB.b")[0] < 0.043
+    # Two phases are left, whose loop pole b has no part in.
+    between = np.angle(np.exp(2j * math.pi / 3) - 1) - np.angle(Z)
+    share = abs(math.sin(between)) * math.exp(-OMEGA * Z.real * 0.043)
+    for phase in "ac":
+        found = [run.measure(f"CB.i.{phase}.{kind}") for kind in ("dc_share", "breaking")]
+        assert found == pytest.approx([share, (3 / 8) ** 0.5 / abs(Z)], rel=1e-4)
+    soon = emt.simulate(study.replace({"CB.delay": {"a": 1e-4}}))
+    assert min(instants(soon, "open")) > 0.0311
+    assert soon.measure("CB.i.a.dc_share") == pytest.approx(offset("a", 0.0311), rel=1e-4)
 
 
 def test_a_relay_parts_the_contacts_and_a_reclosing_starts_afresh():
@@ -98,8 +115,7 @@ def test_a_generators_parts_lie_between_its_crests(at):
         envelopes.append(CubicSpline(run.time[crests], current[crests])(at))
     amplitude, dc = (envelopes[0] - envelopes[1]) / 2, sum(envelopes) / 2
     assert run.measure(f"G.i.a.breaking@{at}s") == pytest.approx(amplitude / 2**0.5, rel=0.01)
-    # The middle of the envelopes also holds the second harmonic, 4 % of the DC part.
-    assert run.measure(f"G.i.a.dc_share@{at}s") == pytest.approx(abs(dc) / amplitude, rel=0.06)
+    assert run.measure(f"G.i.a.dc_share@{at}s") == pytest.approx(abs(dc) / amplitude, rel=0.01)
 
 
 def test_the_recovery_ends_at_the_next_closing_anywhere_and_its_peak_has_a_time():

@@ -9,7 +9,6 @@ import pytest
 
 import emt
 from emt.studies.duty.faults import Trials
-from emt.studies.duty.verdict import _allow_for_jump
 from tests.helpers import OMEGA, case, line
 from tests.references.feeders import feeder, on_a_grid
 
@@ -75,33 +74,117 @@ def test_each_worst_case_gives_its_figure_alone_and_from_its_changes(plain, tmp_
             assert not run.to_dict()["warnings"]
 
 
-def with_ratings(result, doubtful=(), **ratings):
-    duties = {
-        name: one._replace(
-            rated=ratings.get(name),
-            margin=1 - one.staged / ratings[name] if name in ratings else None,
-            doubtful=name in doubtful,
-        )
-        for name, one in result.duties.items()
-    }
-    return replace(result, duties=duties)
+def quick(*more, kinds="ab", **fields):
+    return emt.duty(behind_r_and_x(*more, **fields), "CB", kinds=kinds, workers=1)
 
 
 def test_the_verdict_names_what_decides_it(plain):
     assert plain.adequate is False
     assert plain.verdict.startswith("CB is not adequate: the DC share reaches 64.9 % (")
     assert plain.duties["dc_share"].margin == pytest.approx(1 - 0.6491 / 0.6, abs=1e-3)
-    good = with_ratings(plain, making_current=100e3, breaking_current=40e3)
+    good = quick(kinds="abc", rated={"making_current": 100e3, "breaking_current": 40e3})
     assert good.adequate is True
     assert "least margin, 5.6 %, where the making current reaches 94.4" in good.verdict
-    assert with_ratings(plain).adequate is None
+    assert "(abc unearthed at " in good.verdict
+    assert quick().adequate is None
 
 
 def test_a_doubtful_reading_gives_no_verdict_unless_a_sure_one_fails(plain):
-    for rating in (50e3, 150e3):
-        assert with_ratings(plain, ["making_current"], making_current=rating).adequate is None
-    assert with_ratings(plain, ["dc_share"], making_current=150e3).adequate is True
-    assert with_ratings(plain, ["dc_share"], making_current=5e4, dc_share=1).adequate is False
+    def doubting(*names, **ratings):
+        duties = {
+            name: one._replace(rated=ratings.get(name), margin=0.0, doubtful=name in names)
+            for name, one in plain.duties.items()
+        }
+        judged = {
+            n: j._replace(least=math.nan) if n in names else j for n, j in plain.judged.items()
+        }
+        return replace(plain, duties=duties, judged=judged).adequate
+
+    assert doubting("making_current", making_current=50e3) is None
+    assert doubting("making_current", making_current=150e3) is None
+    assert doubting("dc_share", making_current=150e3) is True
+    assert doubting("dc_share", making_current=5e4, dc_share=1) is False
+
+
+def test_only_the_kinds_that_are_asked_for_are_searched_and_the_rest_are_listed(cli):
+    study = behind_r_and_x(fault={"phases": "a"}, rated=GENEROUS).replace({"grid.x0_x1": 4})
+    study.save("case.toml")
+    found = cli("duty", "case.toml", "--breaker", "CB", "--kinds", "b-earth", "--json").json
+    assert found["duties"]["breaking_current"]["staged"] == pytest.approx(CURRENT / 2, rel=2e-4)
+    assert "two phases unearthed, two phases to earth, three" in found["not_covered"][0]
+    assert "Closing onto a fault was not tried" in " ".join(found["not_covered"])
+    refused = cli("duty", "case.toml", "--breaker", "CB", "--kinds", "ab,a-erth")
+    assert refused.status == 2
+    assert '--kinds: "a-erth" is no kind of fault; did you mean "a-earth"?' in refused.err
+
+
+def test_the_case_as_given_is_always_a_candidate():
+    late = {"delay": {"b": 0.026, "c": 0.0333}}  # later than any that the search tries
+    study = behind_r_and_x(fault=late).replace({"grid.x0_x1": 0.5})
+    own = emt.simulate(study).measure("CB.i.dc_share")
+    result = emt.duty(study, "CB", kinds="ab", workers=1).duties["dc_share"]
+    assert (result.staged, result.fault, result.at) == (pytest.approx(own), "the case as given", {})
+    assert result.simultaneous < 0.8 * own
+
+
+def energised(**breaker):
+    """Closing at a voltage zero leaves a healthy phase's reactor a DC part that lasts for long."""
+    plate = {"bus": "out", "voltage": 110e3}
+    parts = (
+        emt.Reactor("reactor", q=60e6, x_r=60, **plate),
+        emt.CapacitorBank("cable", q=90e6, neutral="solid", resistance=20, **plate),
+    )
+    timing = {"closed": False, "close_at": 0.025, "open_at": 0.025 + PARTING}
+    fields = timing | {"rated": {"arcing_time": 0.025}} | breaker
+    return behind_r_and_x(*parts, fault={"phases": "a", "at": 0}, **fields)
+
+
+def test_a_breaker_that_closes_is_searched_when_closing_onto_each_fault():
+    study = energised(close_at=0.02 + 0.0117, open_at=0.0317 + PARTING)
+    result = emt.duty(study, "CB", kinds="a-earth", workers=1)
+    closings = ({"CB.close_at": t, "CB.open_at": t + PARTING} for t in np.linspace(0.02, 0.03, 21))
+    runs = (emt.simulate(study.replace(one | {"simulation.duration": 0.3})) for one in closings)
+    longest = max(run.measure("CB.i.arcing_time") for run in runs)
+    arcing = result.duties["arcing_time"]
+    assert arcing.staged >= 0.998 * longest > 0.025
+    assert result.adequate is False
+    assert arcing.fault.startswith("closing at ")
+    assert emt.simulate(study.replace(arcing.at)).measure(arcing.measure) == arcing.staged
+
+
+def test_a_controlled_closing_is_tried_at_its_own_angle():
+    study = energised(angle=90, close_delay={"b": 0.02 / 3, "c": 0.01 / 3})
+    result = emt.duty(study, "CB", kinds="a-earth", workers=1)
+    assert result.adequate is True
+    assert "only at its angle of 90°" in " ".join(result.not_covered)
+
+
+def test_the_parting_counts_from_a_weak_earth_fault_unless_the_user_says_otherwise():
+    study = behind_r_and_x().replace({"grid.neutral": {"r": 2000}})
+    found = [
+        emt.duty(study.replace({"CB.counts_from": start}), "CB", kinds="ab-earth", workers=1)
+        for start in ("first_stage", "short_circuit")
+    ]
+    for result, decay in zip(found, (PARTING - 0.02, PARTING), strict=True):
+        expected = math.exp(-RATIO * OMEGA * decay)
+        assert result.duties["dc_share"].staged == pytest.approx(expected, rel=2e-3)
+    assert (
+        "count from the first stage, also where that is an earth fault of 32 A" in found[0].verdict
+    )
+    assert "count from the short circuit" in found[1].verdict
+
+
+def test_a_rate_that_the_step_hides_is_found_at_a_finer_one():
+    capacitance, inductance = 50e-9, 2 / OMEGA
+    station = emt.Load("C", bus="hv", voltage=110e3, p=2e6, q=-OMEGA * capacitance * 110e3**2)
+    rated = {"trv_peak": 200e3, "trv_time": 1e-4}
+    result = quick(station, kinds="a-earth", fault={"phases": "a"}, rated=rated)
+    ringing, damping = (inductance * capacitance) ** -0.5, 2e6 / 110e3**2 / capacitance / 2
+    time = np.linspace(1e-7, 1e-4, 1000)
+    swing = np.cos(ringing * time) + damping / ringing * np.sin(ringing * time)
+    rate = (math.sqrt(2) * PHASE * (1 - np.exp(-damping * time) * swing) / time).max()
+    assert result.rrrv.staged == pytest.approx(rate, rel=0.01)
+    assert (result.adequate, result.warnings) == (False, [])
 
 
 def test_a_pole_that_finds_no_zero_fails_whatever_its_ratings():
@@ -139,12 +222,15 @@ def test_the_command_judges_the_recovery_voltage_by_the_envelope(cli):
     assert alone["measures"][name] == pytest.approx(found["rrrv"]["staged"])
 
 
-def test_a_voltage_that_jumps_is_judged_only_where_no_overshoot_could_matter(plain):
-    for share, doubtful in ((0.9, False), (1.1, True), (2.1, False)):
-        demands = with_ratings(plain, trv_peak=share * plain.duties["trv_peak"].staged).demands
-        assert (
-            bool(list(_allow_for_jump(demands, "CB"))) == demands["trv_peak"].doubtful == doubtful
-        )
+def test_a_voltage_that_jumps_is_judged_only_where_no_overshoot_could_matter():
+    highest = quick().duties["trv_peak"].staged
+    assert quick(rated={"trv_peak": 0.9 * highest}).adequate is False
+    assert quick(rated={"trv_peak": 2.1 * highest}).adequate is True
+    with pytest.warns(emt.EmtWarning, match="give each side its capacitance"):
+        result = quick(rated={"trv_peak": 1.1 * highest})
+    assert result.adequate is None
+    row = result.summary().tables[0].rows[4]
+    assert [cell[-1] for cell in (*row[1:3], row[4])] == ["?"] * 3
 
 
 def test_there_is_no_verdict_if_a_relay_misses_some_faults_or_a_jump_meets_an_envelope():
@@ -154,7 +240,7 @@ def test_there_is_no_verdict_if_a_relay_misses_some_faults_or_a_jump_meets_an_en
     assert result.adequate is None
     assert "breaking current" in result.verdict
     assert "jumps within a step" in result.warnings[-2]
-    assert "no relay opens it for ab, abc" in result.warnings[-1]
+    assert "no relay opens it for ab unearthed, abc" in result.warnings[-1]
 
 
 def test_it_is_never_below_a_grid(monkeypatch):
@@ -188,7 +274,7 @@ def test_other_faults_are_left_out_and_other_breakers_follow():
     trials = Trials(behind_r_and_x(other, emt.Fault("G", bus="hv", at=0.5)), "CB", "F")
     assert trials.parting == pytest.approx(PARTING)
     assert (trials.base["far"].after, *trials.base["far"].open_at) == ("F", pytest.approx(0.07))
-    assert trials.notes == ["G: left out, as the duty is for F"]
+    assert trials.notes == ["G: left out of the search, as the duty is for F"]
 
 
 @pytest.mark.parametrize(

@@ -22,13 +22,15 @@ def hold(
     count: int,
     cycle: float,
     band: float,
+    decay: float,
     places: Floats,
     harmonics: Complexes,
     found: Floats,
 ) -> None:
     """Fill a column for each place. That and the `cycle` are in samples.
 
-    A term is a harmonic if its frequency is within `band` times the power frequency of one.
+    A term is a harmonic if its frequency is within `band` times the power frequency of one and,
+    above the first, if it dies by less than `decay` nepers a radian.
     """
     for column in range(len(places)):
         offset = dc = 0.0
@@ -44,7 +46,7 @@ def hold(
             if rate.imag <= 1 - band:
                 offset += value.real
                 dc += value.real if rate.imag < band else 0.0
-            elif order <= HARMONICS and abs(rate.imag - order) < band * min(1.0, 3 / order):
+            elif _is_harmonic(rate, order, band, decay):
                 harmonics[order] += value
             else:
                 ringing += value
@@ -52,6 +54,12 @@ def hold(
         found[LOWER, column] = offset - _crest(harmonics, -1.0)
         found[DC, column], found[FUNDAMENTAL, column] = dc, abs(harmonics[1])
         found[RINGING, column] = abs(ringing)
+
+
+@kernel
+def _is_harmonic(rate: complex, order: int, band: float, decay: float) -> bool:
+    is_near = abs(rate.imag - order) < band * min(1.0, 3 / order)
+    return is_near and order <= HARMONICS and (order == 1 or abs(rate.real) < decay)
 
 
 @kernel

@@ -8,7 +8,7 @@ from emt.case.description import Case
 from emt.components.fields import PHASES
 from emt.components.names import Pole
 from emt.measures.events import openings
-from emt.measures.reading import Doubt, Lack, rank
+from emt.measures.reading import Lack, rank
 from emt.results import ratings
 from emt.results.ratings import KINDS, Stress
 from emt.results.run import Run, run_case
@@ -105,7 +105,7 @@ class Confirmer:
             at, words = trials.changes(*setting) | timing, trials.describe(family, values)
             found = self._read(run, name, at, words)
             reading = found and found.stress.reading
-            is_short = reading and (math.isinf(reading.value) or reading.doubt == Doubt.RISING)
+            is_short = reading and (math.isinf(reading.value) or reading.is_lower_bound)
             if not is_short or window >= LONGEST_WAIT or _seconds(run) * _LONGER > _SECONDS_A_RUN:
                 return found
             window = min(_LONGER * window, LONGEST_WAIT)
