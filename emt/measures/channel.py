@@ -267,7 +267,8 @@ class Channel:
         flow = self.samples - self.offset
         high = np.flatnonzero(np.abs(flow) > max(self._load_level, self.peak / 100))
         pauses = np.flatnonzero(np.diff(self.time[high]) > self.period)
-        still = np.flatnonzero(np.append(flow[:-1] * flow[1:] <= 0, True))
+        is_zero = (flow[:-1] * flow[1:] <= 0) | (np.abs(flow[:-1]) <= 1e-3 * self.peak)
+        still = np.flatnonzero(np.append(is_zero, True))
         ends = still[still.searchsorted(high[np.append(pauses, -1)])] + 1
         starts = np.append(0, still)[still.searchsorted(high[np.append(0, pauses + 1)])]
         first, last = self.time[starts], self.time[np.minimum(ends, len(flow) - 1)]

@@ -142,7 +142,7 @@ def test_a_fault_that_the_breakers_leave_on_is_said_to_be():
     assert emt.simulate(study).summary().findings == []
     fed = emt.simulate(emt.Case([*study.components, other], study.simulation))
     assert (
-        "F is never cleared: it still carries 250 mA RMS when the run ends."
+        "F is never cleared: it still carries 0.25 A RMS when the run ends."
         in fed.summary().findings
     )
     deaf = emt.Relay("R", current="CB.i.a", pickup=5, opens="CB")
@@ -200,7 +200,7 @@ def test_a_mark_on_a_later_opening_has_a_warning_that_names_it():
     with pytest.warns(emt.EmtWarning, match="simulation.step"):
         run = emt.simulate(emt.Case([*study.components, bank], {"duration": 0.15, "step": 1e-4}))
     assert marks(run)
-    assert "CB.v.a.rrrv of opening 2" in " ".join(run.to_dict()["warnings"])
+    assert "CB.v.a.trv_peak of opening 2" in " ".join(run.to_dict()["warnings"])
 
 
 def test_nothing_is_said_of_a_phase_that_carries_nothing_or_of_a_direct_current():

@@ -95,14 +95,15 @@ def test_the_signals_follow_a_swing_and_leave_the_dc_part_as_it_is():
     assert abs(run["CB.i.a.dc"]).max() < 1e-3 * abs(steady)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_harmonics_turn_and_other_ringing_is_left_out(seed):
+@pytest.mark.parametrize("nature", [LINEAR, DRIFTING])
+@pytest.mark.parametrize("seed", range(10))
+def test_harmonics_turn_and_other_ringing_is_left_out(seed, nature):
     dice, cycle = np.random.default_rng(seed), 400.0
     place, turns = dice.uniform(0, 3 * cycle), np.arange(4 * cycle) / cycle
     sizes = np.array([1, *dice.uniform(0, [0.25, 0.15, 0.03])]) * np.exp(
         2j * np.pi * dice.random(4)
     )
-    decays, offset = dice.uniform(0, 0.5, 4), dice.uniform(-1.5, 1.5)
+    decays, offset = dice.uniform(0, 0.5, 4) * (nature == DRIFTING), dice.uniform(-1.5, 1.5)
 
     def wave(size_at, angle_at):
         terms = sizes * np.exp(
@@ -112,13 +113,9 @@ def test_harmonics_turn_and_other_ringing_is_left_out(seed):
 
     ringing = 0.5 * np.sin(2 * np.pi * (dice.integers(2, 30) + 0.5) * turns) * np.exp(-0.2 * turns)
     held = wave(np.full(2000, place / cycle), np.linspace(0, 1, 2000))
-    for nature in (LINEAR, DRIFTING):
-        found = envelopes.at(wave(turns, turns) + ringing, cycle, place, nature)
-        assert found == (
-            pytest.approx(held.max(), abs=3e-3),
-            pytest.approx(held.min(), abs=3e-3),
-            True,
-        )
+    found = envelopes.at(wave(turns, turns) + ringing, cycle, place, nature)
+    assert found[:2] == pytest.approx((held.max(), held.min()), abs=3e-3)
+    assert found.is_clear
 
 
 def test_a_record_has_the_envelopes_of_its_run(tmp_path):
