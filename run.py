@@ -3,6 +3,7 @@
 python run.py run three_stage_fault    any emt command
 python run.py test                     the tests; further arguments go to pytest
 python run.py benchmarks               the benchmarks, beside the peers that can be installed
+python run.py audit --plants 2000      random plants, searched for figures that contradict others
 
 The environment is .venv beside this file, or the folder that EMT_VENV names.
 """
@@ -56,6 +57,9 @@ def main(arguments: list[str]) -> int:
         install("benchmarks")  # a peer that is missing is skipped, and the output says so
         return subprocess.call([str(PYTHON), "-m", "benchmarks", *rest], cwd=ROOT)
     command = [str(PYTHON), "-m", "emt", *arguments]
+    if task == ["audit"]:  # the editable install finds it, so the user's paths keep their meaning
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        command = [str(PYTHON), "-m", "audit", *rest]
     if os.name != "nt":  # so that signals, such as Ctrl-C, reach emt alone
         os.execv(PYTHON, command)
     return subprocess.call(command)

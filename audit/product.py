@@ -1,0 +1,66 @@
+"""All that the audit takes from emt beyond its public names."""
+
+import contextlib
+import io
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import emt
+from emt.case import keys
+from emt.cli import main
+from emt.components import KINDS
+from emt.measures.table import KINDS as _MEASURES
+from emt.results.run import run_case
+
+COMPONENT_KINDS = tuple(KINDS)
+MEASURES = tuple(_MEASURES)
+
+
+class Printed(NamedTuple):
+    text: str
+    warnings: list[str]
+
+
+def unchecked_run(case: emt.Case) -> emt.Run:
+    """Return the waveforms, without the cost of the check of the step."""
+    return run_case(case)
+
+
+def emt_run(case: emt.Case, measures: list[str]) -> Printed:
+    """Return what the command prints for the case's file. It raises where the command fails."""
+    out, err, arguments = io.StringIO(), io.StringIO(), sys.argv
+    with tempfile.TemporaryDirectory() as folder:
+        case.save(file := Path(folder, "case.toml"))
+        sys.argv = ["emt", "run", str(file), *(f"--measure={name}" for name in measures)]
+        try:
+            with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+                main()
+        except SystemExit as ended:
+            if ended.code:
+                error = emt.InputError if ended.code == 2 else emt.SimulationError
+                reason = err.getvalue().rpartition("error: ")[2].strip()
+                raise error(reason.removeprefix(f"{file}: ")) from None
+        finally:
+            sys.argv = arguments
+    said = (line.partition("warning: ") for line in err.getvalue().splitlines())
+    return Printed(out.getvalue(), [text for before, _, text in said if text and not before])
+
+
+def numeric_keys(case: emt.Case) -> list[str]:
+    return keys.numeric(case.tables())
+
+
+def unit_of_key(case: emt.Case, key: str) -> str:
+    quantity = keys.resolve(case.tables(), key)[1]
+    return quantity.unit if quantity else ""
+
+
+def given(table: Any) -> Any:
+    """Return the fields that a component was given, as plain dictionaries and lists."""
+    if isinstance(table, tuple):
+        return [given(item) for item in table]
+    if hasattr(table, "given"):
+        return {field: given(value) for field, value in table.given().items() if field != "name"}
+    return table

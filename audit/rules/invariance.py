@@ -1,0 +1,122 @@
+"""Rule 2: no unmarked figure changes with what should not matter."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+import emt
+from audit import product
+from audit.figures import Figure, figures
+from audit.rules import variants
+from audit.trial import Check, Trial
+
+LONGER, SHIFTED = "in a longer run", "a cycle later"
+ROTATED, IDLE = "with the phases rotated", "with an idle part"
+
+_TOLERANCE = 0.025  # the check of the step allows each of the two runs 1 %
+_STEPS = 3  # by which a time may differ
+_SHARE = 0.01  # by which a DC share may
+_NOISE = 1e-4  # of the largest figure with the same unit
+_INSTANTS = ("at", "parts at", "touches at", "strikes at", "picks up at", "trips at")
+_SWITCHINGS = ("close", "open", "part", "bypass")
+
+
+def figures_hold_still(trial: Trial) -> Iterator[Check]:
+    """Make all changes in one run. Only if a figure moves is each made alone, to name the cause."""
+    changes = [LONGER, *[SHIFTED] * variants.can_shift(trial.case), ROTATED, IDLE]
+    together = list(_compare(trial, changes))
+    if not any(check.complaint for check in together):
+        yield from together
+        return
+    alone = [check for change in changes for check in _compare(trial, [change]) if check.complaint]
+    yield from (check for check in together if not (alone and check.complaint))
+    yield from alone
+
+
+def _compare(trial: Trial, changes: list[str]) -> Iterator[Check]:
+    case, asked = trial.case, trial.asked
+    if LONGER in changes:
+        case = variants.longer(case, _extension(trial))
+    if SHIFTED in changes:
+        case = variants.shifted(case)
+    if IDLE in changes:
+        case = variants.with_idle_part(case, trial.dice)
+    if ROTATED in changes:
+        case, asked = variants.rotated(case), [variants.rotated_name(name) for name in asked]
+    theirs = {_place(one): one for one in figures(product.emt_run(case, asked).text)}
+    how = changes[0] if len(changes) == 1 else "with all changes at once"
+    for ours in trial.figures:
+        row = variants.rotated_name(ours.row) if ROTATED in changes else ours.row
+        if ours.table == "Measures":  # the second circuit's poles go by either name
+            row = asked[trial.asked.index(ours.row)]
+        moved = ours._replace(row=row)
+        other = theirs.get(_place(moved), moved._replace(text="nothing"))
+        if _is_comparable(trial, ours, other, LONGER in changes):
+            holds = _holds(trial, ours, other, trial.cycle * (SHIFTED in changes))
+            complaint = f"{ours} is {ours.text}, but {other.text} {how}"
+            name = ours.row.rpartition(".")[2] if ours.table == "Measures" else ours.column
+            topic = f"{ours.table}: {name}, {how}" if not holds else ours.table
+            yield Check(topic, complaint * (not holds), options=trial.options)
+
+
+def _extension(trial: Trial) -> float:
+    """Go on for some cycles, but stop short of any new order, which would be another story."""
+    extra = round(trial.dice.between("longer", 2, 6) * trial.cycle, 4)
+    end = trial.case.simulation.duration
+    run = product.unchecked_run(variants.longer(trial.case, extra))
+    orders = [e.time for e in run.events if e.time > end and e.action in _SWITCHINGS]
+    return max(min([extra, *(time - end - 2 * trial.step for time in orders)]), 0.0)
+
+
+def _place(figure: Figure) -> tuple[str, str, int, str]:
+    """An overvoltage is listed by its highest phase, and two may be equally high."""
+    table, row, shot, column = figure.place
+    return table, row.partition(".")[0] if table == "Overvoltages" else row, shot, column
+
+
+def _is_comparable(trial: Trial, ours: Figure, other: Figure, is_longer: bool) -> bool:
+    if ours.is_doubtful or other.is_doubtful or ours.column in ("strikes", "bypassed"):
+        return False
+    if ours.column == "at" and not trial.figure(ours.table, ours.row, "peak").is_sure:
+        return False  # an instant shares the mark of its peak
+    if ours.table == "Overvoltages" and other.text == "nothing":
+        level = trial.figure(ours.table, ours.row, "per unit")
+        return level.is_sure and level.value > 1.2 * (1 + _TOLERANCE)  # else it is just listed
+    return not (is_longer and _belongs_to_the_end(trial, ours))
+
+
+def _belongs_to_the_end(trial: Trial, figure: Figure) -> bool:
+    if figure.column == "lowest":  # of a speed that still falls
+        return figure.text == trial.figure(figure.table, figure.row, "at the end").text
+    return figure.column == "at the end" or figure.text in ("never", "-")
+
+
+def _holds(trial: Trial, ours: Figure, other: Figure, shift: float) -> bool:
+    if not (math.isfinite(ours.value) and math.isfinite(other.value)):
+        return ours.text == other.text
+    is_instant = ours.column in _INSTANTS
+    theirs = other.value - shift * is_instant
+    allowed = ours.last_digit + other.last_digit + _TOLERANCE * abs(ours.value) * (not is_instant)
+    if ours.unit == "s":
+        allowed += _STEPS * trial.step
+    elif ours.unit == "%":
+        allowed += _SHARE
+    else:
+        alike = (abs(one.value) for one in trial.figures if one.unit == ours.unit)
+        allowed += _NOISE * max(filter(math.isfinite, alike))
+    if ours.is_lower_bound:
+        return theirs >= ours.value - allowed
+    if abs(theirs - ours.value) <= allowed:
+        return True
+    return ours.column == "at" and _is_as_high(trial.run, ours.row, theirs)
+
+
+def _is_as_high(run: emt.Run, signal: str, instant: float) -> bool:
+    """Of crests that are equal within the tolerance, each is rightly called the peak."""
+    if not 0 <= instant <= run.time[-1]:
+        return True  # the peak's own figure tells if it is higher there
+    is_voltage = run.unit(signal) == "V"
+    size = np.abs(np.atleast_2d(run[signal.rpartition(".")[0] if is_voltage else signal])).max(0)
+    near = np.abs(run.time - instant) <= _STEPS * run.time[1]
+    return bool(size[near].max() >= (1 - _TOLERANCE) * size.max())
