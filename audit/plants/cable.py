@@ -12,7 +12,7 @@ def compensated_cable(draft: Draft) -> str:
     grid = draft.grid(voltage, 12e3, 45e3)
     cable = plates.cable(draft, draft.between(1.5e-5, 5e-5))
     charging = 2 * math.pi * draft.frequency * cable["c1"] * length * voltage**2
-    model = draft.one_of({}, {}, {"sections": 2}, {"model": "wave"})
+    model: Fields = draft.one_of({}, {}, {"sections": 2}, {"model": "wave"})
     draft.add(
         emt.Source("grid", bus="shore", **grid),
         emt.Line("K", between=["start", "end"], length=length, **cable, **model),

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-import emt
 from audit import product
 from audit.figures import Figure, figures
 from audit.rules import variants
+from audit.rules.crests import Floats
 from audit.trial import Check, Trial
 
 LONGER, SHIFTED = "in a longer run", "a cycle later"
@@ -25,17 +25,19 @@ _SWITCHINGS = ("close", "open", "part", "bypass")
 def figures_hold_still(trial: Trial) -> Iterator[Check]:
     """Make all changes in one run. Only if a figure moves is each made alone, to name the cause."""
     changes = [LONGER, *[SHIFTED] * variants.can_shift(trial.case), ROTATED, IDLE]
-    together = list(_compare(trial, changes))
-    if not any(check.complaint for check in together):
-        yield from together
-        return
-    alone = [check for change in changes for check in _compare(trial, [change]) if check.complaint]
-    yield from (check for check in together if not (alone and check.complaint))
-    yield from alone
+    checks = _compare(trial, changes)
+    unexplained = {figure for figure, check in checks.items() if check.complaint}
+    for change in changes:
+        if unexplained:
+            alone = _compare(trial, [change]).items()
+            failed = {figure: check for figure, check in alone if check.complaint}
+            checks |= failed
+            unexplained -= failed.keys()
+    yield from checks.values()
 
 
-def _compare(trial: Trial, changes: list[str]) -> Iterator[Check]:
-    case, asked = trial.case, trial.asked
+def _compare(trial: Trial, changes: list[str]) -> dict[Figure, Check]:
+    case, asked, checks = trial.case, trial.asked, {}
     if LONGER in changes:
         case = variants.longer(case, _extension(trial))
     if SHIFTED in changes:
@@ -57,7 +59,8 @@ def _compare(trial: Trial, changes: list[str]) -> Iterator[Check]:
             complaint = f"{ours} is {ours.text}, but {other.text} {how}"
             name = ours.row.rpartition(".")[2] if ours.table == "Measures" else ours.column
             topic = f"{ours.table}: {name}, {how}" if not holds else ours.table
-            yield Check(topic, complaint * (not holds), options=trial.options)
+            checks[ours] = Check(topic, complaint * (not holds), options=trial.options)
+    return checks
 
 
 def _extension(trial: Trial) -> float:
@@ -109,14 +112,21 @@ def _holds(trial: Trial, ours: Figure, other: Figure, shift: float) -> bool:
         return theirs >= ours.value - allowed
     if abs(theirs - ours.value) <= allowed:
         return True
-    return ours.column == "at" and _is_as_high(trial.run, ours.row, theirs)
+    if ours.column == "after":
+        opened = trial.instants(ours.row, "open")[ours.shot]
+        voltage = trial.run[ours.row.replace(".", ".v.")]
+        peak = trial.figure(ours.table, ours.row, "recovery peak", ours.shot).value
+        return _is_as_high(trial, voltage, opened + theirs, peak)
+    if ours.column == "at":
+        signal = ours.row.rpartition(".")[0] if ours.table == "Overvoltages" else ours.row
+        peak = trial.figure(ours.table, ours.row, "peak").value
+        return _is_as_high(trial, trial.run[signal], theirs, peak)
+    return False
 
 
-def _is_as_high(run: emt.Run, signal: str, instant: float) -> bool:
+def _is_as_high(trial: Trial, samples: Floats, instant: float, peak: float) -> bool:
     """Of crests that are equal within the tolerance, each is rightly called the peak."""
-    if not 0 <= instant <= run.time[-1]:
+    near = np.abs(trial.run.time - instant) <= _STEPS * trial.step
+    if not near.any():
         return True  # the peak's own figure tells if it is higher there
-    is_voltage = run.unit(signal) == "V"
-    size = np.abs(np.atleast_2d(run[signal.rpartition(".")[0] if is_voltage else signal])).max(0)
-    near = np.abs(run.time - instant) <= _STEPS * run.time[1]
-    return bool(size[near].max() >= (1 - _TOLERANCE) * size.max())
+    return bool(np.abs(samples[..., near]).max() >= (1 - _TOLERANCE) * peak)
