@@ -22,7 +22,7 @@ def compensated_cable(draft: Draft) -> str:
             voltage=voltage,
             q=rounded(charging * draft.between(0.4, 0.95)),
             x_r=draft.between(200, 600),
-            **draft.sometimes(0.15, saturation={"knee": draft.between(1.25, 1.5)}),
+            **draft.sometimes(0.3, saturation={"knee": draft.between(1.2, 1.45)}),
         ),
     )
     if draft.chance(0.5):

@@ -18,7 +18,7 @@ class Draft:
         self.parts: list[Any] = []
         self.frequency = self.one_of(50.0, 60.0)
         self.cycle = 1 / self.frequency
-        self.step = self.one_of(50e-6, 100e-6, 100e-6)
+        self.step = 50e-6 if self.chance(0.2) else 100e-6
         self.duration = 0.0
 
     def add(self, *parts: Any) -> None:

@@ -30,12 +30,12 @@ def station(draft: Draft) -> str:
                 name, between=[f"at_{name}", "bay"], rated=rated, **draft.opening(rounded(time))
             ),
         )
-    if draft.chance(0.2):
+    if draft.chance(0.08):
         grading = draft.between(0.5e-9, 2e-9)
         for phase in "abc":
             ends = [f"at_CB.{phase}", f"bay.{phase}"]
             draft.add(emt.Capacitor(f"grading_{phase}", between=ends, capacitance=grading))
-    if draft.chance(0.3):
+    if draft.chance(0.5):
         plate = plates.current_transformer(draft, draft.between(1500, 4000), current)
         draft.add(
             emt.Meter("both", sum=["CB.i", "tie.i"]),

@@ -49,7 +49,7 @@ def generator_unit(draft: Draft) -> str:
 def _step_up(draft: Draft, rating: float, hv: float, lv: float) -> None:
     plate = plates.transformer(draft, rating, hv, lv)
     if draft.chance(0.75):
-        iron = draft.sometimes(0.15, **plates.iron(draft, rating))
+        iron = draft.sometimes(0.25, **plates.iron(draft, rating))
         group = draft.one_of("YNd1", "YNd5", "YNd11")
         draft.add(emt.Transformer("T", hv="hv", lv="lv", group=group, **plate, **iron))
         return

@@ -11,7 +11,7 @@ import emt
 Floats = NDArray[np.float64]
 
 _CRESTS = 4  # for a cubic
-_HARMONICS = 8
+_HARMONICS = 8  # of a machine's current
 _SPACING = 0.1  # cycles by which crests may be off one cycle apart
 _SWITCHINGS = ("close", "open", "bypass")
 
@@ -21,6 +21,7 @@ class Stretch(NamedTuple):
 
     time: Floats
     samples: Floats
+    harmonics: int = 1  # the highest order that belongs to the wave, and is no ringing
 
 
 class Envelopes(NamedTuple):
@@ -41,7 +42,8 @@ def stretch(run: emt.Run, signal: str, instant: float, cuts: list[float]) -> Str
     start = max((cut for cut in cuts if cut <= instant), default=-math.inf)
     end = min((cut for cut in cuts if cut > instant), default=math.inf)
     inside = (run.time > start + run.time[1]) & (run.time < end)
-    return Stretch((run.time[inside] - instant) * run.frequency, run[signal][inside])
+    harmonics = _HARMONICS if run.case.all(emt.Generator) else 1
+    return Stretch((run.time[inside] - instant) * run.frequency, run[signal][inside], harmonics)
 
 
 def ringing(wave: Stretch) -> float:
@@ -57,7 +59,7 @@ def ringing(wave: Stretch) -> float:
     cycles = round(float(np.ptp(time)))
     slow = np.polynomial.legendre.legvander(2 * (time - time[0]) / np.ptp(time) - 1, 2 * cycles)
     columns = [slow]
-    for order in range(1, _HARMONICS + 1):
+    for order in range(1, wave.harmonics + 1):
         # Only the fundamental may bend, or the harmonics would take up the ringing between them.
         sizes = slow[:, : cycles + 1 if order == 1 else cycles - 1]
         columns += [sizes * turn(2 * np.pi * order * time)[:, None] for turn in (np.cos, np.sin)]

@@ -12,8 +12,8 @@ from audit.plants import BREAKER, FAULT
 from audit.trial import Check, Trial
 
 # A search costs far more for each pole that may be late, so those kinds come up less often.
-_KINDS = {"a-earth": 0.42, "ab": 0.42, "ab-earth": 0.07, "abc": 0.07, "abc-earth": 0.02}
-_SECOND_KIND = 0.15
+_KINDS = {"a-earth": 0.46, "ab": 0.46, "ab-earth": 0.035, "abc": 0.035, "abc-earth": 0.01}
+_SECOND_KIND = 0.1
 _TOLERANCE = 0.02  # the check of the step allows each of the two runs 1 %
 _COLUMNS = {
     "breaking_current": "AC, RMS",

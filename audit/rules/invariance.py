@@ -83,6 +83,8 @@ def _is_comparable(trial: Trial, ours: Figure, other: Figure, is_longer: bool) -
         return False
     if ours.column == "at" and not trial.figure(ours.table, ours.row, "peak").is_sure:
         return False  # an instant shares the mark of its peak
+    if ours.column == "IEC κ" and other.text == "nothing":
+        return False  # it is printed beside a ku, whose own absence counts
     if ours.table == "Overvoltages" and other.text == "nothing":
         level = trial.figure(ours.table, ours.row, "per unit")
         return level.is_sure and level.value > 1.2 * (1 + _TOLERANCE)  # else it is just listed
@@ -108,9 +110,7 @@ def _holds(trial: Trial, ours: Figure, other: Figure, shift: float) -> bool:
     else:
         alike = (abs(one.value) for one in trial.figures if one.unit == ours.unit)
         allowed += _NOISE * max(filter(math.isfinite, alike))
-    if ours.is_lower_bound:
-        return theirs >= ours.value - allowed
-    if abs(theirs - ours.value) <= allowed:
+    if abs(theirs - ours.value) <= allowed or (ours.is_lower_bound and theirs > ours.value):
         return True
     if ours.column == "after":
         opened = trial.instants(ours.row, "open")[ours.shot]

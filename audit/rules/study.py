@@ -1,5 +1,6 @@
 """Rule 1: a study's point equals that case run alone, for any numeric key and any measure."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -11,9 +12,11 @@ from audit.cases import given_keys
 from audit.rules.study_measures import draw_measures, signal_of
 from audit.trial import Check, Trial
 
+Axes = dict[str, list[float]]
+
 _TOLERANCE = 1e-4
 _NOISE = 1e-6  # of the signal's group
-_KEYS_TRIED = 12
+_MOST_AXES, _KEYS_TRIED = 3, 12
 #: For a key that has no value yet, by its unit. One that has a value is moved by up to a quarter.
 _USUAL = {
     "": 0.5,
@@ -36,19 +39,20 @@ _USUAL = {
 
 
 def point_equals_run(trial: Trial) -> Iterator[Check]:
-    if not (axis := _draw_axis(trial)):
+    """Hold it on a sweep's last point, which is the likeliest to inherit something stale."""
+    axes: Axes = {}
+    for index in range(int(trial.dice.between("axes", 1, _MOST_AXES + 1))):
+        axes |= _draw_axis(trial, f"axis {index}", axes)
+    if not axes:
         return
-    key, values, alone = axis
-    measures = draw_measures(trial)
-    study = emt.sweep(trial.case, {key: values}, measures, workers=1)
-    unit = product.unit_of_key(trial.case, key)
-    vary = f"--vary {key}={','.join(f'{value!r}{unit}'.replace(' ', '') for value in values)}"
-    for index, failure in study.failures.items():
-        if index == (len(values) - 1,):
-            yield Check("a point fails", f"it runs alone, but: {failure}", "sweep", vary)
-            return
+    alone, measures = product.unchecked_run(_last_point(trial.case, axes)), draw_measures(trial)
+    study = emt.sweep(trial.case, axes, measures, workers=1)
+    vary = " ".join(_option(trial.case, key, values) for key, values in axes.items())
+    if failure := study.failures.get(last := (1,) * len(axes)):
+        yield Check("a point fails", f"it runs alone, but: {failure}", "sweep", vary)
+        return
     for name in measures:
-        ours, theirs = alone.measure(name), float(study[name][-1])
+        ours, theirs = alone.measure(name), float(study[name][last])
         if math.isnan(ours) and math.isnan(theirs):
             continue
         allowed = _TOLERANCE * abs(ours) + _noise(trial, alone, name, study.units[name])
@@ -57,27 +61,45 @@ def point_equals_run(trial: Trial) -> Iterator[Check]:
         yield Check("a point", complaint * differs, "sweep", f"{vary} --measure {name}")
 
 
-def _draw_axis(trial: Trial) -> tuple[str, list[float], emt.Run] | None:
-    """Return a key, three valid values, and the run of the last: the likeliest to be stale."""
+def _last_point(case: emt.Case, axes: Axes) -> emt.Case:
+    return case.replace({key: values[-1] for key, values in axes.items()})
+
+
+def _option(case: emt.Case, key: str, values: list[float]) -> str:
+    unit = product.unit_of_key(case, key)
+    return f"--vary {key}=" + ",".join(f"{value!r}{unit}" for value in values).replace(" ", "")
+
+
+def _draw_axis(trial: Trial, label: str, axes: Axes) -> Axes:
+    """Return a further key with two values, if one is found that leaves every point valid."""
     case, dice = trial.case, trial.dice
     given = {key: value for key, value in given_keys(case).items() if isinstance(value, float)}
-    # Most keys are left at their defaults, so those that are given get half of the draws.
-    keys = list(given) if dice.between("given key") < 0.5 else product.numeric_keys(case)
+    # Most keys are left at their defaults, and few lie in a table within a component.
+    pools = {
+        "any": product.numeric_keys(case),
+        "given": list(given),
+        "inner": [key for key in given if key.count(".") > 1 and ".rated." not in key],
+    }
+    keys = pools[dice.pick(f"pool of {label}", (name for name in pools if pools[name]))]
     # By field, as the many keys of a tower or a machine would crowd out the rest.
-    fields = dice.shuffled("field", {key.rpartition(".")[2] for key in keys})
-    for field in fields[:_KEYS_TRIED]:
-        key = dice.pick("key", (key for key in keys if key.rpartition(".")[2] == field))
+    for field in dice.shuffled(label, {key.rpartition(".")[2] for key in keys})[:_KEYS_TRIED]:
+        key = dice.pick(label, (key for key in keys if key.rpartition(".")[2] == field))
         unit = product.unit_of_key(case, key)
         usual = trial.cycle / 5 if unit == "s" else _USUAL.get(unit, 0.0)
         if not (middle := given.get(key) or _default(case, key) or usual):
             continue
-        values = [float(f"{middle * dice.between(f'value {k}', 0.75, 1.25):.4g}") for k in range(3)]
+        factors = (dice.between(f"value {k} of {label}", 0.75, 1.25) for k in range(2))
+        values = [float(f"{middle * factor:.4g}") for factor in factors]
         try:
-            runs = [product.unchecked_run(case.replace({key: value})) for value in values]
+            grid = axes | {key: values}
+            for point in itertools.product(*grid.values()):
+                case.replace(dict(zip(grid, point, strict=True)))
+            product.unchecked_run(_last_point(case, grid))
+            product.unchecked_run(case.replace({key: some[0] for key, some in grid.items()}))
         except emt.InputError:  # the key does not go with this component's other fields
             continue
-        return key, values, runs[-1]
-    return None
+        return {key: values}
+    return {}
 
 
 def _default(case: emt.Case, key: str) -> float:

@@ -1,5 +1,7 @@
 """Measures drawn at random, of any signal, with windows, instants and levels."""
 
+from itertools import islice
+
 import numpy as np
 
 import emt
@@ -7,7 +9,7 @@ from audit import product
 from audit.cases import PHASES, current_of, fault_poles
 from audit.trial import Trial
 
-_COUNT = 5
+_COUNT = 4
 _OF_POLES = {
     **dict.fromkeys(("arcing_time", "dc_share", "breaking"), "i"),
     **dict.fromkeys(("trv_peak", "trv_time", "rrrv"), "v"),
@@ -25,11 +27,9 @@ def draw_measures(trial: Trial) -> list[str]:
     count = int(trial.dice.between("measures", 1, _COUNT + 1))
     kinds = trial.dice.shuffled("measure", product.MEASURES)
     drawn = (name for kind in kinds if (name := _draw(trial, kind)))
-    # A study may leave out what cannot change the measures, so one of each core keeps it honest.
-    cores = [f"{signal}.peak" for signal in _signals(trial, ("flux",))[:1]]
-    return list(
-        dict.fromkeys([*(name for _, name in zip(range(count), drawn, strict=False)), *cores])
-    )
+    names = list(islice(drawn, count))
+    # Few plants have a core, so those that do are always asked about it.
+    return list(dict.fromkeys([*names, *filter(None, [_draw(trial, "saturation_time")])]))
 
 
 def _draw(trial: Trial, kind: str) -> str | None:
@@ -57,7 +57,11 @@ def _subjects(trial: Trial, kind: str) -> list[str]:
     if kind == "saturation_time":
         cores = [signal.partition(".")[0] for signal in _signals(trial, ("flux",))]
         saturating = (name for name in cores if _has_knee(case, name))
-        return [f"{name}.i{phase}" for name in saturating for phase in ("", ".a", ".b", ".c")]
+        return [
+            f"{name}.i{phase}"
+            for name in saturating
+            for phase in ("", f".{dice.pick('limb', PHASES)}")
+        ]
     if kind in _OF_POLES:
         groups = [f"{breaker.name}.{_OF_POLES[kind]}" for breaker in case.all(emt.Breaker)]
         return [f"{group}{phase}" for group in groups for phase in ("", ".a", ".b", ".c")]

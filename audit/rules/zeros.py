@@ -69,13 +69,13 @@ def _cycles(trial: Trial, signal: str) -> Iterator[Check]:
 def _arc(trial: Trial, pole: str, parting: float, figure: Figure) -> Iterator[Check]:
     """An arc lasts until the pole's own current has ended."""
     time, size = trial.run.time, np.abs(trial.run[current_of(pole)])
-    if not figure.is_sure or not size.any():
+    if not (figure.is_sure or figure.text == "-") or not size.any():
         return
     is_out = (time > parting) & (size <= _NOTHING * trial.highest_current)
     out = time[:-1][is_out[:-1] & is_out[1:]]
     if not len(out) and parting + figure.value > time[-3]:
         return
     lasts = float(out[0]) - parting if len(out) else math.inf
-    is_wrong = abs(figure.value - lasts) > 2 * trial.step + figure.last_digit
+    is_wrong = not abs(figure.value - lasts) <= 2 * trial.step + figure.last_digit
     complaint = f"{figure} is {figure.text}, but its current ends after {1e3 * lasts:.2f} ms"
     yield Check("an arc ends with its current", complaint * is_wrong, options=trial.options)
