@@ -155,10 +155,12 @@ def test_rule_1_catches_a_study_that_keeps_its_first_value(monkeypatch):
     ],
 )
 def test_rule_2_names_the_change_that_moves_a_figure(monkeypatch, is_changed, how):
-    doctor_print(
-        monkeypatch,
-        lambda case, out: with_cell(out, "CB.a", "AC, RMS", "1 kA") if is_changed(case) else out,
-    )
+    def change(case, printed):
+        for phase in "abc" if is_changed(case) else "":
+            printed = with_cell(printed, f"CB.{phase}", "AC, RMS", "1 kA")
+        return printed
+
+    doctor_print(monkeypatch, change)
     assert failures(bay(), 2) == [(2, f"Breakers: AC, RMS, {how}")]
 
 
