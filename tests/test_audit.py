@@ -124,7 +124,7 @@ def test_the_later_of_two_parallel_breakers_carries_the_whole_prospective_curren
     bars = emt.Impedance("bars", between=["side", "bay"], x=0.03)
     own = emt.Impedance("own", between=["hv", "near"], x=0.03)
     trial = Trial(bay(tie, bars, own).replace({"CB.between": ["near", "bay"]}), Dice(""))
-    case = prospective_case(trial, "CB", 0, trial.instants("CB.a", "part")[0])
+    case = prospective_case(trial, trial.instants("CB.a", "part")[0])
     whole = 110e3 / math.sqrt(3) / abs(3.217 * (0.0613 + 1j) + 0.03j)
     assert emt.simulate(case).measure("CB.i.a.breaking@60ms") == pytest.approx(whole, rel=1e-3)
 

@@ -24,7 +24,7 @@ def poles_fit_their_crests(trial: Trial) -> Iterator[Check]:
     runs: list[tuple[emt.Case, emt.Run]] = []
     latest = max((time for _, _, time in trial.partings), default=0.0)
     for pole, shot, parting in trial.partings:
-        if not (case := prospective_case(trial, pole.partition(".")[0], shot, parting)):
+        if not (case := prospective_case(trial, parting)):
             continue
         if not (run := next((run for known, run in runs if known == case), None)):
             duration = {"simulation.duration": latest + _CYCLES_BEYOND * trial.cycle}

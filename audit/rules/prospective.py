@@ -6,9 +6,12 @@ import emt
 from audit.cases import PHASES, switchgear
 from audit.trial import Trial
 
+# A pole that carries nothing opens at its very parting, and is not yet open then.
+_AT_ONCE = 1e-9
 
-def prospective_case(trial: Trial, breaker: str, shot: int, parting: float) -> emt.Case | None:
-    """Leave out this opening and all that follows; poles of others that are open by then stay so.
+
+def prospective_case(trial: Trial, parting: float) -> emt.Case | None:
+    """Keep each pole open that is open before this parting, and let no other part or close.
 
     It is None if no case file can say that.
     """
@@ -24,10 +27,10 @@ def prospective_case(trial: Trial, breaker: str, shot: int, parting: float) -> e
         poles = {gear.name: 0.0}
         if isinstance(gear, emt.Breaker):
             poles = {f"{gear.name}.{phase}": getattr(gear.delay, phase) for phase in PHASES}
-        openings = {pole: _count(trial, pole, "open", parting) for pole in poles}
+        openings = {pole: _count(trial, pole, "open", parting - _AT_ONCE) for pole in poles}
         closings = max(_count(trial, pole, "close", parting) for pole in poles)
-        count = shot if gear.name == breaker else max(openings.values())
-        if gear.name != breaker and count > min(openings.values()):
+        count = max(openings.values())
+        if count > min(openings.values()):
             if count > 1 or closings:
                 return None
             changes[f"{gear.name}.phases"] = "".join(pole[-1] for pole in poles if openings[pole])
