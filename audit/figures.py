@@ -88,6 +88,10 @@ def _cells(lines: list[str]) -> list[list[str]]:
 def figures(text: str) -> list[Figure]:
     found = []
     for title, header, rows in tables(text):
+        if title == "Ratings":  # a row has one figure of the run, and its duty names it
+            duty, value = header.index("duty"), header.index("in this run")
+            found += (Figure(title, row[0], 0, row[duty], row[value]) for row in rows)
+            continue
         names = [row[0] for row in rows]
         for index, (name, *cells) in enumerate(rows):
             shot = names[:index].count(name)

@@ -29,6 +29,10 @@ _COLUMNS = {
     "10 % off after": ("time_to",),
     "lowest": ("min",),
     "after the fault": ("trip_time",),
+    "making current": ("peak",),
+    "breaking current": ("breaking",),
+    "recovery voltage's peak": ("trv_peak",),
+    "recovery voltage's rate of rise": ("rrrv",),
 }
 _NAME = re.compile(rf"(?<![\w.])(\w+(?:\.\w+)*)\.({'|'.join(product.MEASURES)})(?!\w|\.\w)")
 # A signal matters from this share of its group on, and a current from this share of the highest.
@@ -60,7 +64,7 @@ def marks_match_warnings(trial: Trial) -> Iterator[Check]:
     for name in dict.fromkeys(named):
         if str(name) in trial.asked:
             yield Check("a warning")
-        elif not any(_shows(figure, name) for figure in trial.figures):
+        elif not any(_shows(one, name) for one in trial.figures if one.table != "Ratings"):
             complaint = f"a warning names {name}, which is neither printed nor asked for"
             yield Check(f"a warning of an unseen {name.kind}", complaint, options=trial.options)
         elif trifle := _trifle(trial, name):
