@@ -1,4 +1,4 @@
-"""Converts one axis of a machine's data sheet to its circuit, with no approximation.
+"""Converts one axis of a machine's data sheet to its circuit, exactly wherever that can be done.
 
 The data sheet defines the operational reactance by
 
@@ -10,6 +10,7 @@ and the circuit is the one with the same X(s) at every s.
 import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 from numpy.polynomial import Polynomial
 
@@ -44,11 +45,21 @@ def short_circuit_constants(
     return result if result[0] > result[1] > 0 else None
 
 
+def classical_constants(
+    reactances: Sequence[float], constants: Sequence[float], open_circuit: Sequence[bool]
+) -> list[float]:
+    """Return T' and T'' as if each winding decayed alone: T' = T0' X' / X, T'' = T0'' X'' / X'."""
+    rows = zip(constants, pairwise(reactances), open_circuit, strict=True)
+    return [time * (after / before if is_open else 1) for time, (before, after), is_open in rows]
+
+
 @lru_cache(256)  # a study builds the same machine again and again
 def rotor_axis(
     reactances: tuple[float, ...], constants: tuple[float, ...], leakage: float, omega: float
 ) -> Axis | None:
     """Return the circuit for X, X', X'' and short-circuit constants, or None if there is none."""
+    if len(constants) == 2 and math.isclose(*constants, rel_tol=1e-6):  # they act as one winding
+        reactances, constants = reactances[::2], constants[:1]
     lags = [Polynomial([1, constant]) for constant in constants]
     numerator = math.prod(lags, start=Polynomial([1]))
     denominator = numerator / reactances[0]

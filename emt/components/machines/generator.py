@@ -22,7 +22,11 @@ from emt.components.fields import (
     Watts,
     fail,
 )
-from emt.components.machines.data_sheet import rotor_axis, short_circuit_constants
+from emt.components.machines.data_sheet import (
+    classical_constants,
+    rotor_axis,
+    short_circuit_constants,
+)
 from emt.components.machines.exciter import Exciter
 from emt.components.neutral import ISOLATED, Neutral
 from emt.components.roles import Reports, Symbol
@@ -203,6 +207,16 @@ class Generator(Component):
                     field,
                     f"has no effect, as x{axis}_st is no lower than the reactance before it",
                 )
+            fields, constants, is_exact = self._short_circuit_constants(axis)
+            if not is_exact:
+                transient, subtransient = (units.show(time, "s", 4) for time in constants)
+                fix = "give those to accept that" if constants[0] > constants[1] else "check them"
+                yield (
+                    fields[-1],
+                    f"no circuit has exactly these {axis}-axis values, so they are converted "
+                    f"classically, as makers do, to t{axis}_t = {transient} and t{axis}_st = "
+                    f"{subtransient}; {fix}",
+                )
 
     def rotor(self, omega: float) -> Rotor:
         d, q = self._axes(omega)
@@ -271,18 +285,31 @@ class Generator(Component):
 
         if not speeds:
             return Axis(reactances[0] - self._leakage(), ())
+        fields, constants, _ = self._short_circuit_constants(axis)
+        return rotor_axis((*reactances,), (*constants,), self._leakage(), omega) or fail(
+            fields[-1],
+            f"no physical circuit has these {axis}-axis reactances and time constants; "
+            f"it must be much shorter than {fields[0]}, so check both and their units",
+        )
+
+    def _short_circuit_constants(self, axis: str) -> tuple[list[str], list[float], bool]:
+        """Return the fields that give an axis's constants, those, and whether they are exact."""
+        if not (speeds := self._speeds(axis)):
+            return [], [], True
+        reactances = [getattr(self, f"x{axis}"), *(getattr(self, f"x{axis}_{s}") for s in speeds)]
+        are_open = [not getattr(self, f"t{axis}_{speed}") for speed in speeds]
         fields = [
-            f"t{axis}_{speed}" if getattr(self, f"t{axis}_{speed}") else f"t{axis}0_{speed}"
-            for speed in speeds
+            f"t{axis}0_{speed}" if is_open else f"t{axis}_{speed}"
+            for speed, is_open in zip(speeds, are_open, strict=True)
         ]
         self.require(*fields, reason="give it, or the short-circuit constant (the name without 0)")
         given = [getattr(self, field) for field in fields]
         if len(given) == 2 and given[1] >= given[0]:
             fail(fields[1], f"must be shorter than {fields[0]}; are they swapped?")
-        constants = short_circuit_constants(reactances, given, ["0" in f for f in fields])
-        result = constants and rotor_axis((*reactances,), (*constants,), self._leakage(), omega)
-        return result or fail(
-            fields[-1],
-            f"no physical circuit has these {axis}-axis reactances and time constants; "
-            f"it must be much shorter than {fields[0]}, so check both and their units",
-        )
+        if exact := short_circuit_constants(reactances, given, are_open):
+            return fields, exact, True
+        constants = classical_constants(reactances, given, are_open)
+        # A field winding is far slower than any damper, but two dampers can be much alike.
+        if axis == "d" and constants[1] >= constants[0]:
+            fail(fields[1], f"must be much shorter than {fields[0]}; check both and their units")
+        return fields, constants, False
