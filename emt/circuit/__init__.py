@@ -12,6 +12,7 @@ from emt.circuit.elements import (
     Branch,
     Core,
     Detector,
+    Magnetising,
     Point,
     Quantity,
     Restrike,

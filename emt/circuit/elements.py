@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from emt.circuit.forms import Form
+from emt.circuit.forms import Form, Triple
 from emt.circuit.rational import Spread
 
 
@@ -117,12 +117,24 @@ class Core:
     current: int
     curve: tuple[Point, ...]
     is_straight: bool
+    knee: float  # the flux at which it counts as saturated
     residual: float = 0.0  # the flux that it has if it is dead at the start...
     is_biased: bool = False  # ...or beside its steady one
 
     @property
     def level(self) -> float:
         return self.curve[0].height
+
+
+@dataclass(frozen=True, slots=True)
+class Magnetising:
+    """What the three limbs of a core draw below the knee: each an inductance beside its losses."""
+
+    limbs: Triple  # their voltages
+    coils: Triple  # the currents in the inductances
+    inductance: float
+    conductance: float
+    rated_peak: float  # of a limb's voltage
 
 
 @dataclass(frozen=True, slots=True)

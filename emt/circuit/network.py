@@ -4,7 +4,17 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from emt.circuit.elements import Arc, Branch, Core, Detector, Point, Switch, Varistor, Wave
+from emt.circuit.elements import (
+    Arc,
+    Branch,
+    Core,
+    Detector,
+    Magnetising,
+    Point,
+    Switch,
+    Varistor,
+    Wave,
+)
 from emt.circuit.forms import Form, Triple, across, to_modes, to_phases, triple
 from emt.circuit.infeeds import Cage, Converter, Infeed, Plate, Rotor
 from emt.circuit.rational import Spread
@@ -40,6 +50,7 @@ class Circuit:
         self.inverters: list[Infeed[Converter]] = []
         self.varistors: list[Varistor] = []
         self.cores: list[Core] = []
+        self.lossy_cores: list[Magnetising] = []
         self.detectors: list[Detector] = []
         self.largest_source = 0.0
         self.leakage = 0.0  # what the conductances draw that only stand in for none
@@ -161,6 +172,15 @@ class Circuit:
         self.cores.append(core)
         self.inject(core.sensor.drop, {core.current: 1.0})
         return {core.current: 1.0}
+
+    def magnetising(
+        self, limbs: Triple, inductance: float, conductance: float, rated_peak: float
+    ) -> None:
+        """Add an inductance and its losses across each of three limbs."""
+        coils = self.coupled(limbs, *[(0.0, inductance)] * 2)
+        if conductance:
+            self.coupled(limbs, *[(0.0, conductance)] * 2, shunt=True)
+            self.lossy_cores.append(Magnetising(limbs, coils, inductance, conductance, rated_peak))
 
     def wave(
         self,

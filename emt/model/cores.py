@@ -1,13 +1,30 @@
 """What cores do to the start of a run."""
 
 import copy
+from collections import defaultdict
 from collections.abc import Iterator
 
+import numpy as np
+
 from emt import units
+from emt.circuit import Core
 from emt.components.wiring import Wiring
 from emt.errors import InputError, some_of
 from emt.solver.start import Start
 from emt.solver.topology import Topology
+
+_IS_LIVE = (
+    "has no effect on a core that is live at the start; put it behind an open breaker, or set "
+    'simulation.start = "zero"'
+)
+_CARRIES_DC = (
+    "has no effect, as the steady state with a direct current sets the flux; remove it, or set "
+    'simulation.start = "zero"'
+)
+_NO_ROOM = (
+    "would pass the knee together with the flux of the steady current, so the core starts with "
+    "only as much as fits below; lower it, or the burden"
+)
 
 
 def hold_open_fluxes(wiring: Wiring) -> None:
@@ -27,30 +44,44 @@ def hold_open_fluxes(wiring: Wiring) -> None:
 
 
 def core_doubts(wiring: Wiring, start: Start) -> Iterator[str]:
-    """The phasors take each core as it is below its knee, and a live one has no residual flux."""
-    above: dict[str, float] = {}
-    lost = []
-    rows = zip(wiring.circuit.cores, wiring.cores, start.flux_swings, start.residuals, strict=True)
-    for core, key, swing, residual in rows:
-        name, peak = key.partition(".")[0], swing + abs(residual)
-        if core.sensor.initial is None and peak > wiring.knees[name] * (1 + 1e-9):
-            above[key] = max(above.get(key, 0.0), peak)
-        if core.residual != residual:
-            lost.append(f"{name}.saturation.residual_flux")
+    yield from _unsteady(wiring, start)
+    yield from _lost_residuals(wiring, start)
+
+
+def _owner(wiring: Wiring, core: Core) -> str:
+    return wiring.owners([core.current])[0]
+
+
+def _unsteady(wiring: Wiring, start: Start) -> Iterator[str]:
+    """With no direct current, the phasors take each core as it is below its knee."""
+    peaks = start.flux_swings + np.abs(start.residuals)
+    rows = zip(wiring.circuit.cores, wiring.cores, peaks.tolist(), start.settled_cores, strict=True)
+    above = [
+        (core, key, peak)
+        for core, key, peak, is_settled in rows
+        if core.sensor.initial is None and not is_settled and peak > core.knee * (1 + 1e-9)
+    ]
     if above:
-        key = max(above, key=lambda key: above[key] / wiring.knees[key.partition(".")[0]])
-        name = key.partition(".")[0]
-        peak, knee = (
-            units.show(flux, wiring.unit(f"{name}.flux"))
-            for flux in (above[key], wiring.knees[name])
-        )
+        core, _, highest = max(above, key=lambda row: row[2] / row[0].knee)
+        name, keys = _owner(wiring, core), list(dict.fromkeys(key for _, key, _ in above))
+        peak, knee = (units.show(x, wiring.unit(f"{name}.flux")) for x in (highest, core.knee))
         yield (
-            f"{some_of(list(above))}: the flux of {name} swings to {peak} at the start, above its "
+            f"{some_of(keys)}: the flux of {name} swings to {peak} at the start, above its "
             f"knee of {knee}, so the start is not exactly steady; let the run settle before its "
             "first event"
         )
-    if lost:
-        yield (
-            f"{some_of(list(dict.fromkeys(lost)))}: has no effect on a core that is live at the "
-            'start; put it behind an open breaker, or set simulation.start = "zero"'
-        )
+
+
+def _lost_residuals(wiring: Wiring, start: Start) -> Iterator[str]:
+    keys: defaultdict[str, list[str]] = defaultdict(list)
+    rows = zip(wiring.circuit.cores, start.residuals, start.on_curve, strict=True)
+    for core, residual, is_on_curve in rows:
+        if core.residual == residual:
+            continue
+        if not core.is_biased:
+            field, reason = "saturation.residual_flux", _IS_LIVE
+        else:
+            field, reason = "remanence", _CARRIES_DC if is_on_curve else _NO_ROOM
+        keys[reason].append(f"{_owner(wiring, core)}.{field}")
+    for reason, names in keys.items():
+        yield f"{some_of(list(dict.fromkeys(names)))}: {reason}"

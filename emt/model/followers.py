@@ -6,15 +6,20 @@ from itertools import compress
 
 import numpy as np
 
+from emt.circuit import Cage, Infeed
 from emt.components.wiring import Wiring
 from emt.errors import some_of
 from emt.solver.equations import Equations
+from emt.solver.followers import HighestFlux
 from emt.solver.phasor import Phasors, PhasorSystem
 from emt.solver.start import Start
 from emt.solver.terminals import Terminals
 
 _LOW, _HIGH = 0.85, 1.15  # per unit
 _LEAST_RATIO = 1.95  # what shows as less than 2
+# Of a motor's flux at no load. Its iron bends at its rated flux already, which decides how far it
+# excites itself. Where a source sets the flux, that matters only once the iron is past its knee.
+_GROWN, _SATURATED = 1.05, 1.2
 
 
 def follower_doubts(wiring: Wiring, start: Start, states: Sequence[int]) -> Iterator[str]:
@@ -59,6 +64,45 @@ def _weak_grid(
             f"{some_of(weak)}: has a short-circuit ratio of {1 / changes.max():.2g}; below 2, an "
             "inverter that follows the grid may not be stable, and this model is not to be trusted"
         )
+
+
+def overflux_doubts(wiring: Wiring, start: Start, reached: Sequence[HighestFlux]) -> Iterator[str]:
+    """Say where a run has taken a motor beyond its model, which has no saturation."""
+    eq, motors = start.equations, wiring.circuit.motors
+    if not any(highest.speed for highest in reached):  # no flux has risen
+        return
+    phasors = start.phasors.get(eq.circuit.frequency, np.zeros(eq.size, complex))
+    at_start = np.maximum(np.abs(Terminals(eq, motors).read(phasors)[0]), 1.0)
+    exciting, saturated = [], []
+    for motor, highest, voltage in zip(motors, reached, at_start, strict=True):
+        flux = highest.flux * (1 + motor.data.leakage / motor.data.mutual)
+        if flux > _GROWN * voltage and _can_excite_itself(eq, motor, highest):
+            exciting.append(motor.emfs[0])
+        elif flux > max(_SATURATED, _GROWN * voltage):
+            saturated.append(motor.emfs[0])
+    if exciting:
+        yield (
+            f"{some_of(wiring.owners(exciting))}: excites itself, as the Xc of the capacitance at "
+            "its terminals is below its Xm + Xls; its model has no saturation, so it does not hold "
+            "once the voltage rises, and gives too much; make the capacitors smaller, or switch "
+            "them off apart from the motor"
+        )
+    if saturated:
+        yield (
+            f"{some_of(wiring.owners(saturated))}: its flux passes {_SATURATED:g} times the rated "
+            "one; its model has no saturation, so it does not hold there, and draws too little "
+            "current; check what raises its voltage or lowers its frequency"
+        )
+
+
+def _can_excite_itself(eq: Equations, motor: Infeed[Cage], highest: HighestFlux) -> bool:
+    """Does the network give more than its magnetising current, at the speed that it began with?"""
+    speed, terminals = max(highest.speed, 1.0), Terminals(eq, [motor])
+    network = PhasorSystem(eq, highest.switch_states, speed * eq.circuit.frequency).unloaded()
+    driven = terminals.with_emfs(np.zeros(eq.size, complex), np.ones(1, complex))
+    voltage, current = terminals.read(network.solve(driven[None])[0])[:, 0]
+    reactance = speed * (motor.data.mutual + motor.data.leakage)
+    return bool((current * voltage.conjugate()).imag * reactance > abs(voltage) ** 2)
 
 
 def started(wiring: Wiring, eq: Equations, first: Phasors, later: Phasors) -> list[str]:

@@ -23,6 +23,11 @@ _BAD_INPUT = {
         "there is no steady state at {hertz}: a current or voltage would grow for ever; "
         'add a resistance, or set simulation.start = "zero"',
     ),
+    Cause.NO_PERIODIC_STATE: (
+        "",
+        "with the direct current in this core, no state was found that repeats each cycle; "
+        'set simulation.start = "zero", and let the run settle',
+    ),
     Cause.UNREACHABLE: (
         "p",
         "this operating point cannot be reached: the network cannot take that power at that "

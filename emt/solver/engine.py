@@ -1,7 +1,8 @@
 """Runs a circuit in time: prepares the kernels' arrays, and serves the loop when it returns."""
 
+import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ from emt.circuit import Form
 from emt.solver import fast
 from emt.solver.bank import BankKeeper
 from emt.solver.companion import Companion
+from emt.solver.dead_cores import DeadCores
 from emt.solver.fittings import Command, Fittings
+from emt.solver.followers import HighestFlux, highest_fluxes
 from emt.solver.kernels import layout
 from emt.solver.kernels.bundles import Batch, Control, Output, Outset, Yardstick
 from emt.solver.kernels.layout import Floats
@@ -80,7 +83,7 @@ class Engine:
 
         values = start.values()
         ports = pack_ports(start, values)
-        limiters = pack_limiters(eq, self.fittings.limiter_rows)
+        limiters = pack_limiters(start, self.fittings.limiter_rows)
         self._extras = pack_waves(start), ports, limiters, pack_detectors(start, len(signals))
         self._remember(values)
         self._steady = start.steady_parts(values)
@@ -88,6 +91,7 @@ class Engine:
         stride = max(_SLOTS_PER_PAUSE // eq.size, 16)
         self._stride = stride - stride % layout.LAP or stride
         self._consistent = start.consistent
+        self._dead_cores = DeadCores(start) if eq.circuit.lossy_cores else None
         cursor = np.zeros(1, layout.CURSOR)
         cursor[["begun", "sample", "shelf", "culprit", "pause"]] = (
             True,
@@ -118,6 +122,11 @@ class Engine:
         """Has a varistor or a core been above its level in the last run?"""
         return bool(self._control.cursor[0]["clamped"])
 
+    def highest_fluxes(self) -> list[HighestFlux]:
+        """Return each motor's, over all runs so far."""
+        ports = self._extras[1]
+        return highest_fluxes(ports.followers) if ports and ports.followers else []
+
     def met_states(self) -> NDArray[np.uint8]:
         """Return the switch states that it has factors for."""
         return self._keeper.bank.states[: self._keeper.bank.used]
@@ -144,7 +153,7 @@ class Engine:
         control = self._control._replace(log=np.empty(room, layout.EVENT))
         events: list[tuple[float, int, int]] = []
         for error in self._run(control, output, self._batch(times[None]), events).values():
-            raise error
+            raise self._timed(error, times)
         waveforms[:, control.cursor[0]["sample"] + 1 - first :] = 0
         return waveforms, events
 
@@ -169,7 +178,23 @@ class Engine:
         )
         with self._shared_part(self._batch(times), output, origins) as batch:
             output = output._replace(carriers=self.fittings.carriers)
-            return tallies, self._run(self._control, output, batch, [])
+            failures = self._run(self._control, output, batch, [])
+        return tallies, {k: self._timed(error, times[k]) for k, error in failures.items()}
+
+    def _timed(self, error: SolverError, times: Floats) -> SolverError:
+        """The loop notices a divergence only when it pauses, so run again with closer pauses."""
+        if error.cause != Cause.DIVERGED or error.time is None:
+            return error
+        noticed, sound = round(error.time / self._network.step), -1
+        for stride in (math.isqrt(noticed) + 1, 1):
+            output = self._output(np.empty((0, 0)), self._rewind(), noticed + 1)
+            batch = self._batch(times[None])
+            with suppress(SolverError):
+                for sample in range(sound + stride, noticed + 1, stride):
+                    self._run_up_to(sample, output, batch)
+                    sound = sample
+        error.time = min(sound + 1, noticed) * self._network.step
+        return error
 
     @contextmanager
     def _shared_part(self, batch: Batch, output: Output, origins: Floats) -> Iterator[Batch]:
@@ -246,7 +271,10 @@ class Engine:
     def _batch(self, times: Floats) -> Batch:
         times = np.ascontiguousarray(times, float)
         due = np.where(self.fittings.waits_for_trip, np.inf, times)
-        return Batch(times, due, self._outset, self._consistent, self._steady, self._stride)
+        reports = self._dead_cores is not None
+        return Batch(
+            times, due, self._outset, self._consistent, self._steady, self._stride, reports
+        )
 
     def _rewind(self) -> int:
         cursor = self._control.cursor[0]
@@ -319,6 +347,12 @@ class Engine:
         eq = self._equations
         if status == layout.NEEDS_FACTORS:
             self._keeper.add(control.states)
+        elif status == layout.OPENED and self._dead_cores:
+            before = control.states | control.switches["has_opened"]
+            control.switches["has_opened"] = False
+            self._dead_cores.keep_flux(
+                before.tobytes(), control.states.tobytes(), self.fittings.work
+            )
         elif status == layout.NOT_CONVERGED:
             culprit = control.cursor[0]["culprit"]
             raise SolverError(

@@ -1,7 +1,7 @@
 """Turns the data and steady state of motors and inverters into what their kernels take."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,19 @@ from emt.solver.terminals import Terminals
 _FILTER = 0.15  # the per-unit reactance behind which an inverter's voltage is limited
 
 
+class HighestFlux(NamedTuple):
+    """That of a motor's rotor, and what it came with."""
+
+    flux: float
+    speed: float
+    switch_states: list[int]
+
+
+def highest_fluxes(followers: Followers) -> list[HighestFlux]:
+    pairs = zip(followers.motors, followers.overfluxed_in.tolist(), strict=True)
+    return [HighestFlux(float(m["highest_flux"]), float(m["speed_then"]), s) for m, s in pairs]
+
+
 def pack_followers(start: Start, values: Floats) -> Followers | None:
     """Return the kernels' constants, and put the states among the values."""
     eq = start.equations
@@ -29,7 +42,8 @@ def pack_followers(start: Start, values: Floats) -> Followers | None:
         _set_inverter_state(record, values[record["slots"] :], eq.circuit.omega * start.step)
         if phasors is None:  # it has yet to measure the voltage, and to deliver anything
             values[record["slots"] :][: layout.INVERTER_RATES] = 0
-    return Followers(_motor_records(eq, phasors, values), inverters)
+    motors = _motor_records(eq, phasors, values)
+    return Followers(motors, inverters, np.zeros((len(motors), len(eq.circuit.switches)), np.uint8))
 
 
 def _common(eq: Equations, infeeds: list[Any], firsts: list[int], dtype: Any) -> Records:
@@ -52,7 +66,7 @@ def _motor_records(eq: Equations, phasors: Phasors | None, values: Floats) -> Re
         if emf:
             flux, speed, torque = _running(cage, emf - cage.rotor_resistance * current, -current)
             state[: layout.CAGE_RATES] = flux.real, flux.imag, speed
-            state[layout.CAGE_TORQUE] = torque
+            state[layout.CAGE_TORQUE], record["highest_flux"] = torque, abs(flux)
         else:
             speed, torque = _at_rated_voltage(motor)
         record["rotor_resistance"] = cage.rotor_resistance

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Circuit, Core, Form, Point, Varistor
-from emt.solver.equations import Equations
 from emt.solver.followers import pack_followers
 from emt.solver.kernels.bundles import Detectors, Limiters, Ports
 from emt.solver.kernels.layout import DETECTOR, LIMITER, SWITCH
@@ -94,12 +93,12 @@ def height_of(limiter: Varistor | Core) -> Form:
     return limiter.branch.drop if isinstance(limiter, Varistor) else {limiter.sensor.current: 1.0}
 
 
-def pack_limiters(eq: Equations, rows: Sequence[int]) -> Limiters | None:
+def pack_limiters(start: Start, rows: Sequence[int]) -> Limiters | None:
     """`rows` are those of their heights among the probes."""
     if not rows:
         return None
-    fields, points = [], list[Point]()
-    for limiter, slots, row in zip(eq.circuit.limiters, eq.varistors + eq.cores, rows, strict=True):
+    eq, fields, points = start.equations, [], list[Point]()
+    for limiter, slots, row in zip(start.limiters, eq.varistors + eq.cores, rows, strict=True):
         is_varistor = isinstance(limiter, Varistor)
         if isinstance(limiter, Varistor):
             branch, is_straight = eq.branch_index(limiter.branch.current), False

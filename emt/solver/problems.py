@@ -8,6 +8,7 @@ class Cause(Enum):
     SHORTED_SOURCE = auto()
     NO_PATH = auto()
     NO_STEADY_STATE = auto()
+    NO_PERIODIC_STATE = auto()
     SINGULAR = auto()
     UNREACHABLE = auto()
     OVERLOADED = auto()

@@ -9,14 +9,15 @@ from operator import gt
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.circuit import Form
+from emt.circuit import Core, Form, Varistor
+from emt.solver import remanence
 from emt.solver.equations import Equations
+from emt.solver.harmonic_balance import are_harmonics, with_direct_current
 from emt.solver.loadflow import LoadFlow
-from emt.solver.phasor import Phasors, PhasorSystem, direct_current, evaluate, varistor_amplitudes
+from emt.solver.phasor import Phasors, PhasorSystem, evaluate, varistor_amplitudes
 from emt.solver.terminals import Terminals
 
 _BALANCED = 1e-11  # per unit
-_DEAD = 0.4  # of its level; coupling can give a dead core some flux, but hardly this much
 
 
 @dataclass(frozen=True)
@@ -32,22 +33,22 @@ class Start:
     ) -> "Start":
         """With infeeds, `flow` is their solved load flow, which differs by the rule's error."""
         phasors = {}
-        for frequency in equations.circuit.oscillators:
-            if frequency == 0:
-                phasors[frequency] = direct_current(equations, states)
-                continue
+        for frequency in filter(None, equations.circuit.oscillators):
             system = PhasorSystem(equations, states, frequency, step=step)
             if frequency == equations.circuit.frequency and equations.circuit.infeeds:
                 phasors[frequency] = (flow.again(system) if flow else LoadFlow(system)).solve()
             else:
                 phasors[frequency] = system.driven()
+        if 0 in equations.circuit.oscillators:
+            phasors = with_direct_current(equations, states, step, phasors)
         return cls(equations, step, phasors)
 
     @cached_property
     def consistent(self) -> bool:
         """Do the values solve the circuit as they are?"""
         branches = self.equations.circuit.branches
-        return bool(self.phasors) and all(branch.initial is None for branch in branches)
+        is_given = any(branch.initial is not None for branch in branches)
+        return bool(self.phasors) and not is_given and not any(self.on_curve)
 
     def values(self) -> NDArray[np.float64]:
         """Return all values but the history terms and the infeeds' states."""
@@ -72,7 +73,8 @@ class Start:
             return np.empty((0, eq.size))
         parts = np.zeros((1 + 2 * len(self.phasors), eq.size))
         parts[0, eq.states :], parts[0, self._flux_slots] = values[eq.states :], self.residuals
-        for index, phasors in enumerate(self.phasors.values()):
+        for index, frequency in enumerate(eq.circuit.oscillators):
+            phasors = self.phasors[frequency]
             for row, part in enumerate((phasors.imag, phasors.real), start=1 + 2 * index):
                 parts[row] = part
                 self._set_drops(parts[row])
@@ -88,7 +90,7 @@ class Start:
         eq = self.equations
         burns = any(s.closed and s.arc and s.arc.always for s in eq.circuit.switches)
         heights = [*self.varistor_peaks, *(self.flux_swings + np.abs(self.residuals))]
-        levels = (limiter.level for limiter in eq.circuit.limiters)
+        levels = (limiter.level for limiter in self.limiters)
         is_linear = not burns and not any(map(gt, heights, levels))
         if not (self.consistent and is_linear and eq.circuit.infeeds):
             return self.consistent and is_linear
@@ -112,8 +114,31 @@ class Start:
     @cached_property
     def residuals(self) -> list[float]:
         """The residual flux that each core does start with."""
-        pairs = zip(self.equations.circuit.cores, self.flux_swings, strict=True)
-        return [c.residual * (c.is_biased or swing < _DEAD * c.level) for c, swing in pairs]
+        cores, swings = self.equations.circuit.cores, self.flux_swings.tolist()
+        return [
+            0.0 if is_on_curve else remanence.at_start(core, swing)
+            for core, swing, is_on_curve in zip(cores, swings, self.on_curve, strict=True)
+        ]
+
+    @cached_property
+    def on_curve(self) -> list[bool]:
+        """By core: do the phasors have what it draws above its level?"""
+        eq = self.equations
+        slots = [eq.slot[core.current] for core in eq.circuit.cores]
+        return [any(phasors[slot] for phasors in self.phasors.values()) for slot in slots]
+
+    @cached_property
+    def settled_cores(self) -> list[bool]:
+        """By core: is it on its curve, with every source's frequency allowed for?"""
+        is_periodic = are_harmonics(self.equations.circuit)
+        return [is_on_curve and is_periodic for is_on_curve in self.on_curve]
+
+    @cached_property
+    def limiters(self) -> list[Varistor | Core]:
+        """The circuit's, with curves that let each core hold its remanence."""
+        circuit = self.equations.circuit
+        rows = zip(circuit.cores, self.residuals, self.flux_swings.tolist(), strict=True)
+        return [*circuit.varistors, *(remanence.holding(*row) for row in rows)]
 
     @cached_property
     def varistor_peaks(self) -> list[float]:

@@ -72,11 +72,13 @@ def _structure(circuit: Circuit) -> tuple[object, ...]:
     return (
         circuit.nodes,
         list(circuit.oscillators.values()),
-        [(branch.drop, branch.current) for branch in circuit.branches],
+        [(branch.drop, branch.current, branch.is_sensor) for branch in circuit.branches],
         [(link.drop, link.current, link.resistance == 0) for link in circuit.links],
         [(s.drop, s.current, s.arc, s.resistance == 0) for s in circuit.switches],
         circuit.injections,
         [varistor.energy for varistor in circuit.varistors],
+        [(core.sensor.current, core.current) for core in circuit.cores],
+        [(type(one.data), one.emfs, one.readings) for one in circuit.infeeds],
     )
 
 

@@ -65,7 +65,7 @@ class Inductor(TwoTerminal):
         ]
         wiring.cores.append(f"{self.name}.curve")
         wiring.knees[self.name] = self.curve[0][1]
-        return total(linear, circuit.core(beyond, True))
+        return total(linear, circuit.core(beyond, True, knee=self.curve[0][1]))
 
 
 def _flux_at(current: float, curve: _Points) -> float:

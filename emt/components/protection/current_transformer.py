@@ -15,7 +15,6 @@ from emt.errors import InputError
 
 _EXCITING_CURRENT = 10.0  # A, RMS, at the saturation voltage
 _LEAST_CURRENT = 1e-5  # A; below this, the core draws none
-_RISE = 1.01  # over this much of flux from the remanence, the current gets back to its curve
 
 
 def _not_a_power(value: object) -> object:
@@ -39,7 +38,7 @@ class CurrentTransformer(Component):
     exponent
         The exciting current goes with this power of the flux.
     remanence
-        The flux that it holds at the start, from -1 to 1.
+        The flux that it holds at the start, beside the load's, from -1 to 1.
     """
 
     kind = "current_transformer"
@@ -86,20 +85,16 @@ class CurrentTransformer(Component):
         loop = self.burden + self.winding_resistance, self.burden_x / wiring.omega
         secondary = circuit.series(emf, *loop)
         flux = circuit.flux(emf, math.sqrt(2) * self.saturation_voltage / wiring.omega)
-        exciting = circuit.core(self._curve(), False, residual=self.remanence, is_biased=True)
+        exciting = circuit.core(
+            self._curve(), False, knee=1.0, residual=self.remanence, is_biased=True
+        )
         wiring.cores.append(f"{self.name}.saturation_voltage")
         return secondary, exciting, flux
 
     def _curve(self) -> list[Point]:
-        """Up to its remanence it draws nothing, or that would leak away before a fault."""
-        power, held = self.exponent, abs(self.remanence)
+        power = self.exponent
         mean_square = math.exp(math.lgamma(power + 0.5) - math.lgamma(power + 1)) / math.sqrt(
             math.pi
         )
         peak = _EXCITING_CURRENT / math.sqrt(mean_square)
-        level = (_LEAST_CURRENT / peak) ** (1 / power)
-        if held <= level:
-            return [Point(level, _LEAST_CURRENT, power)]
-        current = peak * (_RISE * held) ** power
-        steep = math.log(current / _LEAST_CURRENT) / math.log(_RISE)
-        return [Point(held, _LEAST_CURRENT, steep), Point(_RISE * held, current, power)]
+        return [Point((_LEAST_CURRENT / peak) ** (1 / power), _LEAST_CURRENT, power)]

@@ -80,7 +80,7 @@ def add_limbs(
         if saturation:
             curve = [Point(saturation.knee, 0.0, susceptance * peak * rating / voltage)]
             residual = getattr(saturation.residual_flux, phase)
-            wiring.circuit.core(curve, True, residual=residual)
+            wiring.circuit.core(curve, True, knee=saturation.knee, residual=residual)
             wiring.cores.append(f"{name}.saturation.knee")
             wiring.knees[name] = saturation.knee
     wiring.add_group(f"{name}.flux", fluxes, "pu")

@@ -151,11 +151,14 @@ class Wound(Component):
     def _add_core(
         self, wiring: Wiring, limbs: Triple, voltages: Sequence[float], rating: float
     ) -> None:
-        """Its losses are in series with its inductance, so a flux stays at a current zero."""
         circuit, base = wiring.circuit, voltages[0] ** 2 / rating
-        if admittance := complex(self.no_load_losses / rating, -self.magnetising_current):
-            ohms = base / admittance
-            circuit.coupled(limbs, *[(ohms.real, ohms.imag / wiring.omega)] * 2)
+        admittance = complex(self.no_load_losses / rating, -self.magnetising_current)
+        if self.magnetising_current:
+            inductance = base / self.magnetising_current / wiring.omega
+            peak = math.sqrt(2 / 3) * voltages[0]
+            circuit.magnetising(limbs, inductance, admittance.real / base, peak)
+        elif self.no_load_losses:
+            circuit.coupled(limbs, *[(0.0, admittance.real / base)] * 2, shunt=True)
         else:
             circuit.coupled(limbs, *[(0.0, _NO_CURRENT / base)] * 2, shunt=True)
             circuit.leakage += _NO_CURRENT * rating / voltages[-1]

@@ -6,7 +6,12 @@ from emt.solver.kernels.bundles import Control, Limiters, Network, Ports, Switch
 from emt.solver.kernels.followers import correct_followers, predict_followers
 from emt.solver.kernels.jit import inlined, kernel
 from emt.solver.kernels.layout import ARCING, EULER_CURRENT, NO, TRAPEZOID_CURRENT, YES, Floats
-from emt.solver.kernels.limiters import correct_limiters, find_impedances, finish_limiters
+from emt.solver.kernels.limiters import (
+    correct_limiters,
+    find_impedances,
+    finish_limiters,
+    is_active,
+)
 from emt.solver.kernels.machine import correct, predict
 from emt.solver.kernels.ports import solve_with_ports
 from emt.solver.kernels.step import copy, remember, set_oscillators, solve
@@ -78,7 +83,7 @@ def _solve_all(
             limiter = limiters.records[restless]
             cursor.culprit = limiter.slots if limiter.is_varistor else limiter.drawn
     if ports is not None:
-        correct_followers(ports.followers, network, time, carry, values)
+        correct_followers(ports.followers, network, control.states, time, carry, values)
         for k in range(len(ports.machines)):
             correct(ports.machines[k], network, values)
 
@@ -104,7 +109,7 @@ def _measure_impedances(
     records, size, values = limiters.records, len(limiters.records), work.values
     for k in range(size):
         extra, probe = values[records[k].drawn], _PROBE * records[k].least
-        if extra != 0 or abs(values[records[k].watched]) > records[k].level:
+        if is_active(records[k], values):
             column = limiters.measured[k:]
             for sign in (-1.0, 1.0):
                 values[records[k].drawn] = extra + probe * (sign < 0)

@@ -107,6 +107,7 @@ class Batch(NamedTuple):
     consistent: bool  # do the values solve the circuit, or give only its stored energy?
     steady: Floats  # see `set_steady`
     stride: int  # samples between pauses
+    reports_openings: bool  # return after each, as it may have cut a core off
 
 
 class Waves(NamedTuple):
@@ -121,6 +122,7 @@ class Waves(NamedTuple):
 class Followers(NamedTuple):
     motors: Records
     inverters: Records
+    overfluxed_in: NDArray[np.uint8]  # by motor: the switch states at its highest flux
 
 
 class Ports(NamedTuple):

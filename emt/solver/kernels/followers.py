@@ -7,11 +7,14 @@ network needs no second solution. See `machine` for `carry`.
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from emt.solver.kernels.bundles import Followers, Network
 from emt.solver.kernels.inverter import correct_inverter, set_inverter_emf
 from emt.solver.kernels.jit import inlined
 from emt.solver.kernels.layout import CAGE_RATES, INVERTER_RATES, Floats
-from emt.solver.kernels.motor import correct_motor, set_motor_emf
+from emt.solver.kernels.motor import correct_motor, reaches_new_flux, set_motor_emf
 
 
 @inlined
@@ -30,12 +33,20 @@ def predict_followers(
 
 @inlined
 def correct_followers(
-    followers: Followers | None, network: Network, time: float, carry: float, values: Floats
+    followers: Followers | None,
+    network: Network,
+    switch_states: NDArray[np.uint8],
+    time: float,
+    carry: float,
+    values: Floats,
 ) -> None:
     if followers is not None:
         turn, half = _turn(network, time), network.step / 2
         for k in range(len(followers.motors)):
             correct_motor(followers.motors[k], network.omegas[0], turn, half, values)
+            if reaches_new_flux(followers.motors[k], values):
+                for switch in range(len(switch_states)):
+                    followers.overfluxed_in[k, switch] = switch_states[switch]
         for k in range(len(followers.inverters)):
             correct_inverter(followers.inverters[k], turn, half, carry, values)
 

@@ -38,7 +38,7 @@ CURRENT, VOLTAGE, LAGGING_CURRENT, OPPOSING_CURRENT = range(4)
 # What the log says of a switch, and of a detector
 DID_CLOSE, DID_OPEN, DID_PART, DID_PICK_UP, DID_DROP_OUT, DID_TRIP = _codes(6)
 # Why the loop returns
-DONE, PAUSED, NEEDS_FACTORS, NOT_CONVERGED, DIVERGED = range(5)
+DONE, PAUSED, NEEDS_FACTORS, NOT_CONVERGED, DIVERGED, OPENED = range(6)
 # The rows of `Network.coefficients`: the conductance, and each rule's history term as a
 # multiple of the branch's current and of its drop
 CONDUCTANCE, TRAPEZOID_CURRENT, TRAPEZOID_DROP, EULER_CURRENT, EULER_DROP = _codes(5)
@@ -129,6 +129,7 @@ SWITCH = _record(
     # The rest changes during a run.
     closed="?",
     parting="?",  # it opens at its next current zero
+    has_opened="?",  # and that is yet to be reported
     released="?",  # it was told to open, and strikes no more
     level="f8",  # the voltage at which it is about to close, or infinity
     touch="f8",  # when its contacts are next to meet, if it can strike before; or infinity
@@ -264,6 +265,8 @@ MOTOR = _record(
     inverse_inertia="f8",
     load="f8",  # the torque at any speed...
     drag="f8",  # ...and beside that, this times the square of the speed
+    highest_flux="f8",  # of the rotor, in any run so far
+    speed_then="f8",
 )
 
 INVERTER = _record(

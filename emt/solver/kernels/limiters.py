@@ -28,6 +28,12 @@ def any_above_level(limiters: Limiters, values: Floats) -> bool:
     return False
 
 
+@inlined
+def is_active(limiter: Record, values: Floats) -> bool:
+    """Is it solved for? One that falls below its level still has its current to lose."""
+    return bool(values[limiter.drawn] != 0 or abs(values[limiter.watched]) > limiter.level)
+
+
 @kernel
 def columns_below_level(limiters: Limiters, block: Floats, count: int) -> int:
     """Return how many of a block's first columns, up to `count`, have all below their levels."""
@@ -47,7 +53,7 @@ def find_impedances(network: Network, state: Switched, work: Work, limiters: Lim
     records, size, response = limiters.records, len(limiters.records), limiters.response
     for k in range(size):
         is_new = math.isnan(state.impedances[k * size + k])
-        if is_new and abs(work.values[records[k].watched]) > records[k].level:
+        if is_new and is_active(records[k], work.values):
             for slot in range(len(response)):
                 response[slot] = slot == records[k].drawn
             solve(network, state.factors, response, work.right, NO)
@@ -64,7 +70,7 @@ def correct_limiters(limiters: Limiters, impedances: Floats, values: Floats) -> 
     for k in range(size):
         limiter = records[k]
         limiter.slope, limiter.extra = 0.0, values[limiter.drawn]
-        if limiter.extra != 0 or abs(values[limiter.watched]) > limiter.level:
+        if is_active(limiter, values):
             active[count], count = k, count + 1
     for k in active[:count]:
         limiter = records[k]

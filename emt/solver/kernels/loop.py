@@ -1,7 +1,8 @@
 """The time loop, over all points of a batch.
 
 Everything that it knows is in its arrays, so it can return to Python at any time (for new
-factors, to have the log read, or to let an interrupt in) and go on when it is called again.
+factors, to report an opening, to have the log read, or to let an interrupt in) and go on when it
+is called again.
 `waves`, `ports`, `limiters` and `sensing` are None where a circuit has none, and are then not
 compiled.
 """
@@ -34,6 +35,7 @@ from emt.solver.kernels.layout import (
     LAP,
     NEEDS_FACTORS,
     NOT_CONVERGED,
+    OPENED,
     PAUSED,
     SAME_INSTANT,
     Floats,
@@ -43,6 +45,7 @@ from emt.solver.kernels.output import flush, read
 from emt.solver.kernels.shortcuts import have_ended, set_steady
 from emt.solver.kernels.step import copy
 from emt.solver.kernels.switching import (
+    any_opened,
     any_ready,
     is_watching,
     move_ready,
@@ -77,6 +80,8 @@ def run_batch(
             _begin(work, control, batch, waves, sensing)
         if cursor.culprit >= 0:
             return NOT_CONVERGED
+        if batch.reports_openings and any_opened(control.switches):
+            return OPENED
         if (cursor.sample + 1) % LAP == 0:
             flush(output, cursor)
         is_over = cursor.sample == steps or cursor.settled

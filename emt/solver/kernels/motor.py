@@ -2,7 +2,9 @@
 
 from emt.solver.kernels.jit import inlined
 from emt.solver.kernels.layout import CAGE_FLUX, CAGE_RATES, CAGE_SPEED, CAGE_TORQUE, Floats, Record
-from emt.solver.kernels.step import pair_at, set_pair
+from emt.solver.kernels.step import pair_at, set_pair, size_of
+
+_NEW_FLUX = 1.01  # times the last that was noted
 
 
 @inlined
@@ -26,3 +28,14 @@ def correct_motor(motor: Record, omega: float, turn: complex, half: float, value
         state[CAGE_RATES + k] = rates[k]
     if motor.load > 0 and state[CAGE_SPEED] <= 0:  # a load can stall it, but not turn it back
         state[CAGE_SPEED], state[CAGE_RATES + CAGE_SPEED] = 0.0, max(rates[CAGE_SPEED], 0.0)
+
+
+@inlined
+def reaches_new_flux(motor: Record, values: Floats) -> bool:
+    """Note the flux and the speed, if the flux is clearly the highest so far."""
+    state = values[motor.slots :]
+    flux = size_of(pair_at(state, CAGE_FLUX))
+    if not flux > _NEW_FLUX * motor.highest_flux:
+        return False
+    motor.highest_flux, motor.speed_then = flux, state[CAGE_SPEED]
+    return True

@@ -82,6 +82,14 @@ def is_watching(switches: Records) -> bool:
     return False
 
 
+@kernel
+def any_opened(switches: Records) -> bool:
+    for index in range(len(switches)):
+        if switches[index].has_opened:
+            return True
+    return False
+
+
 @part
 def _waits(switch: Record) -> bool:
     if switch.closed:
@@ -196,6 +204,7 @@ def _part(control: Control, index: int, current: float) -> None:
 def _open(control: Control, index: int) -> None:
     switch = control.switches[index]
     switch.closed = switch.parting = False
+    switch.has_opened = True
     note(control, index, DID_OPEN)
     if switch.restrikes and not switch.released:
         if math.isnan(switch.restrike_level):

@@ -1,0 +1,43 @@
+"""The flux that a core brings to the start of a run, and the curve on which it keeps that."""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+from emt.circuit import Core, Point
+
+_DEAD = 0.4  # of its level; coupling can give a dead core some flux, but hardly this much
+_RISE = 1.01  # over this much of flux beyond what it holds, the current gets back to its curve
+
+
+def at_start(core: Core, swing: float) -> float:
+    """Return the residual flux that it has beside a steady one of this amplitude."""
+    if not core.is_biased:
+        return core.residual * (swing < _DEAD * core.level)
+    if abs(core.residual) + swing <= core.knee * (1 + 1e-9):
+        return core.residual
+    return math.copysign(max(core.knee / _RISE - swing, 0.0), core.residual)
+
+
+def holding(core: Core, residual: float, swing: float) -> Core:
+    """Return the core with a curve on which its remanence draws no current.
+
+    A load runs through a small loop around the remanence, on which iron draws no more than it
+    would around zero. Beyond that loop, the core is on its own curve, which is a single power.
+    """
+    (level, least, power), held = core.curve[0], abs(residual)
+    top = held + swing
+    if not (core.is_biased and held and top > level):
+        return core
+
+    def current(flux: float) -> float:
+        return float(least * (flux / level) ** power)
+
+    corners = [(top, least), (_RISE * top, current(_RISE * top))]
+    if swing > _RISE * level:
+        corners[:1] = (held + level, least), (top, current(swing))
+    points = [
+        Point(flux, amperes, math.log(next_amperes / amperes) / math.log(next_flux / flux))
+        for (flux, amperes), (next_flux, next_amperes) in pairwise(corners)
+    ]
+    return replace(core, curve=(*points, Point(*corners[-1], power)))
