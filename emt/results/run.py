@@ -54,7 +54,7 @@ def run_case(case: Case, measures: Sequence[str] = (), signals: Sequence[str] = 
         return data.measures(measures or Headline(data, first.signals).measures(instants=False))
 
     data, readings = auto_step.settle(first.data, wanted, list(first.data.stored))
-    return Run(data, first.signals, data.model.doubts(), readings)
+    return Run(data, first.signals, [*data.model.doubts(), *data.range_doubts], readings)
 
 
 def recorded(model: Model) -> list[Signal]:
@@ -82,7 +82,7 @@ def run_model(
     timetable = model.timetable()
     engine = None if fast_path is None else model.engine(timetable, stored, fast_path)
     data = Simulated.record(model, stored, timetable, engine)
-    return Run(data, [signal.name for signal in asked], model.doubts())
+    return Run(data, [signal.name for signal in asked], [*model.doubts(), *data.range_doubts])
 
 
 class Run(Waveforms):

@@ -20,6 +20,7 @@ from emt.measures.names import Catalogue, Signal
 from emt.measures.reading import Reading
 from emt.measures.trace import Floats, Span, Trace
 from emt.model import impedances
+from emt.model.followers import overflux_doubts
 from emt.model.model import Model
 from emt.model.stages import Stages
 from emt.model.switchgear import Switchgear
@@ -36,6 +37,9 @@ def catalogue(model: Model) -> Catalogue:
 
 
 class Simulated(Signals):
+    #: Where the run has left the range of a model.
+    range_doubts: Sequence[str] = ()
+
     def __init__(
         self,
         model: Model,
@@ -94,6 +98,7 @@ class Simulated(Signals):
         stored = dict(zip(signals, waveforms, strict=True))
         run = cls(model, timetable, stored, name_events(log, model.wiring))
         run.switch_states, run.has_clamped = engine.met_states().copy(), engine.has_clamped()
+        run.range_doubts = [*overflux_doubts(model.wiring, model.start, engine.highest_fluxes())]
         return run
 
     @classmethod
