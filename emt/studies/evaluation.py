@@ -97,6 +97,13 @@ class Evaluator:
         other.is_auto = self.is_auto
         return other
 
+    def measures_of(self, model: Model) -> list[Measure]:
+        """Return the measures as one point's model has them: a core's knee may be varied."""
+        return [
+            catalogue(model).measure(one.name) if one.kind.applies == Applies.CORE else one
+            for one in self.measures
+        ]
+
     def check_size(self, points: int, argument: str) -> None:
         place = Argument(argument)
         steps = points * self.case.simulation.steps
@@ -175,8 +182,9 @@ class Evaluator:
         if self.has_functions:  # they may look at the case, which must then be the point's
             models = (Model(self.networks.case_at(point), model) for point in points)
             runs = (Simulated.record(own, self._signals) for own in models)
+        measures = self.measures_of(model)
         for run, row in zip(runs, values, strict=True):
-            row[:] = [reading.value for reading in run.read(self.measures)]
+            row[:] = [reading.value for reading in run.read(measures)]
         return {}
 
     def _reduce(

@@ -83,7 +83,7 @@ class Checked:
         try:
             names = [name for signal in waveforms_of(measures) for name in signal.stored]
             run = self._run(point, list(dict.fromkeys(names)))
-            readings = run.read(measures)
+            readings = run.read(measures := evaluator.measures_of(run.model))
         except EmtError:  # the study reports it, unless the run is only too long to record
             return 0.0
         check = StepCheck(run, evaluator.is_auto)
