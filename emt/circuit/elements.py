@@ -120,6 +120,7 @@ class Core:
     knee: float  # the flux at which it counts as saturated
     residual: float = 0.0  # the flux that it has if it is dead at the start...
     is_biased: bool = False  # ...or beside its steady one
+    later_swing: float = 0.0  # the amplitude of its flux with all loads that are yet to come on
 
     @property
     def level(self) -> float:

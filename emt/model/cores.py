@@ -3,15 +3,21 @@
 import copy
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from emt import units
-from emt.circuit import Core
+from emt.circuit import Action, Core
 from emt.components.wiring import Wiring
 from emt.errors import InputError, some_of
 from emt.solver.start import Start
 from emt.solver.topology import Topology
+
+if TYPE_CHECKING:
+    from emt.model.model import Model
 
 _IS_LIVE = (
     "has no effect on a core that is live at the start; put it behind an open breaker, or set "
@@ -41,6 +47,20 @@ def hold_open_fluxes(wiring: Wiring) -> None:
                     f"{name}.initial_flux",
                 )
             own.initial = 0.0
+
+
+def allow_for_later_loads(model: "Model") -> None:
+    """Tell each core that has a remanence what flux it gets once all but the faults have closed."""
+    cores = model.circuit.cores
+    if not any(core.is_biased and core.residual for core in cores):
+        return
+    commands = model.timetable().commands
+    closings = {c.switch for c in commands if c.action == Action.CLOSE} - {*model.fault_switches}
+    if closings or model.case.simulation.start == "zero":
+        states = [state or k in closings for k, state in enumerate(model.first_states)]
+        with suppress(InputError):  # they need never all be closed together
+            loaded, slot = model.faulted(model.without_faults(states)), model.equations.slot
+            cores[:] = [replace(c, later_swing=abs(loaded[slot[c.sensor.current]])) for c in cores]
 
 
 def core_doubts(wiring: Wiring, start: Start) -> Iterator[str]:

@@ -21,7 +21,7 @@ from emt.components.names import BETWEEN_PHASES, Pole, address
 from emt.components.roles import Reports
 from emt.components.wiring import Wiring
 from emt.errors import Caution, InputError
-from emt.model.cores import core_doubts, hold_open_fluxes
+from emt.model.cores import allow_for_later_loads, core_doubts, hold_open_fluxes
 from emt.model.followers import doubts_in_fault, follower_doubts, started
 from emt.model.layout import Layout, phases_of
 from emt.model.limiters import chop_doubts, overdriven, varistor_doubts
@@ -336,6 +336,7 @@ class Model:
     @cached_property
     def start(self) -> Start:
         self._check_step()
+        allow_for_later_loads(self)
         if self.case.simulation.start == "zero":
             return Start(self.equations, self.step, {})
         with self.explained():

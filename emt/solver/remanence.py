@@ -26,7 +26,10 @@ def holding(core: Core, residual: float, swing: float) -> Core:
     would around zero. Beyond that loop, the core is on its own curve, which is a single power.
     """
     (level, least, power), held = core.curve[0], abs(residual)
-    top = held + swing
+    # A load that comes on at a crest of its flux swings by twice its amplitude from there.
+    top = held + swing + 2 * core.later_swing
+    if top > core.knee:  # that is no load, or no real core would hold through it
+        top = held + swing
     if not (core.is_biased and held and top > level):
         return core
 
