@@ -16,6 +16,7 @@ from emt.measures import tallied
 from emt.measures.names import Measure
 from emt.measures.table import Applies, Sees
 from emt.measures.tallied import Tallies
+from emt.model.followers import overflux_doubts
 from emt.model.messages import explain
 from emt.model.model import Model
 from emt.model.stages import Stages
@@ -159,6 +160,9 @@ class Evaluator:
         """Evaluate points of one network. On an error, halve them to find whose it is."""
         try:
             failures = self._evaluate(points[start:end], outcome.values[start:end], outcome.notes)
+            model, _, engine = self.networks.build([points[start]])[0]
+            doubts = overflux_doubts(model.wiring, model.start, engine.highest_fluxes())
+            outcome.notes.extend(doubt for doubt in doubts if doubt not in outcome.notes)
         except EmtError as error:
             error.file = error.file or self.case.file
             if end - start > 1:
