@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from emt.circuit import Circuit, Core
 from emt.solver.equations import Equations
 from emt.solver.kernels.layout import Floats
-from emt.solver.phasor import Phasors, PhasorSystem, direct_current
+from emt.solver.phasor import Phasors, PhasorSystem, direct_current, refuse_growth
 from emt.solver.problems import Cause, SolverError
 
 _MOST_HARMONICS, _MOST_UNKNOWNS = 50, 1500
@@ -41,6 +41,21 @@ def with_direct_current(
     eq: Equations, states: Sequence[int], step: float, alternating: Mapping[float, Phasors]
 ) -> dict[float, Phasors]:
     """Add the DC sources to a steady state, and the harmonics of the cores that they saturate."""
+    if eq.circuit.cores and (found := _on_curves(eq, states, step, alternating, _GROWTH)):
+        if faster := _on_curves(eq, states, step, alternating, 2 * _GROWTH):
+            refuse_growth(eq, found[0.0], faster[0.0])
+        return found
+    return {**alternating, 0.0: direct_current(eq, states)}
+
+
+def _on_curves(
+    eq: Equations,
+    states: Sequence[int],
+    step: float,
+    alternating: Mapping[float, Phasors],
+    growth: float,
+) -> dict[float, Phasors] | None:
+    """Return None if no core that carries a direct current passes its level."""
     cores = eq.circuit.cores
     fluxes = [eq.slot[core.sensor.current] for core in cores]
     levels, knees = np.array([core.level for core in cores]), np.array([c.knee for c in cores])
@@ -48,34 +63,22 @@ def with_direct_current(
     def above_level(phasors: Mapping[float, Phasors]) -> NDArray[np.bool_]:
         return np.asarray(sum(np.abs(part[fluxes]) for part in phasors.values()) > levels)
 
-    if cores:
-        linear = {**alternating, 0.0: PhasorSystem(eq, states, 0.0, growth=_GROWTH).driven()}
-        is_biased = np.abs(linear[0.0][fluxes]) > _NO_BIAS * knees
-        is_solved = above_level(linear)
-        # What they draw can take others past their levels.
-        while (is_biased & is_solved).any():
-            phasors = _balanced(eq, states, step, linear, list(compress(cores, is_solved)))
-            if not (above_level(phasors) & ~is_solved).any():
-                _refuse_growth(eq, states, phasors[0.0])
-                return phasors
-            is_solved |= above_level(phasors)
-    return {**alternating, 0.0: direct_current(eq, states)}
-
-
-def _refuse_growth(eq: Equations, states: Sequence[int], direct: Phasors) -> None:
-    """With no resistance in its way, a current grows for ever, even in a saturated core."""
-    faster = PhasorSystem(eq, states, 0.0, growth=2 * _GROWTH).solve(direct[None])[0]
-    change = np.abs(direct - faster)
-    change[eq.currents : eq.drops][eq.is_sensor] = 0  # the curve holds those
-    growing = change > 1e-3 * np.abs(direct).max()
-    if growing.any():
-        raise SolverError(Cause.NO_STEADY_STATE, [v for v, k in eq.slot.items() if growing[k]])
+    linear = {**alternating, 0.0: PhasorSystem(eq, states, 0.0, growth=growth).driven()}
+    is_solved = above_level(linear)
+    if not (np.abs(linear[0.0][fluxes]) > _NO_BIAS * knees)[is_solved].any():
+        return None
+    while True:  # what they draw can take others past their levels
+        phasors = _balanced(eq, states, step, growth, linear, list(compress(cores, is_solved)))
+        if not (above_level(phasors) & ~is_solved).any():
+            return phasors
+        is_solved |= above_level(phasors)
 
 
 def _balanced(
     eq: Equations,
     states: Sequence[int],
     step: float,
+    growth: float,
     linear: Mapping[float, Phasors],
     cores: Sequence[Core],
 ) -> dict[float, Phasors]:
@@ -84,7 +87,7 @@ def _balanced(
     highest = max(min(_MOST_HARMONICS, _MOST_UNKNOWNS // (2 * count), resolved), 1)
     of_sources = {_order(circuit, frequency): frequency for frequency in linear}
     frequencies = [of_sources.get(k, k * circuit.frequency) for k in range(highest + 1)]
-    systems = [PhasorSystem(eq, states, f, step=step, growth=_GROWTH) for f in frequencies]
+    systems = [PhasorSystem(eq, states, f, step=step, growth=growth) for f in frequencies]
     fluxes = [eq.slot[core.sensor.current] for core in cores]
     drawn = [eq.slot[core.current] for core in cores]
     nothing, units = np.zeros(eq.size, complex), np.zeros((count, eq.size), complex)

@@ -214,9 +214,14 @@ def direct_current(equations: Equations, states: Sequence[int]) -> Phasors:
     """Solve for the DC sources, and refuse if a current or voltage would grow for ever."""
     system = PhasorSystem(equations, states, 0.0)
     slow = system.driven()
-    if growing := _differing(equations, slow, system.faster().driven()):
-        raise SolverError(Cause.NO_STEADY_STATE, growing)
+    refuse_growth(equations, slow, system.faster().driven())
     return slow
+
+
+def refuse_growth(equations: Equations, slow: Phasors, faster: Phasors) -> None:
+    """Refuse a DC solution that depends on how slow the exponential is."""
+    if growing := _differing(equations, slow, faster):
+        raise SolverError(Cause.NO_STEADY_STATE, growing)
 
 
 def steady_state(equations: Equations, states: Sequence[int], frequency: float) -> Phasors:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 from emt import units
 from emt.circuit import Axis, Rotor, Setpoint, across, to_modes, to_phases
@@ -44,6 +44,14 @@ _DATA_SHEET = [f"x{axis}{speed}" for axis in "dq" for speed in ("", "_t", "_st")
 # The stator's behaviour does not depend on xl; only the field current does, a little.
 _USUAL_LEAKAGE_SHARE = 0.7
 _HIGHEST_VOLTAGE = 1.5  # per unit; iron saturates well before
+
+
+def _no_circuit(axis: str, fields: Sequence[str]) -> NoReturn:
+    fail(
+        fields[-1],
+        f"no physical circuit has these {axis}-axis reactances and time constants; "
+        f"it must be much shorter than {fields[0]}, so check both and their units",
+    )
 
 
 class RotorCircuit(Table):
@@ -286,11 +294,8 @@ class Generator(Component):
         if not speeds:
             return Axis(reactances[0] - self._leakage(), ())
         fields, constants, _ = self._short_circuit_constants(axis)
-        return rotor_axis((*reactances,), (*constants,), self._leakage(), omega) or fail(
-            fields[-1],
-            f"no physical circuit has these {axis}-axis reactances and time constants; "
-            f"it must be much shorter than {fields[0]}, so check both and their units",
-        )
+        circuit = rotor_axis((*reactances,), (*constants,), self._leakage(), omega)
+        return circuit or _no_circuit(axis, fields)
 
     def _short_circuit_constants(self, axis: str) -> tuple[list[str], list[float], bool]:
         """Return the fields that give an axis's constants, those, and whether they are exact."""
@@ -311,5 +316,5 @@ class Generator(Component):
         constants = classical_constants(reactances, given, are_open)
         # A field winding is far slower than any damper, but two dampers can be much alike.
         if axis == "d" and constants[1] >= constants[0]:
-            fail(fields[1], f"must be much shorter than {fields[0]}; check both and their units")
+            _no_circuit(axis, fields)
         return fields, constants, False
