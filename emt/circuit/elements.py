@@ -132,6 +132,7 @@ class Magnetising:
     """What the three limbs of a core draw below the knee: each an inductance beside its losses."""
 
     limbs: Triple  # their voltages
+    fluxes: Triple  # in per unit
     coils: Triple  # the currents in the inductances
     inductance: float
     conductance: float

@@ -173,15 +173,6 @@ class Circuit:
         self.inject(core.sensor.drop, {core.current: 1.0})
         return {core.current: 1.0}
 
-    def magnetising(
-        self, limbs: Triple, inductance: float, conductance: float, rated_peak: float
-    ) -> None:
-        """Add an inductance and its losses across each of three limbs."""
-        coils = self.coupled(limbs, *[(0.0, inductance)] * 2)
-        if conductance:
-            self.coupled(limbs, *[(0.0, conductance)] * 2, shunt=True)
-            self.lossy_cores.append(Magnetising(limbs, coils, inductance, conductance, rated_peak))
-
     def wave(
         self,
         first: Form,

@@ -101,6 +101,7 @@ class Engine:
             self._stride - 1,
         )
         cursor[["damping", "steady"]] = DAMPED_STEPS * (not start.consistent), len(self._steady) > 0
+        cursor["switched"] = not start.phasors  # the sources come on
         self._outset = Outset(cursor, values, values, self.fittings.first_switches)
 
         is_dense = fast_path is not False and fast.suits_dense_step(companion)
@@ -289,6 +290,7 @@ class Engine:
         cursor = control.cursor[0]
         cursor["begun"], cursor["sample"], cursor["time"] = True, sample, sample * step
         cursor["shelf"], cursor["culprit"], cursor["pause"], cursor["damping"] = -1, -1, sample, 2
+        cursor["switched"] = True
         values[:], control.states[:], control.due[:] = (
             snapshot.values,
             snapshot.states,
@@ -347,12 +349,11 @@ class Engine:
         eq = self._equations
         if status == layout.NEEDS_FACTORS:
             self._keeper.add(control.states)
-        elif status == layout.OPENED and self._dead_cores:
-            before = control.states | control.switches["has_opened"]
-            control.switches["has_opened"] = False
-            self._dead_cores.keep_flux(
-                before.tobytes(), control.states.tobytes(), self.fittings.work
-            )
+        elif status == layout.SWITCHED and self._dead_cores:
+            switches = control.switches
+            before, after = switches["was_closed"].tobytes(), switches["closed"].tobytes()
+            switches["was_closed"], control.cursor["switched"] = switches["closed"], False
+            self._dead_cores.follow(before, after, self.fittings.work)
         elif status == layout.NOT_CONVERGED:
             culprit = control.cursor[0]["culprit"]
             raise SolverError(

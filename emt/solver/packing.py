@@ -35,7 +35,7 @@ def pack_switches(circuit: Circuit, opening: Container[int], probes: list[Form])
     records = np.zeros(len(circuit.switches), SWITCH)
     records["level"] = records["timer"] = records["touch"] = math.inf
     records["bypass"] = -1
-    records["closed"] = [switch.closed for switch in circuit.switches]
+    records["closed"] = records["was_closed"] = [switch.closed for switch in circuit.switches]
     for index, switch in enumerate(circuit.switches):
         record = records[index]
         if switch.arc:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from emt import units
-from emt.circuit import Form, Point
+from emt.circuit import Form, Point, Triple, triple
 from emt.components.fields import PHASES, Factor, Quantity, fail
 from emt.components.table import Table
 from emt.components.wiring import Wiring
@@ -68,8 +68,8 @@ def add_limbs(
     plate: tuple[float, float],
     saturation: Saturation | None,
     susceptance: float,
-) -> None:
-    """Name the fluxes of three limbs, and let them saturate.
+) -> Triple:
+    """Name and return the fluxes of three limbs, and let them saturate.
 
     `plate` is the rated voltage and power, and `susceptance` what saturation adds, in per unit.
     """
@@ -84,3 +84,4 @@ def add_limbs(
             wiring.cores.append(f"{name}.saturation.knee")
             wiring.knees[name] = saturation.knee
     wiring.add_group(f"{name}.flux", fluxes, "pu")
+    return triple(fluxes)

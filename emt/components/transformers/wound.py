@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 from emt import units
-from emt.circuit import EARTH, Triple, to_modes
+from emt.circuit import EARTH, Magnetising, Triple, to_modes
 from emt.components.base import Component
 from emt.components.fields import Quantity, Share, fail
 from emt.components.neutral import ISOLATED, SOLID, Neutral
@@ -17,6 +17,7 @@ from emt.components.transformers.windings import (
     Winding,
     connect,
     delayed,
+    least_common,
     parse_group,
 )
 from emt.components.wiring import Wiring
@@ -24,6 +25,7 @@ from emt.components.wiring import Wiring
 # In per unit. A limb that draws nothing at all would have no voltage of its own once it is cut off.
 _NO_CURRENT = 1e-8
 _HIGHEST_MAGNETISING = 0.1
+_LOSS_ANGLE = 0.01  # in radians: the most by which the current of the losses may lag
 
 
 class Wound(Component):
@@ -125,7 +127,7 @@ class Wound(Component):
                 to_modes(limbs)[2], core.real * base, core.imag * base / wiring.omega
             )
         if self.magnetising_current or self.no_load_losses or self.saturation:
-            self._add_core(wiring, limbs, voltages, rating)
+            self._add_core(wiring, limbs, voltages, rating, impedances)
         currents, star = [], EARTH
         for (side, winding), voltage, (z1, z0) in zip(
             windings.items(), voltages, impedances, strict=True
@@ -149,20 +151,45 @@ class Wound(Component):
         return currents
 
     def _add_core(
-        self, wiring: Wiring, limbs: Triple, voltages: Sequence[float], rating: float
+        self,
+        wiring: Wiring,
+        limbs: Triple,
+        voltages: Sequence[float],
+        rating: float,
+        leakage: Sequence[tuple[complex, complex]],
     ) -> None:
         circuit, base = wiring.circuit, voltages[0] ** 2 / rating
-        admittance = complex(self.no_load_losses / rating, -self.magnetising_current)
-        if self.magnetising_current:
-            inductance = base / self.magnetising_current / wiring.omega
-            peak = math.sqrt(2 / 3) * voltages[0]
-            circuit.magnetising(limbs, inductance, admittance.real / base, peak)
-        elif self.no_load_losses:
-            circuit.coupled(limbs, *[(0.0, admittance.real / base)] * 2, shunt=True)
-        else:
+        losses, magnetising = self.no_load_losses / rating, self.magnetising_current
+        wiring.no_loads.append((limbs[0], math.hypot(losses, magnetising) * rating))
+        air = self.saturation.x_air - self.leakages()[0] if self.saturation else math.inf
+        plate = voltages[0], rating
+        fluxes = add_limbs(wiring, self.name, limbs, plate, self.saturation, 1 / air - magnetising)
+        if losses:
+            reactances = self._beside_losses(leakage, max(1 / air, magnetising), losses)
+            circuit.coupled(limbs, *((base / losses, x * base / wiring.omega) for x in reactances))
+        if magnetising:
+            inductance = base / magnetising / wiring.omega
+            coils = circuit.coupled(limbs, *[(0.0, inductance)] * 2)
+            if losses:
+                peak = math.sqrt(2 / 3) * voltages[0]
+                core = Magnetising(limbs, fluxes, coils, inductance, losses / base, peak)
+                circuit.lossy_cores.append(core)
+        elif not losses:
             circuit.coupled(limbs, *[(0.0, _NO_CURRENT / base)] * 2, shunt=True)
             circuit.leakage += _NO_CURRENT * rating / voltages[-1]
-        wiring.no_loads.append((limbs[0], abs(admittance) * rating))
-        air = self.saturation.x_air - self.leakages()[0] if self.saturation else math.inf
-        added = 1 / air - self.magnetising_current
-        add_limbs(wiring, self.name, limbs, (voltages[0], rating), self.saturation, added)
+
+    def _beside_losses(
+        self, leakage: Sequence[tuple[complex, complex]], susceptance: float, losses: float
+    ) -> list[float]:
+        """Return the reactance in series with the losses, in the positive and the zero sequence.
+
+        At the centre of a star with a negative branch, a bare resistance gives a mode that grows.
+        This takes half of the room that the core's own `susceptance` leaves for a passive whole.
+        """
+        core, reactances = self.magnetising(), []
+        of_core = susceptance, susceptance + (1 / core.imag if core and core.imag else 0.0)
+        for star, taken in zip(zip(*leakage, strict=True), of_core, strict=True):
+            least = least_common([branch.imag for branch in star])
+            room = 1 / least - taken if least else math.inf
+            reactances.append(1 / max(room / 2, losses / _LOSS_ANGLE))
+        return reactances

@@ -107,7 +107,7 @@ class Batch(NamedTuple):
     consistent: bool  # do the values solve the circuit, or give only its stored energy?
     steady: Floats  # see `set_steady`
     stride: int  # samples between pauses
-    reports_openings: bool  # return after each, as it may have cut a core off
+    reports_switchings: bool  # return after each, as it may cut a core off or energise one
 
 
 class Waves(NamedTuple):

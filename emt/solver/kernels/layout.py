@@ -38,7 +38,7 @@ CURRENT, VOLTAGE, LAGGING_CURRENT, OPPOSING_CURRENT = range(4)
 # What the log says of a switch, and of a detector
 DID_CLOSE, DID_OPEN, DID_PART, DID_PICK_UP, DID_DROP_OUT, DID_TRIP = _codes(6)
 # Why the loop returns
-DONE, PAUSED, NEEDS_FACTORS, NOT_CONVERGED, DIVERGED, OPENED = range(6)
+DONE, PAUSED, NEEDS_FACTORS, NOT_CONVERGED, DIVERGED, SWITCHED = range(6)
 # The rows of `Network.coefficients`: the conductance, and each rule's history term as a
 # multiple of the branch's current and of its drop
 CONDUCTANCE, TRAPEZOID_CURRENT, TRAPEZOID_DROP, EULER_CURRENT, EULER_DROP = _codes(5)
@@ -129,7 +129,7 @@ SWITCH = _record(
     # The rest changes during a run.
     closed="?",
     parting="?",  # it opens at its next current zero
-    has_opened="?",  # and that is yet to be reported
+    was_closed="?",  # when a switching was last reported
     released="?",  # it was told to open, and strikes no more
     level="f8",  # the voltage at which it is about to close, or infinity
     touch="f8",  # when its contacts are next to meet, if it can strike before; or infinity
@@ -158,6 +158,7 @@ CURSOR = _record(
     sharp="?",  # one has turned its knee within the step
     clipped="?",  # and that was a varistor
     clamped="?",  # one has been above its level
+    switched="?",  # a switch has moved since that was last reported
     settled="?",  # no later sample can change what is wanted
     shelf="i8",  # -1 after a switch has moved
     buffered="i8",  # samples in the block

@@ -1,7 +1,7 @@
 """The time loop, over all points of a batch.
 
 Everything that it knows is in its arrays, so it can return to Python at any time (for new
-factors, to report an opening, to have the log read, or to let an interrupt in) and go on when it
+factors, to report a switching, to have the log read, or to let an interrupt in) and go on when it
 is called again.
 `waves`, `ports`, `limiters` and `sensing` are None where a circuit has none, and are then not
 compiled.
@@ -35,9 +35,9 @@ from emt.solver.kernels.layout import (
     LAP,
     NEEDS_FACTORS,
     NOT_CONVERGED,
-    OPENED,
     PAUSED,
     SAME_INSTANT,
+    SWITCHED,
     Floats,
 )
 from emt.solver.kernels.limiters import any_above_level
@@ -45,7 +45,6 @@ from emt.solver.kernels.output import flush, read
 from emt.solver.kernels.shortcuts import have_ended, set_steady
 from emt.solver.kernels.step import copy
 from emt.solver.kernels.switching import (
-    any_opened,
     any_ready,
     is_watching,
     move_ready,
@@ -80,8 +79,6 @@ def run_batch(
             _begin(work, control, batch, waves, sensing)
         if cursor.culprit >= 0:
             return NOT_CONVERGED
-        if batch.reports_openings and any_opened(control.switches):
-            return OPENED
         if (cursor.sample + 1) % LAP == 0:
             flush(output, cursor)
         is_over = cursor.sample == steps or cursor.settled
@@ -102,6 +99,8 @@ def run_batch(
             _take_sample(network, work, control, output, batch, waves, sensing)
             continue
         due = obey(control, block, cursor.buffered)
+        if batch.reports_switchings and cursor.switched and cursor.sample >= 0:
+            return SWITCHED
         if cursor.shelf < 0:
             cursor.shelf = _find_shelf(bank, control)
             if cursor.shelf < 0:

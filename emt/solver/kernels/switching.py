@@ -82,14 +82,6 @@ def is_watching(switches: Records) -> bool:
     return False
 
 
-@kernel
-def any_opened(switches: Records) -> bool:
-    for index in range(len(switches)):
-        if switches[index].has_opened:
-            return True
-    return False
-
-
 @part
 def _waits(switch: Record) -> bool:
     if switch.closed:
@@ -204,7 +196,6 @@ def _part(control: Control, index: int, current: float) -> None:
 def _open(control: Control, index: int) -> None:
     switch = control.switches[index]
     switch.closed = switch.parting = False
-    switch.has_opened = True
     note(control, index, DID_OPEN)
     if switch.restrikes and not switch.released:
         if math.isnan(switch.restrike_level):
@@ -233,4 +224,4 @@ def _update_state(control: Control, index: int) -> None:
     state, cursor = state_of(control.switches[index]), control.cursor[0]
     if state != control.states[index]:
         control.states[index] = state
-        cursor.shelf, cursor.damping = -1, DAMPED_STEPS
+        cursor.shelf, cursor.damping, cursor.switched = -1, DAMPED_STEPS, True
