@@ -351,3 +351,22 @@ def test_saturation_limits_the_voltage_after_a_load_is_shed():
 def test_an_impossible_open_circuit_curve_is_refused():
     with pytest.raises(emt.InputError, match=r"G\.saturation\.s12: .* at least 0\.24"):
         generator(saturation={"s10": 0.2, "s12": 0.1})
+
+
+@pytest.mark.parametrize(
+    ("tq0_t", "tq0_st"), [(0.5, 0.07), (0.4, 0.15), (0.35, 0.1)], ids=["apart", "crossed", "equal"]
+)
+def test_a_sheet_with_no_exact_circuit_is_converted_classically(tq0_t, tq0_st):
+    machine = generator(xq=1.96, xq_t=0.35, xq_st=0.21875, tq0_t=tq0_t, tq0_st=tq0_st)
+    with pytest.warns(emt.EmtWarning, match=r"G\.tq0_st"):
+        emt.simulate(plant(machine))
+    rotor, s = machine.rotor(OMEGA), 1j * np.geomspace(0.1, 1e4, 30)
+    windings = sum(s / (OMEGA * r + s * x) for r, x in rotor.q.windings)
+    first, second = s * tq0_t * 0.35 / 1.96, s * tq0_st * 0.21875 / 0.35
+    admittance = 1 / 1.96 + (1 / 0.35 - 1 / 1.96) * first / (1 + first)
+    admittance += (1 / 0.21875 - 1 / 0.35) * second / (1 + second)
+    assert 0.15 + 1 / (1 / rotor.q.mutual + windings) == pytest.approx(1 / admittance, rel=1e-8)
+
+
+def test_a_sheet_with_an_exact_circuit_gets_no_warning():
+    assert not emt.simulate(plant(generator())).warnings
