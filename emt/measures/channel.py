@@ -273,7 +273,18 @@ class Channel:
         starts = np.append(0, still)[still.searchsorted(high[np.append(0, pauses + 1)])]
         first, last = self.time[starts], self.time[np.minimum(ends, len(flow) - 1)]
         first[0] = self.onset
+        last = np.minimum(last, [self._aim_of_last_loop(end) for end in last])
         return list(zip(first.tolist(), last.tolist(), strict=True))
+
+    def _aim_of_last_loop(self, end: float) -> float:
+        """Return where its last loop heads for zero. A discharge's tail goes on."""
+        near = slice(*self.time.searchsorted([end - self.period, end]))
+        time, size = self.time[near], np.abs(self.samples[near] - self.offset)
+        last = int(np.flatnonzero(size >= size.max() / 5)[-1])
+        if last + 1 >= len(size):
+            return end
+        fall = (size[last] - size[last + 1]) / (time[last + 1] - time[last])
+        return float(time[last] + size[last] / fall)
 
     def swings_within(self, start: float, end: float) -> bool:
         """Does it fall from a crest and rise to another between these instants?"""
