@@ -86,7 +86,7 @@ def _cells(lines: list[str]) -> list[list[str]]:
 
 
 def figures(text: str) -> list[Figure]:
-    found = []
+    found: list[Figure] = []
     for title, header, rows in tables(text):
         if title == "Ratings":  # a row has one figure of the run, and its duty names it
             duty, value = header.index("duty"), header.index("in this run")
