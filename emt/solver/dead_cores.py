@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from emt.solver.kernels.bundles import Work
 from emt.solver.kernels.layout import Floats
 from emt.solver.phasor import PhasorSystem
+from emt.solver.remanence import LIVE
 from emt.solver.sparse import Entries
 from emt.solver.start import Start
 
@@ -32,16 +33,16 @@ def _apply(matrices: Floats, vectors: Floats) -> Floats:
     return np.asarray((matrices @ vectors[:, :, None])[:, :, 0])
 
 
-def _driven(squared_voltages: Floats) -> Floats:
+def _driven(squared_voltages: Floats, least: float = _UNDRIVEN) -> Floats:
     """By core: the projection onto the combinations of limbs that a source drives."""
     squares, axes = np.linalg.eigh(squared_voltages)
-    return np.asarray(axes * (squares > _UNDRIVEN**2)[:, None] @ axes.transpose(0, 2, 1))
+    return np.asarray(axes * (squares > least**2)[:, None] @ axes.transpose(0, 2, 1))
 
 
 def _live(squared_voltages: Floats) -> Floats:
-    """The same, but all of a core that has three phases, though they drive no zero sequence."""
-    driven = _driven(squared_voltages)
-    has_each_limb = (squared_voltages.diagonal(axis1=1, axis2=2) > _UNDRIVEN**2).all(axis=1)
+    """The same where that wipes out a remanence. Three phases do so in the zero sequence too."""
+    driven = _driven(squared_voltages, LIVE)
+    has_each_limb = (squared_voltages.diagonal(axis1=1, axis2=2) > LIVE**2).all(axis=1)
     driven[has_each_limb & (driven.trace(axis1=1, axis2=2).round() == 2)] = np.eye(3)
     return driven
 

@@ -6,14 +6,15 @@ from itertools import pairwise
 
 from emt.circuit import Core, Point
 
-_DEAD = 0.4  # of its level; coupling can give a dead core some flux, but hardly this much
+#: Of its usual flux. Coupling can give a dead core some, but hardly this much.
+LIVE = 0.4
 _RISE = 1.01  # over this much of flux beyond what it holds, the current gets back to its curve
 
 
 def at_start(core: Core, swing: float) -> float:
     """Return the residual flux that it has beside a steady one of this amplitude."""
     if not core.is_biased:
-        return core.residual * (swing < _DEAD * core.level)
+        return core.residual * (swing < LIVE * core.level)
     if abs(core.residual) + swing <= core.knee * (1 + 1e-9):
         return core.residual
     return math.copysign(max(core.knee / _RISE - swing, 0.0), core.residual)

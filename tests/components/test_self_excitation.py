@@ -56,7 +56,8 @@ def test_there_is_no_warning_where_its_flux_does_not_grow(network):
 
 
 def test_a_study_warns_too():
-    found = emt.sweep(switched_off(0.5), {"C.q": [1e5, 2e5, 5e5, 3e5]}, "m.v.peak")
+    with pytest.warns(emt.EmtWarning):
+        found = emt.sweep(switched_off(0.5), {"C.q": [1e5, 2e5, 5e5, 3e5]}, "m.v.peak")
     assert sum("excites itself" in warning for warning in found.warnings) == 1
 
 
