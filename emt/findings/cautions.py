@@ -30,8 +30,8 @@ def table_cautions(waves: Waveforms, cells: Iterable[Cell]) -> list[str]:
 
 
 def _is_said(waves: Waveforms, cell: Cell) -> bool:
-    """A finding tells of a recovery voltage that only creeps. That is enough, unless it is rated."""
-    if cell.reading.doubt != Doubt.CREEPING or cell.reading.finer or not isinstance(waves, Run):
+    """A finding tells what a recovery voltage reaches later. That is enough unless it is rated."""
+    if cell.reading.doubt != Doubt.HIGHER_LATER or cell.reading.finer or not isinstance(waves, Run):
         return False
     breaker = waves.case[cell.measure.signals[0].owner]
     return not (isinstance(breaker, Breaker) and breaker.rated.trv_peak)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from emt import units
 from emt.circuit import Action
 from emt.components.names import Pole
 from emt.components.roles import Reports
@@ -34,7 +35,7 @@ def findings(waves: Waveforms, readings: Readings) -> list[str]:
         *_restrikes(waves),
         *(of_cores(waves, readings) if isinstance(waves, Run) else ()),
         *of_motors(waves),
-        *_creeping(waves, readings),
+        *_later_recovery(waves, readings),
         *(kept_ratings(waves) if isinstance(waves, Run) else ()),
     ]
 
@@ -161,12 +162,14 @@ def _peak_factors(waves: Waveforms, readings: Readings) -> Iterator[str]:
         )
 
 
-def _creeping(waves: Waveforms, readings: Readings) -> Iterator[str]:
+def _later_recovery(waves: Waveforms, readings: Readings) -> Iterator[str]:
     peaks = {pole: readings[of_pole(pole, "trv_peak")] for pole in waves.headline.poles}
-    if poles := [pole for pole, peak in peaks.items() if peak.doubt == Doubt.CREEPING]:
+    later = {pole: peak.later for pole, peak in peaks.items() if peak.doubt == Doubt.HIGHER_LATER}
+    if later:
+        highest = units.show(max(later.values()), "V", 3)
         yield (
-            f"The recovery voltage of {some_of(poles)} still creeps up from crest to crest when "
-            "the run ends, so its peak is only a lower bound."
+            f"The recovery voltage of {some_of(list(later))} is higher after the run has ended: "
+            f"if nothing more switches, it goes on to about {highest}."
         )
 
 

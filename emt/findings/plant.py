@@ -24,7 +24,7 @@ def of_cores(run: Run, readings: Mapping[str, Reading]) -> Iterator[str]:
             soonest[name] = min(times)
         elif any(one.lack == Lack.EARLIER for one, _ in found):
             earlier.append(name)
-        elif run.case[name].reads():
+        elif run.case[name].reads() and (run.events or run.case.faults):
             spare.append(name)
     cause = (
         "the fault begins" if run.case.faults else "the switching" if run.events else "the start"

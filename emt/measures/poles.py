@@ -9,7 +9,7 @@ import numpy as np
 from emt.measures.events import Opening
 from emt.measures.reading import Doubt, Lack, Reading, largest
 from emt.measures.trace import Floats, Trace
-from emt.measures.whole import crests_grow, is_on_edge
+from emt.measures.whole import is_on_edge
 
 # Below this share of its peak, a voltage is too near the current zero to give a slope.
 _NEAR_ZERO = 2e-3
@@ -75,23 +75,21 @@ def _recovery(trace: Trace, opening: Opening) -> _Recovery | None:
         return None
     highest, delay = float(size.max()), _crest(elapsed, size)
     at = opening.opened + delay
-    doubt = _doubt(trace, highest, at) if end == len(trace.time) and trace.ends_with_run else None
+    # It has not had its peak while it is below the steady voltage that is to come.
+    steady, is_cut = trace.setting.steady(math.inf), end == len(trace.time) and trace.ends_with_run
+    rises = is_cut and (highest < _SHORT_OF_STEADY * steady or is_on_edge(trace, at))
+    doubt = Doubt.RISING if rises else None
     peak = Reading(highest, at, doubt=doubt, grain=100 * trace.floor)
     if highest <= trace.floor:
         return _Recovery(peak._replace(doubt=None), *[Reading(lack=Lack.NO_RECOVERY)] * 2)
     # It rises from the arc's voltage, if there was one.
     before = max(int(trace.time.searchsorted(opening.opened - 1e-9 * trace.step)) - 1, 0)
     rise = trace.samples[span] - trace.samples[before]
-    rate = _rate(elapsed, np.abs(rise - _small_jump(elapsed, rise, highest)))
+    # What counts as small must not hang on how long the run goes on.
+    scale = max(float(size[: elapsed.searchsorted(1 / trace.frequency)].max()), trace.floor)
+    rate = _rate(elapsed, np.abs(rise - _small_jump(elapsed, rise, scale)), scale)
     at_once = rate.lack == Lack.JUMPS and delay < 2 * trace.step
     return _Recovery(peak, peak._replace(value=delay, grain=2 * trace.step * at_once), rate)
-
-
-def _doubt(trace: Trace, highest: float, at: float) -> Doubt | None:
-    """A recovery voltage has not had its peak while it is below the steady one that is to come."""
-    if highest < _SHORT_OF_STEADY * trace.setting.steady(math.inf) or is_on_edge(trace, at):
-        return Doubt.RISING
-    return Doubt.CREEPING if crests_grow(trace, at) else None
 
 
 def _small_jump(elapsed: Floats, rise: Floats, highest: float) -> float:
@@ -120,9 +118,9 @@ def _crest(elapsed: Floats, size: Floats) -> float:
     return float(elapsed[tops[first]] + shift[first] * gaps[1][first])
 
 
-def _rate(elapsed: Floats, size: Floats) -> Reading:
+def _rate(elapsed: Floats, size: Floats, scale: float) -> Reading:
     """Return the slope of the tangent from the current zero."""
-    first = int((size >= _NEAR_ZERO * size.max()).argmax())
+    first = int((size >= _NEAR_ZERO * scale).argmax())
     times, slopes = elapsed[first:], size[first:] / elapsed[first:]
     if len(slopes) < 2 or slopes.argmax() > 0 or times[1] == times[0]:
         return Reading(float(slopes.max()))

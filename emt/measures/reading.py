@@ -13,7 +13,7 @@ class Doubt(Enum):
         "still rises when the run ends, so its peak may come later; lengthen simulation.duration"
     )
     RISING_IN_RECORD = "still rises when the record ends"
-    CREEPING = "still creeps up from crest to crest when the run ends, so it is a lower bound"
+    HIGHER_LATER = "is only a lower bound: the voltage is higher after the run has ended"
     NO_ZERO_YET = "is only a lower bound: the run ends before the current finds a zero"
     STILL_FLOWING = "is only a lower bound: the fault current still flows when the run ends"
     BLURRED = "is uncertain: ringing or noise blurs the DC and AC parts there"
@@ -27,7 +27,7 @@ class Doubt(Enum):
 
     @property
     def is_rising(self) -> bool:
-        return self in (Doubt.RISING, Doubt.RISING_IN_RECORD, Doubt.CREEPING)
+        return self in (Doubt.RISING, Doubt.RISING_IN_RECORD, Doubt.HIGHER_LATER)
 
 
 class Lack(Enum):
@@ -71,6 +71,8 @@ class Reading(NamedTuple):
     finer: Finer | None = None
     #: Words for people: the reason for no value, or the particulars of a doubt.
     detail: str = ""
+    #: Of a peak: the most that it reaches when the run is followed on, if it has been.
+    later: float = math.nan
 
     @property
     def plain(self) -> float:

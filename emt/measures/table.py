@@ -28,6 +28,14 @@ class Sees(Enum):
     COURSE = auto()
 
 
+class Later(Enum):
+    """What could still come after the run's end, and make a reading only a lower bound."""
+
+    PEAK = auto()
+    RECOVERY = auto()
+    ZEROS = auto()
+
+
 class Kind(NamedTuple):
     """The step is checked by reading it again at a finer one; see `Reading.grain`."""
 
@@ -43,6 +51,7 @@ class Kind(NamedTuple):
     of_peak: bool = False
     applies: Applies = Applies.WAVEFORM
     sees: Sees = Sees.COURSE
+    later: Later | None = None
     #: Does it hang on how long a fault has lasted when contacts part?
     follows_parting: bool = False
     is_prospective: bool = False
@@ -84,7 +93,15 @@ def _of_recovery(name: str, unit: str, read: Callable[[Trace], Reading], more: s
 
 
 _ALL = (
-    Kind("peak", "{}", whole.peak, tally=tallied.peak, of_peak=True, sees=Sees.EXTREMES),
+    Kind(
+        "peak",
+        "{}",
+        whole.peak,
+        tally=tallied.peak,
+        of_peak=True,
+        sees=Sees.EXTREMES,
+        later=Later.PEAK,
+    ),
     Kind(
         "peak_time",
         "s",
@@ -102,6 +119,7 @@ _ALL = (
         tally=tallied.ku,
         of_peak=True,
         sees=Sees.OFFSET,
+        later=Later.PEAK,
         why_none=(
             "nothing flows, or there is no steady fault current to relate it to, or its peak is a "
             "surge, as in an energising or an inrush, or a varistor conducts"
@@ -120,7 +138,13 @@ _ALL = (
         ),
     ),
     Kind(
-        "zero_free", "s", offset.zero_free, tally=tallied.zero_free, sees=Sees.ZEROS, detailed=True
+        "zero_free",
+        "s",
+        offset.zero_free,
+        tally=tallied.zero_free,
+        sees=Sees.ZEROS,
+        detailed=True,
+        later=Later.ZEROS,
     ),
     Kind("i2t", "{}²s", whole.i2t, tally=tallied.i2t, follows_parting=True),
     Kind(
@@ -138,6 +162,7 @@ _ALL = (
         tally=tallied.peak_pu,
         of_peak=True,
         sees=Sees.EXTREMES,
+        later=Later.PEAK,
         applies=Applies.VOLTAGE,
         why_none="it is not a voltage, or there is no rated voltage to relate it to",
     ),
@@ -155,8 +180,8 @@ _ALL = (
         why_none="its contacts never part",
         why_never="the current finds no zero before the run ends",
     ),
-    _of_recovery("trv_peak", "{}", poles.trv_peak),
-    _of_recovery("trv_time", "s", poles.trv_time),
+    _of_recovery("trv_peak", "{}", poles.trv_peak)._replace(later=Later.RECOVERY),
+    _of_recovery("trv_time", "s", poles.trv_time)._replace(later=Later.RECOVERY),
     _of_recovery("rrrv", "{}/s", poles.rrrv, ", or that voltage jumps and has no rate of rise"),
     Kind(
         "saturation_time",

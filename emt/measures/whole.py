@@ -17,7 +17,7 @@ _LEAST_GROWTH = 2e-4  # in a cycle, of crests that are not just equal
 
 def peak(trace: Trace) -> Reading:
     value, at = (float(of(trace.tallies)[0]) for of in (tallied.peak, tallied.peak_time))
-    rises = value > trace.floor and (is_on_edge(trace, at) or crests_grow(trace, at))
+    rises = value > trace.floor and (is_on_edge(trace, at) or _crests_grow(trace, at))
     return Reading(value, at, doubt=Doubt.RISING if rises else None, grain=100 * trace.floor)
 
 
@@ -29,7 +29,7 @@ def is_on_edge(trace: Trace, peak_at: float) -> bool:
     return bool(abs(trace.samples[-1]) > 1.001 * abs(earlier))
 
 
-def crests_grow(trace: Trace, peak_at: float) -> bool:
+def _crests_grow(trace: Trace, peak_at: float) -> bool:
     """Is a peak only the last of crests that still grow when the run ends?"""
     end, period = float(trace.time[-1]), 1 / trace.frequency
     if not (trace.ends_with_run and peak_at > end - 4 * period):

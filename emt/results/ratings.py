@@ -60,14 +60,25 @@ class Stress(NamedTuple):
     #: Does a recovery voltage jump, so that it lacks its overshoot and has no rate of rise?
     jumps: bool
 
+    @property
+    def most(self) -> float:
+        """What it can reach, if the run is followed on; NaN if that is not known."""
+        reading = self.reading
+        return (
+            reading.later
+            if reading.is_lower_bound
+            else reading.value
+            if reading.is_sure
+            else math.nan
+        )
+
     def exceeds(self, rating: float) -> bool:
         return self.least > rating
 
     def is_within(self, rating: float) -> bool:
         """With its capacitances, a voltage that jumps would overshoot to at most twice that."""
         hidden = {"trv_peak": 2.0, "rrrv": math.inf}.get(self.measure.kind_name, 1.0)
-        most = self.reading.value * (hidden if self.jumps else 1.0)
-        return self.reading.is_sure and most <= rating
+        return self.most * (hidden if self.jumps else 1.0) <= rating
 
     def cell(self, name: str) -> str:
         return marked(self.measure, self.reading, KINDS[name].unit)

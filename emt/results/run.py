@@ -13,6 +13,7 @@ from emt.measures.names import Measure, Signal
 from emt.measures.reading import Reading
 from emt.model.model import Model
 from emt.results import auto_step
+from emt.results.duration_check import DurationCheck
 from emt.results.headline import Headline
 from emt.results.result import step_warnings, warn
 from emt.results.signals import waveforms_of
@@ -99,16 +100,28 @@ class Run(Waveforms):
     ) -> None:
         self.case = data.case
         self._show(data, shown, self.case.title or self.case.file, warnings)
-        self.is_auto, self._readings = settled is not None, settled or {}
+        self.is_auto = settled is not None
+        if settled:
+            checked = self._beyond.checked(data.measures(settled), list(settled.values()))
+            self._readings = dict(zip(settled, checked, strict=True))
 
     @cached_property
     def check(self) -> StepCheck:
         return StepCheck(self.data)
 
+    @cached_property
+    def _beyond(self) -> DurationCheck:
+        return DurationCheck(self.data)
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "check"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("check", "_beyond")
+        }
 
     def _read(self, measures: Sequence[Measure]) -> list[Reading]:
+        return self._beyond.checked(measures, self._at_a_finer_step(measures))
+
+    def _at_a_finer_step(self, measures: Sequence[Measure]) -> list[Reading]:
         if self.is_auto and measures:
             with suppress(InputError):  # past the limit, the usual check says what is wrong
                 return list(auto_step.settle(self.data, lambda _: measures, [])[1].values())

@@ -8,7 +8,7 @@ from emt.case.description import Case
 from emt.components.fields import PHASES
 from emt.components.names import Pole
 from emt.measures.events import openings
-from emt.measures.reading import Lack, rank
+from emt.measures.reading import Doubt, Lack, rank
 from emt.results import ratings
 from emt.results.ratings import KINDS, Stress
 from emt.results.run import Run, run_case
@@ -24,7 +24,6 @@ _STEPS_BACK = (0.0, 1e-4, 3e-4, 8e-4, 1.5e-3)
 # By a rough count: the most for a whole search at a finer step, and for one run of it.
 _SECONDS_A_SEARCH, _SECONDS_A_RUN = 10.0, 1.0
 _FAMILIES_READ_AGAIN, _MOST_REFINEMENTS = 4, 3
-_LONGER = 4  # times the window, for a recovery voltage that still rises
 _EQUAL = 1e-4
 
 
@@ -96,19 +95,19 @@ class Confirmer:
 
     def _run_alone(self, name: str, family: Family, cube: Floats) -> Found | None:
         """A zero is waited for, and so is the peak of a voltage that still rises."""
-        trials, window = self._trials, self._search.window
+        trials = self._trials
         values = trials.values(family, cube[None])[0]
         timing = dict(zip(trials.keys(family), values.tolist(), strict=True))
-        while True:
+        for window in (self._search.window, max(self._search.window, LONGEST_WAIT)):
             setting = family, window, self._search.steps[KINDS[name].measure]
             run = self._run(trials.case(*setting).replace(timing))
             at, words = trials.changes(*setting) | timing, trials.describe(family, values)
             found = self._read(run, name, at, words)
             reading = found and found.stress.reading
-            is_short = reading and (math.isinf(reading.value) or reading.is_lower_bound)
-            if not is_short or window >= LONGEST_WAIT or _seconds(run) * _LONGER > _SECONDS_A_RUN:
-                return found
-            window = min(_LONGER * window, LONGEST_WAIT)
+            is_short = reading and (math.isinf(reading.value) or reading.doubt == Doubt.RISING)
+            if not is_short or _seconds(run) * LONGEST_WAIT / window > _SECONDS_A_RUN:
+                break
+        return found
 
     def _run(self, case: Case) -> Run:
         record = [f"{self._trials.breaker.name}.{quantity}" for quantity in "iv"]

@@ -28,7 +28,10 @@ def about_parting(trials: Trials) -> str:
     )
 
 
-def not_covered(trials: Trials, read_again: Mapping[str, float]) -> Iterator[str]:
+def not_covered(
+    trials: Trials, read_again: Mapping[str, float], rises_after: float
+) -> Iterator[str]:
+    """`rises_after` is how long the runs lasted after the parting, if a recovery outlasts that."""
     name, case = trials.breaker.name, trials.given
     if left := [words for kind, words in FAULT_KINDS.items() if kind not in trials.kinds]:
         yield f"These kinds of fault were left out: {', '.join(left)}."
@@ -49,6 +52,11 @@ def not_covered(trials: Trials, read_again: Mapping[str, float]) -> Iterator[str
         "The DC share and the recovery voltage were not judged in poles that switch only a load "
         "or a charging current, and no pole restrikes or needs a least arcing time."
     )
+    if rises_after:
+        yield (
+            f"The recovery voltage was searched for {units.show(rises_after, 's', 3)} after the "
+            "parting, and only the worst was followed further; a longer simulation.duration follows all."
+        )
     for step in dict.fromkeys(read_again.values()):
         duties = " and the ".join(KINDS[n].words for n in read_again if read_again[n] == step)
         yield (

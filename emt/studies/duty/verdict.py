@@ -258,13 +258,18 @@ def duty(
     notes = [*Model(trials.case(trials.families[0], 0.0)).doubts(), *trials.notes]
     notes += (text for name in KINDS for text in _cautions(name, found[name]))
     unsure = {
-        name for name in KINDS if (one := found[name].of_all) and not one.stress.reading.is_sure
+        name
+        for name, (_, worst, _) in found.items()
+        if worst
+        and not worst.stress.reading.is_sure
+        and not worst.stress.most <= (limits[name] or 0)
     }
     for names, text in _gaps(search, confirmer, found, limits):
         unsure.update(names)
         notes.append(text)
     demands = {name: _demand(name, found[name], limits[name], name in unsure) for name in KINDS}
     judged = {name: _judge(name, found[name], name in unsure, search) for name in KINDS}
+    still_rises = bool(highest and highest.stress.reading.is_lower_bound)
     rrrv, notes = demands.pop("rrrv"), list(dict.fromkeys(notes))
     warn(notes)
     return Duty(
@@ -278,7 +283,7 @@ def duty(
         notes,
         trials.kinds,
         any(family.is_closed_onto for family in trials.families),
-        list(coverage.not_covered(trials, confirmer.read_again)),
+        list(coverage.not_covered(trials, confirmer.read_again, search.window * still_rises)),
         coverage.about_parting(trials),
         judged,
     )

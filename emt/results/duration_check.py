@@ -1,0 +1,103 @@
+"""The check of the duration: would a longer run give more?
+
+After a breaker has opened, a machine recovers its voltage or slips, a line rings down with a beat,
+and a trapped current flows on. None of that need show before the run ends. So the case is run on,
+at a step that is enough for such slow things, until it next switches.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from emt.errors import EmtError
+from emt.measures import offset, whole
+from emt.measures.events import SWITCHINGS
+from emt.measures.names import Measure, Signal
+from emt.measures.reading import Doubt, Reading
+from emt.measures.table import Later
+from emt.model.model import Model
+from emt.results.signals import waveforms_of
+from emt.results.simulated import Simulated
+from emt.solver import fast
+
+#: For how long, in s, unless that takes more than a moment by a rough count.
+FOLLOWED = 2.0
+_SECONDS, _FEWEST_CYCLES = 0.05, 10
+_STEPS_A_CYCLE = 200
+_TOLERANCE = 0.01
+
+
+class DurationCheck:
+    def __init__(self, run: Simulated) -> None:
+        self._run = run
+        self._longer: Simulated | None = None
+
+    @cached_property
+    def _is_needed(self) -> bool:
+        """Resistances and coils alone only settle."""
+        model, has_opened = self._run.model, any(e.action == "open" for e in self._run.events)
+        return has_opened and (model.can_ring or bool(model.circuit.infeeds))
+
+    def checked(self, measures: Sequence[Measure], readings: Sequence[Reading]) -> list[Reading]:
+        """Return the readings, each as a lower bound if the run's end has cut it short."""
+        found = list(readings)
+        some = [
+            k
+            for k, (measure, reading) in enumerate(zip(measures, readings, strict=True))
+            if measure.kind.later and not measure.window and math.isfinite(reading.value)
+            if all(signal.is_linear for signal in measure.signals)
+        ]
+        try:
+            if some and self._is_needed:
+                longer = self._run_on(waveforms_of(measures[k] for k in some))
+                for k in some:
+                    found[k] = self._beside(longer, measures[k], readings[k])
+        except EmtError:  # what goes wrong after the end is no fault of this run
+            pass
+        return found
+
+    def _run_on(self, signals: Sequence[Signal]) -> Simulated:
+        run, names = self._run, [name for signal in signals for name in signal.stored]
+        if self._longer is None:
+            step = max(run.step, 1 / max(run.model.circuit.oscillators) / _STEPS_A_CYCLE)
+            affordable = step * _SECONDS / fast.rough_seconds(run.model.equations, 1)
+            more = min(FOLLOWED, max(affordable, _FEWEST_CYCLES / run.frequency))
+            timing = {"simulation.step": step, "simulation.duration": run.time[-1] + more}
+            self._longer = Simulated.record(Model(run.case.replace(timing), run.model), names)
+        self._longer.fetch(names)
+        return self._longer
+
+    def _beside(self, longer: Simulated, measure: Measure, reading: Reading) -> Reading:
+        end, kind = float(self._run.time[-1]), measure.kind.later
+        orders = (e.time for e in longer.events if e.action in SWITCHINGS and e.time > end)
+        until = min([*orders, float(longer.time[-1])])
+        signals = [
+            s for s in measure.signals if kind != Later.RECOVERY or self._recovers(s, measure)
+        ]
+        if not signals or until < end + 2 * longer.step:
+            return reading
+        traces = [longer.trace(signal) for signal in signals]
+        if kind == Later.ZEROS:
+            known, later = (
+                max(offset.zero_free(trace.within(0.0, last)).value for trace in traces)
+                for last in (end, until)
+            )
+            is_more = later > (1 + _TOLERANCE) * max(known, reading.value) + 2 * longer.step
+            return (
+                reading._replace(doubt=reading.doubt or Doubt.NO_ZERO_YET) if is_more else reading
+            )
+        of_peak = measure._replace(kind_name="trv_peak" if kind == Later.RECOVERY else "peak")
+        known = self._run.read([of_peak])[0].value
+        later = max(whole.peak(trace.within(end, until)).value for trace in traces)
+        # The other step has errors of its own, so it is set beside itself too.
+        coarse = longer.read([of_peak._replace(window=(0.0, end))])[0].value
+        if not later > (1 + _TOLERANCE) * max(known, coarse) + 100 * traces[0].floor:
+            return reading._replace(later=known)
+        doubt = Doubt.HIGHER_LATER if kind == Later.RECOVERY else Doubt.RISING
+        return reading._replace(doubt=reading.doubt or doubt, later=later)
+
+    def _recovers(self, signal: Signal, measure: Measure) -> bool:
+        """Does a pole's recovery last to the end of the run?"""
+        openings = replace(self._run.trace(signal), operation=measure.operation).openings
+        return any(math.isfinite(one.opened) and math.isinf(one.next_closing) for one in openings)
