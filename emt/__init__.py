@@ -29,7 +29,8 @@ _HOMES = {
     "formats.reading": "read",
     "results.run": "Run simulate",
     "results.waveforms": "Waveforms",
-    "studies.duty.verdict": "Duty duty",
+    "studies.duty.study": "duty",
+    "studies.duty.verdict": "Duty",
     "studies.earth_fault": "EarthFault earth_fault",
     "studies.phasors": "Phasors phasors",
     "studies.sample": "Sample sample",
@@ -50,7 +51,8 @@ if TYPE_CHECKING:
     from emt.formats.reading import read
     from emt.results.run import Run, simulate
     from emt.results.waveforms import Waveforms
-    from emt.studies.duty.verdict import Duty, duty
+    from emt.studies.duty.study import duty
+    from emt.studies.duty.verdict import Duty
     from emt.studies.earth_fault import EarthFault, earth_fault
     from emt.studies.phasors import Phasors, phasors
     from emt.studies.sample import Sample, sample

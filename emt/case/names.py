@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from emt.components import Component
 from emt.components.fields import PHASES
+from emt.components.names import node_name
 from emt.components.roles import Reports
 from emt.errors import InputError, suggest
 
@@ -33,8 +34,8 @@ def check_names(components: Sequence[Component]) -> dict[str, Component]:
     # A bus may also be made of single-phase parts alone.
     for component in components:
         for node in component.nodes:
-            bus, _, phase = node.partition(".")
-            if phase in tuple(PHASES) and bus not in named:
+            bus, phase = node_name(node)
+            if phase and bus not in named:
                 buses.add(bus)
     for component in components:
         _check_places(component, named, buses, stars)
@@ -51,14 +52,14 @@ def _check_places(
 ) -> None:
     for field, name in component.named(component.bus_fields + component.node_fields):
         is_bus = field in component.bus_fields
-        owner, dot, part = name.partition(".")
+        owner, phase = node_name(name)
         if name in named:
             reason = f'"{name}" already names a {named[name].kind}; give the place its own name'
         elif is_bus and name not in buses:
             reason = f'nothing else is connected to "{name}"; {suggest(name, sorted(buses))}'
         elif not is_bus and name in buses:
             reason = f'"{name}" is a three-phase bus; name one phase of it, as in "{name}.a"'
-        elif dot and name not in stars and not (owner in buses and part in tuple(PHASES)):
+        elif owner != name and name not in stars and not (owner in buses and phase):
             nodes = [
                 *sorted(stars),
                 *(f"{bus}.{phase}" for bus in sorted(buses) for phase in PHASES),

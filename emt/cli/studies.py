@@ -200,7 +200,7 @@ def duty(
     options.check_outputs([case], (plot, suffixes.PLOTS), (report, suffixes.REPORTS))
     loaded = options.load_case(case, settings)
     from emt.results.ratings import KINDS
-    from emt.studies.duty.verdict import duty as study
+    from emt.studies.duty.study import duty as study
 
     paths = {name: os.path.join(save, f"{name}.toml") for name in KINDS} if save else {}
     if save:

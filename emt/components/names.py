@@ -1,4 +1,4 @@
-"""Poles and signals as typed values. A signal's name is read here, once, and nowhere else."""
+"""Poles, nodes and signals as typed values. Their names are read here, and nowhere else."""
 
 import re
 from enum import Enum, auto
@@ -62,6 +62,18 @@ class Pole(str):
 def circuit_of(pole: str) -> int:
     """Return 1 for a pole of a double line's second circuit, and else 0."""
     return int(pole in POLES[3:])
+
+
+class NodeName(NamedTuple):
+    """The node "hv.a" is phase a of the bus hv. A free node, or a star point, has no phase."""
+
+    place: str  # its bus, or the component whose star point it is, or itself
+    phase: str
+
+
+def node_name(node: str) -> NodeName:
+    place, _, rest = node.partition(".")
+    return NodeName(place, rest * (rest in tuple(PHASES)))
 
 
 class Address(NamedTuple):

@@ -19,7 +19,7 @@ from emt.circuit import (
 )
 from emt.components.base import Component
 from emt.components.fields import PHASES
-from emt.components.names import COMBINATIONS, Pole, address
+from emt.components.names import COMBINATIONS, Pole, address, node_name
 from emt.errors import InputError, suggest
 
 # With fewer, phases are as quick to solve for as modes, and an earthed one is exactly zero.
@@ -118,8 +118,8 @@ class Wiring:
         if name == "earth":
             return EARTH
         star = self._neutrals.get(name)
-        bus, dot, phase = name.partition(".")
-        if dot and not star:
+        bus, phase = node_name(name)
+        if phase and not star:
             return self.bus(bus)[PHASES.index(phase)]
         if f"{name}.v" not in self.singles:
             solid = star is not None and star[1].solid

@@ -65,7 +65,7 @@ def _around(case: Case, key: str, quantity: Quantity) -> tuple[float, float]:
         low, high = sorted((value / 2, 2 * value))
     else:
         high = period if quantity.unit == "s" else _USUAL_HIGHEST.get(quantity.unit, 1.0)
-        high = _HIGHEST_OF_FIELD.get(key.partition(".")[2], high)
+        high = _HIGHEST_OF_FIELD.get(".".join(axis(case, key).path[1:]), high)
         low = high / 100 if quantity.nonzero else 0.0
     low, high = max(low, quantity.minimum), min(max(high, 2 * quantity.minimum), quantity.maximum)
     return (math.ceil(low), math.ceil(high)) if quantity.whole else (low, high)

@@ -10,7 +10,7 @@ from emt import units
 from emt.case.description import Case
 from emt.components import Component
 from emt.components.fields import PHASES
-from emt.components.names import Address, address, circuit_of
+from emt.components.names import Address, address, circuit_of, node_name
 from emt.errors import looks_misspelt, some_of
 
 # Rated voltages on one level differ by taps and by custom, but not by this factor.
@@ -65,7 +65,7 @@ class Layout:
 
     def bus_of(self, node: str) -> str:
         """Return the bus of a phase or a star point. A free node stands for itself."""
-        return self.star_buses.get(node) or node.partition(".")[0]
+        return self.star_buses.get(node) or node_name(node).place
 
     def places(self, component: Component) -> list[str]:
         """List the buses and free nodes that a component touches."""

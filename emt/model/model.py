@@ -4,7 +4,7 @@ import cmath
 import copy
 import gc
 import math
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from typing import Any
@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from emt import limits, units
 from emt.case.description import Case, require_case
-from emt.circuit import Action, Form
-from emt.components import Component, Fault
+from emt.circuit import Form
+from emt.components import Component
 from emt.components.fields import PHASES
 from emt.components.names import BETWEEN_PHASES, Pole, address
 from emt.components.roles import Reports
@@ -173,18 +173,6 @@ class Model:
     def fault_switches(self) -> list[int]:
         faults = {fault.name for fault in self.case.faults}
         return [k for pole, k in self.wiring.switches.items() if pole.owner in faults]
-
-    def disturbing(self, timetable: Timetable) -> list[int]:
-        """List the switches whose current is the disturbance's: the faults', or closing ones."""
-        commands = (timetable.commands[column] for column in timetable.stages)
-        return self.fault_switches or [c.switch for c in commands if c.action == Action.CLOSE]
-
-    def place(self, pole: Pole) -> Hashable:
-        """Tell which poles close as the stages of one event: at one spot, or in one breaker."""
-        part = self.case[pole.owner]
-        if isinstance(part, Fault):
-            return part.bus, part.on_line(), pole.circuit
-        return pole.owner if self.case.faults else None
 
     def without_faults(self, states: Sequence[int] | NDArray[np.uint8]) -> NDArray[np.uint8]:
         healthy = np.array(states, np.uint8)

@@ -9,6 +9,7 @@ from emt.circuit import Action
 from emt.components.names import Role
 from emt.model.limiters import is_varistor_current
 from emt.model.model import Model
+from emt.model.switchgear import disturbing, place_of
 from emt.model.timetable import Floats, Timetable
 from emt.solver.phasor import evaluate
 
@@ -28,7 +29,7 @@ class Stages:
 
     def __init__(self, model: Model, timetable: Timetable) -> None:
         self._model, self._timetable = model, timetable
-        self._closing = model.disturbing(timetable)
+        self._closing = disturbing(model, timetable)
 
     @cached_property
     def origins(self) -> Floats:
@@ -66,14 +67,14 @@ class Stages:
         for column, (switch, action, detector) in enumerate(timetable.commands):
             pole, times = timetable.subjects[column], timetable.times[:, column]
             if switch in model.fault_switches:
-                places.add(model.place(pole) if pole.role == Role.MAIN else None)
+                places.add(place_of(model, pole) if pole.role == Role.MAIN else None)
             elif detector >= 0:
                 until = np.minimum(until, times + model.circuit.detectors[detector].delay)
             else:
                 is_stage = (distinct[which, switch] > 0) & (action == Action.CLOSE)
                 until = np.where(is_stage, until, np.minimum(until, times))
         closings = {
-            model.place(timetable.subjects[k]) for k in timetable.timed(Action.CLOSE, False)
+            place_of(model, timetable.subjects[k]) for k in timetable.timed(Action.CLOSE, False)
         }
         has_several = len(places - {None}) > 1 or len(closings) > 1
         by_itself = not model.is_timed or any(switch.trigger for switch in model.circuit.switches)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Action
+from emt.components import Fault
 from emt.components.names import Pole, Role
 from emt.errors import EmtError
 from emt.model.model import Model
@@ -22,7 +23,21 @@ Move = tuple[float, Pole, bool]
 _TRICKLE = 0.01
 
 
-class Switchgear:
+def disturbing(model: Model, timetable: Timetable) -> list[int]:
+    """List the switches whose current is the disturbance's: the faults', or closing ones."""
+    commands = (timetable.commands[column] for column in timetable.stages)
+    return model.fault_switches or [c.switch for c in commands if c.action == Action.CLOSE]
+
+
+def place_of(model: Model, pole: Pole) -> Hashable:
+    """Tell which poles close as the stages of one event: at one spot, or in one breaker."""
+    part = model.case[pole.owner]
+    if isinstance(part, Fault):
+        return part.bus, part.on_line(), pole.circuit
+    return pole.owner if model.case.faults else None
+
+
+class SwitchHistory:
     def __init__(self, model: Model, timetable: Timetable, moves: Iterable[Move]) -> None:
         self._model, self._timetable = model, timetable
         # A link to earth closes on time, and need not be among the events.
@@ -64,7 +79,7 @@ class Switchgear:
             if command.action == Action.CLOSE
         ]
         latest = {
-            model.place(pole): closes
+            place_of(model, pole): closes
             for time, pole, closes in self._moves
             if time < instant - self._same and pole.role == Role.MAIN and pole.owner not in faults
         }
@@ -77,9 +92,10 @@ class Switchgear:
         # Between the strikes of an arc, or once it is out, the last fault is still the one meant.
         last = [pole for time, pole, _ in self._moves if time < instant and pole in dict(poles)]
         burning = [pole for pole, switch in poles if states[switch]]
-        begun.update(map(model.place, burning or last[-1:] or [pole for pole, _ in poles]))
+        meant = burning or last[-1:] or [pole for pole, _ in poles]
+        begun.update(place_of(model, pole) for pole in meant)
         for pole, switch in [*closings, *poles]:
-            states[switch] |= pole.role == Role.MAIN and model.place(pole) in begun
+            states[switch] |= pole.role == Role.MAIN and place_of(model, pole) in begun
         faulted = {pole.owner for pole, switch in poles if states[switch]}
         for pole, switch in closings:
             states[switch] |= pole.role == Role.EARTH_LINK and pole.owner in faulted
@@ -111,7 +127,7 @@ class Switchgear:
 
     def _added(self, signal: str, states: States) -> float:
         healthy = states.copy()
-        healthy[self._model.disturbing(self._timetable)] = 0
+        healthy[disturbing(self._model, self._timetable)] = 0
         added = abs(self._phasor(signal, states) - self._phasor(signal, healthy))
         return added if added > self._model.floor(signal) else 0.0
 

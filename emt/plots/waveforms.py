@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emt import units
+from emt.components.names import address
 from emt.errors import Argument, InputError
 from emt.measures.trace import Floats
 from emt.plots import marks, style
@@ -65,8 +66,9 @@ def choose_panels(results: Sequence[Waveforms], signals: Sequence[str] | None) -
     panels: dict[tuple[str, str], list[str]] = {}
     aliases = _aliases(results)
     for name, unit in names.items():
-        phase = re.fullmatch(r"(.*)\.[abc](\.\w+)?", aliases.get(name, name))
-        kind = phase[1] if phase else name.rpartition(".")[2] if unit == "pu" else ""
+        alias = aliases.get(name, name)
+        signal = next(r.headline.signal(alias) for r in results if r.data.catalogue.has(alias))
+        kind = signal.group if signal.phase else signal.address.quantity * (unit == "pu")
         panels.setdefault((unit, kind), []).append(name)
     split = [
         group[first : first + _MOST_LINES]
@@ -136,8 +138,8 @@ def curves_of(results: Sequence[Waveforms], names: Sequence[str]) -> tuple[list[
 
 def panel_label(name: str, unit: str, symbol: str) -> str:
     """Name the quantity of a panel's first signal, drawn in `symbol`."""
-    word = re.sub(r"\.[abc]$", "", name).rpartition(".")[2].replace("_", " ").capitalize()
-    quantity = _QUANTITIES.get(unit) or (word if "." in name else "Value")
+    word = address(name).quantity.replace("_", " ").capitalize()
+    quantity = _QUANTITIES.get(unit) or word or "Value"
     return style.axis_label(quantity, "pu" if unit.endswith("pu") else symbol)
 
 

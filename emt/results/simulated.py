@@ -23,7 +23,7 @@ from emt.model import impedances
 from emt.model.followers import overflux_doubts
 from emt.model.model import Model
 from emt.model.stages import Stages
-from emt.model.switchgear import Switchgear
+from emt.model.switchgear import SwitchHistory
 from emt.model.timetable import Timetable
 from emt.results.replay import Given, as_given, name_events, undisturbing
 from emt.results.signals import Signals
@@ -159,7 +159,7 @@ class Simulated(Signals):
         ]
 
     @cached_property
-    def switchgear(self) -> Switchgear:
+    def switchgear(self) -> SwitchHistory:
         moves = [
             (e.time, e.pole, e.action == "close")
             if e.action != "bypass"
@@ -167,7 +167,7 @@ class Simulated(Signals):
             for e in self.events
             if e.action in SWITCHINGS
         ]
-        return Switchgear(self.model, self.timetable, moves)
+        return SwitchHistory(self.model, self.timetable, moves)
 
     @cached_property
     def kappas(self) -> dict[str, float | None]:

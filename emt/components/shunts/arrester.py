@@ -6,6 +6,7 @@ from emt import units
 from emt.circuit import across
 from emt.components.base import Component
 from emt.components.fields import Name, Nodes
+from emt.components.names import node_name
 from emt.components.roles import Reports, Symbol
 from emt.components.shunts.varistor import Curve
 from emt.components.wiring import Wiring
@@ -59,5 +60,5 @@ class Arrester(Component, Curve):
     def _rated_at_node(self, wiring: Wiring) -> float | None:
         """Only one from a phase to earth is known to stand at the rated voltage."""
         live, *others = (node for node in self.nodes if node != "earth")
-        is_phase = not others and live.partition(".")[2] in ("a", "b", "c")
+        is_phase = not others and bool(node_name(live).phase)
         return wiring.rated_voltage(live) if is_phase else None

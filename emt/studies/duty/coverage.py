@@ -55,7 +55,8 @@ def not_covered(
     if rises_after:
         yield (
             f"The recovery voltage was searched for {units.show(rises_after, 's', 3)} after the "
-            "parting, and only the worst was followed further; a longer simulation.duration follows all."
+            "parting, and only the worst was followed further; a longer simulation.duration "
+            "follows all."
         )
     for step in dict.fromkeys(read_again.values()):
         duties = " and the ".join(KINDS[n].words for n in read_again if read_again[n] == step)

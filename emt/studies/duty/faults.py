@@ -13,7 +13,7 @@ from emt.case.description import Case, require_case
 from emt.circuit import Action
 from emt.components import Breaker, Component, Fault
 from emt.components.fields import PHASES, text
-from emt.components.names import address, circuit_of
+from emt.components.names import address, circuit_of, node_name
 from emt.components.switching.fault import WEAK
 from emt.components.switching.switch import Switchgear
 from emt.errors import Argument, EmtError, InputError, placed, some_of, suggest
@@ -303,7 +303,7 @@ def _unevenness(part: Component) -> Iterator[bool]:
     yield bool(part.left_behind()) or given.get("phases", PHASES) != PHASES
     yield bool(part.nodes) and part.energises()
     for node in part.nodes:
-        yield node in phases_of(address(node).owner)
+        yield bool(node_name(node).phase)
     for signal in (*part.reads(), given.get("voltage")):
         yield isinstance(signal, str) and address(signal).part not in ("", "res")
     yield given.get("transposed") is False

@@ -1,35 +1,22 @@
 """A breaker's duties beside its ratings, and what follows from them."""
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from emt import units
 from emt.case.description import Case
 from emt.components.fields import POLES
-from emt.errors import Argument, Caution, InputError, some_of, suggest
-from emt.measures.reading import Doubt, Lack, Reading
-from emt.model.model import Model
-from emt.results import ratings
+from emt.errors import Argument, InputError, suggest
 from emt.results.ratings import KINDS, shown
 from emt.results.result import (
     Result,
     Summary,
     Table,
-    cell_of,
     document,
     plain,
-    remark_on,
-    step_warnings,
-    warn,
 )
 from emt.results.run import Run, run_case
-from emt.studies.duty import coverage
-from emt.studies.duty.confirm import Confirmer, Found, Worst
-from emt.studies.duty.faults import Trials
-from emt.studies.duty.search import DutySearch
-from emt.studies.runner import Progress, Runner, check_seed
 
 
 class Demand(NamedTuple):
@@ -65,7 +52,7 @@ class Demand(NamedTuple):
         return figures | {"at": self.at} | rest
 
 
-class _Judged(NamedTuple):
+class Judged(NamedTuple):
     """What the verdict and the table need of a duty, beside its `Demand`."""
 
     cells: tuple[str, str]
@@ -113,7 +100,7 @@ class Duty(Result):
     closes: bool
     not_covered: list[str]
     about_parting: str
-    judged: dict[str, _Judged] = field(repr=False)
+    judged: dict[str, Judged] = field(repr=False)
 
     @property
     def demands(self) -> dict[str, Demand]:
@@ -222,162 +209,3 @@ class Duty(Result):
             not_covered=self.not_covered,
             runs=self.runs,
         )
-
-
-def duty(
-    case: Case,
-    breaker: str,
-    fault: str | None = None,
-    *,
-    kinds: str | Iterable[str] | None = None,
-    seed: int = 0,
-    workers: int | None = None,
-    progress: Progress | None = None,
-) -> Duty:
-    """Search every kind of fault, point on wave and delay for a breaker's worst duties.
-
-    Parameters
-    ----------
-    case
-    breaker
-        Its name. The contacts part as long after each fault as they do in the case.
-    fault
-        The one whose place and impedances are meant; by default, the first.
-    kinds
-        Some of "a-earth", "ab", "ab-earth", "abc" and "abc-earth", each in whichever phases. By
-        default, all. The case as given is tried too.
-    seed, workers, progress
-        As for `worst`.
-    """
-    check_seed(seed)
-    trials = Trials(case, breaker, fault, kinds)
-    search = DutySearch(trials, Runner(workers), seed)
-    found = (confirmer := Confirmer(search)).run(progress)
-    highest = found["trv_peak"].of_all
-    limits = ratings.limits(trials.breaker, highest.stress.reading.value if highest else math.nan)
-    notes = [*Model(trials.case(trials.families[0], 0.0)).doubts(), *trials.notes]
-    notes += (text for name in KINDS for text in _cautions(name, found[name]))
-    unsure = {
-        name
-        for name, (_, worst, _) in found.items()
-        if worst
-        and not worst.stress.reading.is_sure
-        and not worst.stress.most <= (limits[name] or 0)
-    }
-    for names, text in _gaps(search, confirmer, found, limits):
-        unsure.update(names)
-        notes.append(text)
-    demands = {name: _demand(name, found[name], limits[name], name in unsure) for name in KINDS}
-    judged = {name: _judge(name, found[name], name in unsure, search) for name in KINDS}
-    still_rises = bool(highest and highest.stress.reading.is_lower_bound)
-    rrrv, notes = demands.pop("rrrv"), list(dict.fromkeys(notes))
-    warn(notes)
-    return Duty(
-        case,
-        trials.breaker.name,
-        trials.fault.name,
-        demands,
-        rrrv,
-        trials.parting,
-        search.runs,
-        notes,
-        trials.kinds,
-        any(family.is_closed_onto for family in trials.families),
-        list(coverage.not_covered(trials, confirmer.read_again, search.window * still_rises)),
-        coverage.about_parting(trials),
-        judged,
-    )
-
-
-def _shown(name: str, worst: Worst) -> list[Found | None]:
-    """A voltage that jumps has no time to its peak."""
-    return [None if one and name == "trv_time" and one.stress.jumps else one for one in worst[:2]]
-
-
-def _cautions(name: str, worst: Worst) -> Iterator[str]:
-    for one in filter(None, _shown(name, worst)):
-        measure, reading, where = one.stress.measure, one.stress.reading, f" (with {one.words})"
-        yield from step_warnings([measure], [reading], where=where)
-        if reading.doubt:
-            yield remark_on([measure.name], reading, where)
-
-
-def _gaps(
-    search: DutySearch,
-    confirmer: Confirmer,
-    found: dict[str, Worst],
-    limits: dict[str, float | None],
-) -> Iterator[tuple[list[str], str]]:
-    """Yield the duties that may be worse than what was found, with the warning that says why."""
-    name, peak = search.trials.breaker.name, found["trv_peak"].of_all
-    if peak and (search.jumps or peak.stress.jumps):
-        # With its capacitances, such a voltage would overshoot to at most twice its peak.
-        highest, rating = peak.stress.reading.value, limits["trv_peak"] or 0.0
-        is_open = highest <= rating < 2 * highest
-        fix = "give each side its capacitance, and " * (confirmer.jumps or not search.jumps)
-        text = (
-            f"{name}: after some faults its recovery voltage jumps within a step, so the peak "
-            f"lacks any overshoot and there is no rate of rise; {fix}shorten simulation.step"
-        )
-        rate = found["rrrv"].of_all
-        if is_open or limits["rrrv"] or (rate and rate.stress.reading.value > 0):
-            yield ["rrrv", *["trv_peak"] * is_open], Caution.about((), text, not fix)
-    after_parting = [duty for duty in KINDS if duty != "making_current"]
-    if search.uncleared:
-        text = (
-            f"{name}: no relay opens it for {some_of(list(search.uncleared))}, so what it would "
-            "have to break then is unknown; add a relay that does, or give open_at"
-        )
-        yield after_parting, text
-    if problem := search.trials.closing_problem:
-        yield (
-            list(KINDS),
-            f"{name}: cannot be tried closing onto a fault, as with it open, {problem}",
-        )
-    missing = [duty for duty in KINDS if limits[duty] and not found[duty].of_all]
-    if missing and not (search.uncleared or search.jumps):
-        words = " or ".join(KINDS[duty].words for duty in missing)
-        yield missing, f"{name}: has no {words}, as it interrupts none of these faults"
-
-
-def _judge(name: str, worst: Worst, is_unsure: bool, search: DutySearch) -> _Judged:
-    at_once, of_all, surest = worst
-    cells = []
-    for one in (at_once, of_all):
-        is_jump = name in ("trv_time", "rrrv") and bool(one.stress.jumps if one else search.jumps)
-        if one is None or (name == "trv_time" and is_jump):
-            cells.append(cell_of(Reading(lack=Lack.JUMPS if is_jump else None), ""))
-        else:
-            reading = one.stress.reading
-            is_unmarked = is_unsure and reading.is_sure and reading.value > 0
-            reading = reading._replace(doubt=Doubt.NOT_THE_WORST) if is_unmarked else reading
-            cells.append(cell_of(reading, KINDS[name].unit))
-    return _Judged(
-        (cells[0], cells[1]),
-        of_all.stress.pole.label if of_all else "",
-        (of_all and of_all.stress.measure.operation) or 0,
-        surest.stress.least if surest else math.nan,
-        surest.words if surest else "",
-        at_once.stress.least if at_once else math.nan,
-    )
-
-
-def _demand(name: str, found: Worst, rated: float | None, is_unsure: bool) -> Demand:
-    at_once, worst = _shown(name, found)
-    simultaneous = at_once.stress.reading.value if at_once else math.nan
-    if worst is None or math.isnan(worst.stress.reading.value):
-        return Demand(simultaneous, math.nan, rated, {}, None, "", "", None, is_unsure)
-    value, case = worst.stress.reading.value, worst.run.case
-    margin = 1 - value / rated if rated and name != "trv_time" else None
-    title = f"{case.title}: the worst {KINDS[name].words}".lstrip(": ")
-    return Demand(
-        simultaneous,
-        value,
-        rated,
-        worst.at,
-        case.replace({"title": title}),
-        worst.stress.measure.whole_name,
-        worst.words,
-        margin,
-        is_unsure,
-    )
