@@ -1,10 +1,13 @@
 """Small networks and tools that several test files use."""
 
 import math
+import re
 import tomllib
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import emt
 
@@ -53,6 +56,21 @@ def instants(run, action, name=None):
 def assert_close(found, expected, share):
     """Compare within a share of the largest expected value."""
     np.testing.assert_allclose(found, expected, rtol=0, atol=share * np.abs(expected).max())
+
+
+@contextmanager
+def warns(*causes):
+    """Expect a warning with each of these words in it. Any other still fails the test."""
+    with ExitStack() as stack:
+        for words in causes:
+            stack.enter_context(pytest.warns(emt.EmtWarning, match=re.escape(words)))
+        yield
+
+
+def may_warn(*causes):
+    """Mark a test of which only some cases give warnings with these words in them."""
+    patterns = (re.escape(words).replace(":", ".") for words in causes)  # a colon ends a field
+    return pytest.mark.filterwarnings(*(f"ignore:.*{p}:emt.errors.EmtWarning" for p in patterns))
 
 
 MARKUP = "</title></script><script>alert(1)</script><img src=x onerror=alert(1)> <b>&amp; $$x$$"

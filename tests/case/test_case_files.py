@@ -11,7 +11,7 @@ from emt.case import examples
 from emt.case.file import dumps, loads
 from emt.components import KINDS
 from emt.model.model import Model
-from tests.helpers import case, line, unit_source
+from tests.helpers import case, line, may_warn, unit_source
 
 STAGED = examples.path("three_stage_fault").read_text()
 NETWORK = examples.path("line_fault").read_text()
@@ -89,6 +89,7 @@ def test_bad_input_is_refused_with_its_place(cli, text, old, new, message):
         ({"simulation.step": "500 us"}, "simulation.step: 500 us is too coarse"),
     ],
 )
+@may_warn("CB1.v.a.trv_peak: is", "town: is rated 20 kV", "town: no source reaches MV")
 def test_doubtful_input_is_warned_of(changes, message):
     with pytest.warns(emt.EmtWarning, match=re.escape(message)):
         emt.simulate(emt.load("line_fault").replace(changes))
@@ -97,6 +98,7 @@ def test_doubtful_input_is_warned_of(changes, message):
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252", "cp1250"]
 )
+@may_warn("is not UTF-8")
 def test_files_as_people_save_and_type_them(tmp_path, encoding):
     typed = (
         STAGED.replace('110 kV"\ns', '110\u00a0KV"\ns')
@@ -316,6 +318,7 @@ def complaint_about_mangled(name, random):
         ("Station", "station", True),
     ],
 )
+@may_warn("so that end dangles")
 def test_an_open_end_is_doubted_only_beside_a_like_name(end, other, warned):
     parts = [unit_source(), line("L1", ["hv", end], 1j), line("L2", ["hv", other], 1j)]
     assert len(emt.simulate(case(*parts)).warnings) == warned

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 
 import emt
 from emt.model.model import Model
-from tests.helpers import OMEGA, assert_close, case, instants, line, settled
+from tests.helpers import OMEGA, assert_close, case, instants, line, may_warn, settled
 from tests.references.machine import Machine
 
 
@@ -108,6 +108,7 @@ def test_a_step_that_does_not_converge_stops_the_run_with_its_time_and_place(mon
 
 
 @pytest.mark.parametrize("phases", ["a", "bc", "abc"])
+@may_warn("hv.v.peak_pu: is", "hv.v.peak_pu: at some points, it still rises")
 def test_an_arc_beside_a_capacitance_does_not_depend_on_the_step(phases):
     source = emt.Source("grid", bus="hv", voltage=20e3, x1=1)
     feeder = line("L", ["hv", "far"], 2 + 8j, 6 + 24j, c1=2e-7, c0=1.2e-7)

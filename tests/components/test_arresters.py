@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 import emt
 from emt.model.model import Model
 from emt.results.run import run_case, run_model
-from tests.helpers import OMEGA, assert_close, case, line, settled
+from tests.helpers import OMEGA, assert_close, case, line, settled, warns
 from tests.references.clamped_ladder import Ladder
 
 SHEET = [["1 A", "582.4 kV"], ["1 kA", "700 kV"], ["10 kA", "800 kV"], ["20 kA", "880 kV"]]
@@ -176,9 +176,11 @@ def test_a_study_and_the_table_give_its_energy():
 def test_a_step_that_misses_its_current_is_warned_of():
     study = energised_line(emt.Arrester("A", bus="r", voltage=550e3, current=1e3, exponent=30))
     fine = emt.simulate(study.replace({"simulation.step": 2e-6}), "A.i.peak")
-    coarse = emt.simulate(study.replace({"simulation.step": 200e-6}), "A.i.peak")
+    with warns("A.i.peak: is"):
+        coarse = emt.simulate(study.replace({"simulation.step": 200e-6}), "A.i.peak")
     assert not fine.warnings
-    assert abs(coarse.measure("A.i.peak") / fine.measure("A.i.peak") - 1) > 0.02
+    with warns("A.i.peak: is"):
+        assert abs(coarse.measure("A.i.peak") / fine.measure("A.i.peak") - 1) > 0.02
     assert "A.i.peak" in coarse.warnings[0]
 
 
@@ -213,7 +215,8 @@ def test_its_current_gets_no_ku_and_no_finding():
     study = energised_line(arrester, emt.Fault("F", bus="hv", phases="a", at=0.06, resistance=300))
     run = emt.simulate(study.replace({"simulation.record": "A.i"}))
     assert run.measure("A.i.peak") > 100
-    assert np.isnan(run.measure("A.i.ku"))
+    with warns("ku: has no value"):
+        assert np.isnan(run.measure("A.i.ku"))
     assert not any("A.i" in finding for finding in run.summary().findings)
 
 

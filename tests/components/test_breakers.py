@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import OMEGA, assert_close, case, instants, settled, unit_source
+from tests.helpers import OMEGA, assert_close, case, instants, settled, unit_source, warns
 
 
 def clearing(fault=None, breaker=None, *extra, z=0.1 + 1j, **simulation):
@@ -38,7 +38,8 @@ def test_the_first_pole_to_clear_recovers_to_one_and_a_half():
     run = emt.simulate(clearing({"earth": False}, {"phases": "a"}))
     assert abs(settled(run, "CB.v.a")) == pytest.approx(1.5, rel=1e-6)
     assert run.measure("CB.v.a.trv_peak") == pytest.approx(1.5, rel=1e-5)
-    assert math.isnan(run.measure("CB.v.a.rrrv"))  # with no capacitance it jumps
+    with warns("its voltage jumps within a step"):
+        assert math.isnan(run.measure("CB.v.a.rrrv"))  # with no capacitance it jumps
 
 
 def test_the_recovery_voltage_of_a_terminal_fault():

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import emt
 from emt.results.run import run_case
-from tests.helpers import OMEGA, assert_close, case, instants
+from tests.helpers import OMEGA, assert_close, case, instants, may_warn, warns
 
 PEAK = 400e3 * math.sqrt(2 / 3)
 
@@ -121,7 +121,8 @@ def test_an_angle_needs_a_live_first_bus():
 
 def test_a_sample_reports_the_runs_that_scatter_moves_before_time_zero():
     scatter = {"CB.close_delay.a": "normal(0ms, 1ms)"}
-    drawn = emt.sample(onto_load(close_at=0.001), scatter, "CB.i.a.peak", 60)
+    with warns("moves the closing", "more points failed"):
+        drawn = emt.sample(onto_load(close_at=0.001), scatter, "CB.i.a.peak", 60)
     assert (np.isnan(drawn.values) == (drawn["CB.close_delay.a"] < -0.001)).all()
     assert any("CB.close_delay.a: moves the closing" in warning for warning in drawn.warnings)
 
@@ -206,6 +207,7 @@ def test_the_table_shows_that_a_controlled_closing_struck_early():
         ({"close_at": 0.1001, "close_delay": {"b": 0.01}, "rdds": 5e7}, "CB.b: is to switch after"),
     ],
 )
+@may_warn("CB.chop: is far above")
 def test_a_likely_slip_is_warned_of(fields, warning):
     warnings = emt.simulate(onto_load(**{"close_at": 0.02, **fields})).to_dict()["warnings"]
     assert any(text.startswith(warning) for text in warnings)

@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import emt
-from tests.helpers import PUBLISHED, assert_close, case
+from tests.helpers import PUBLISHED, assert_close, case, warns
 
 PSRC = {"ratio": 240, "burden": 4, "burden_x": 2, "saturation_voltage": 400}
 
@@ -120,7 +120,8 @@ def test_worst_looks_for_the_soonest_saturation():
     network, name = staged(400), "CT.i.saturation_time"
     found = emt.worst(network, measure=name)
     axes = {"F.angle": np.arange(0, 180, 20), "F.delay.b": np.arange(0, 0.02, 0.002)}
-    grid = emt.sweep(network, axes, name)
+    with warns("does not reach its knee"):
+        grid = emt.sweep(network, axes, name)
     assert found.smallest
     assert found.value <= np.nanmin(grid[name])
     assert found.value < found.simultaneous
@@ -128,7 +129,10 @@ def test_worst_looks_for_the_soonest_saturation():
 
 
 def test_worst_finds_a_core_that_only_the_worst_sequence_saturates():
-    ideal = emt.worst(staged(1e5), measure="CT.flux.peak").value * 1e5  # the volts that it needs
+    with warns("still rises when the run ends"):
+        ideal = (
+            emt.worst(staged(1e5), measure="CT.flux.peak").value * 1e5
+        )  # the volts that it needs
     name = "CT.i.saturation_time"
     found = emt.worst(staged(0.96 * ideal, exponent=200), measure=name)
     assert found.value < 0.06
@@ -158,7 +162,8 @@ def test_per_unit_undoes_the_ratio():
 def test_slips_are_named():
     core = emt.CurrentTransformer("CT", current="F.i", **PSRC)
     relay = emt.Relay("R", current="CT.i.a", pickup=1, ct_ratio=240)
-    run = emt.simulate(offset_fault(core, relay))
+    with warns("R.ct_ratio: divides again"):
+        run = emt.simulate(offset_fault(core, relay))
     assert "R.ct_ratio: divides again" in run.warnings[0]
     with pytest.raises(emt.InputError, match='"F" has no core that saturates'):
         run.measure("F.i.saturation_time")

@@ -49,7 +49,7 @@ def test_currents_and_voltages_follow_the_formulas(earthing, rf):
     neutral, coil, admittance = EARTHINGS[earthing]
     coils = [emt.Coil("P", node="grid.n", **coil)] if coil else []
     built = network(earth_fault(resistance=rf), *coils, neutral=neutral, duration=1)
-    run, summary = emt.simulate(built), emt.earth_fault(built)
+    run, summary = emt.simulate(built, "F.i.a.final_rms"), emt.earth_fault(built)
     z0 = 1 / (admittance / 3 + 1j * OMEGA * C0)
     current = 3 * E / (z0 + 3 * rf)
     u0 = -z0 * current / 3
@@ -118,7 +118,9 @@ def test_a_tuned_coil_leaves_only_the_active_current(x0):
 @pytest.mark.parametrize("detuning", [0, 0.15, -0.2])
 def test_the_voltage_recovers_as_the_zero_sequence_circuit_rings(detuning):
     coil = emt.Coil("P", node="grid.n", detuning=detuning, losses=0.03)
-    run = emt.simulate(network(earth_fault(clear_at=0.1, resistance=1), coil, duration=0.6))
+    run = emt.simulate(
+        network(earth_fault(clear_at=0.1, resistance=1), coil, duration=0.6), "mv.v.a.final_rms"
+    )
     (out,) = instants(run, "open")
     after = run.time > out
     t = run.time[after][::20]
@@ -217,7 +219,8 @@ def test_the_second_fault_strikes_at_its_withstand_level():
     assert np.polyval(
         np.polyfit(run.time[before][-3:] - strike, voltage[-3:], 2), 0
     ) == pytest.approx(26e3, rel=1e-4)
-    assert not instants(emt.simulate(run.case.replace({"F2.withstand": 60e3})), "close", "F2.b")
+    stronger = emt.simulate(run.case.replace({"F2.withstand": 60e3}), "F2.v.b.peak")
+    assert not instants(stronger, "close", "F2.b")
 
 
 def test_a_coil_needs_a_capacitance_and_a_free_star_point():

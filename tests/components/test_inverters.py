@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq, fsolve
 
 import emt
-from tests.helpers import TO_PHASES, case, settled
+from tests.helpers import TO_PHASES, case, may_warn, settled, warns
 
 BASE, AMPERES, VOLTS = 20e3**2 / 1e7, 1e7 / 20e3 * (2 / 3) ** 0.5, 20e3 * (2 / 3) ** 0.5
 FAULTS = {
@@ -114,12 +114,13 @@ def test_it_passes_its_limit_by_no_more_than_a_fifth(seed):
 @pytest.mark.parametrize("step", [1e-5, 2e-4])
 @pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS)
 @pytest.mark.parametrize("cable", [0, 0.02, 0.1])
+@may_warn("PV: has a short-circuit ratio of")
 def test_it_comes_back_after_a_fault_at_a_short_circuit_ratio_of_two(step, fault, cable):
     parts = [emt.Fault("F", bus="pv", at=0.01, clear_at=0.16, resistance=0.5, reactance=1, **fault)]
     if cable:
         parts.append(emt.CapacitorBank("C", bus="pv", voltage=20e3, q=cable * 1e7))
     network = park(2, *parts, p=1e7, voltage=1.05, duration=1.0, step=step)
-    currents = emt.simulate(network)["PV.i"] / AMPERES
+    currents = emt.simulate(network, "PV.i.final_rms")["PV.i"] / AMPERES
     cycle = round(0.02 / step)
     first = emt.simulate(network.replace({"F.at": 2, "F.clear_at": 3}))["PV.i"] / AMPERES
     assert np.abs(currents - first)[:, -cycle:].max() < 1e-3
@@ -187,4 +188,5 @@ def test_a_point_beyond_its_limit_is_refused_with_the_nearest():
     ],
 )
 def test_what_is_not_to_be_trusted_is_warned_of(network, warning):
-    assert any(warning in text for text in emt.simulate(network).warnings)
+    with warns(warning):
+        assert any(warning in text for text in emt.simulate(network).warnings)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import OMEGA, TO_PHASES, assert_close, case, settled
+from tests.helpers import OMEGA, TO_PHASES, assert_close, case, settled, warns
 
 OVERHEAD = {"r1": 0.06e-3, "x1": 0.33e-3, "c1": 11e-12, "r0": 0.3e-3, "x0": 1.05e-3, "c0": 7e-12}
 
@@ -89,7 +89,7 @@ def faulted_line(position, model, **simulation):
 
 def test_waves_and_many_pi_sections_give_the_same_fault_current():
     wave, pi = (
-        emt.simulate(faulted_line(0.37, m, duration=0.03, step=2e-6))
+        emt.simulate(faulted_line(0.37, m, duration=0.03, step=2e-6), "F.i.a.final_rms")
         for m in ({"model": "wave"}, {"sections": 100})
     )
     # The charge, as a ladder rounds each front and rings after it.
@@ -105,12 +105,13 @@ def test_a_section_shorter_than_a_step_becomes_a_pi_and_says_so():
 
 def test_the_position_can_be_swept_from_end_to_end():
     positions = np.array([0, 1e-4, 0.01, 0.5, 0.99, 1])
-    wave, pi = (
-        emt.sweep(
-            faulted_line(0.5, model, duration=0.3), {"F.position": positions}, "F.i.a.final_rms"
-        )["F.i.a.final_rms"]
-        for model in ({"model": "wave"}, {"sections": 6})
-    )
+    with warns("so it is a pi section"):
+        wave, pi = (
+            emt.sweep(
+                faulted_line(0.5, model, duration=0.3), {"F.position": positions}, "F.i.a.final_rms"
+            )["F.i.a.final_rms"]
+            for model in ({"model": "wave"}, {"sections": 6})
+        )
     np.testing.assert_allclose(wave, pi, rtol=1e-3)
     assert (np.diff(pi) < 0).all()
 

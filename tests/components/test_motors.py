@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import OMEGA, PUBLISHED, assert_close, case, settled
+from tests.helpers import OMEGA, PUBLISHED, assert_close, case, may_warn, settled, warns
 from tests.references import induction
 
 PLATE = {"power": 5e6, "power_factor": 0.88, "efficiency": 0.975, "locked_rotor_current": 5}
@@ -145,7 +145,8 @@ def test_a_name_plate_comes_back(plate):
     assert 1 - running["M.speed"][-1] == pytest.approx(given["slip"], rel=1e-4)
 
     # The DC flux of a locked rotor lasts for seconds.
-    locked = emt.simulate(case(grid(), motor(**plate), start="zero", duration=3, step=5e-5))
+    with warns("M.h: is left out"):
+        locked = emt.simulate(case(grid(), motor(**plate), start="zero", duration=3, step=5e-5))
     current = settled(locked, "M.i.a")
     assert abs(current) / rated == pytest.approx(given["locked_rotor_current"], rel=1e-3)
     assert current.real / -current.imag == pytest.approx(given["r_x"], rel=2e-3)
@@ -245,9 +246,10 @@ def test_an_impossible_plate_is_refused_with_values_that_would_do(plate):
     ("source", "start"),
     [({"x1": 0}, "steady"), ({"x1": 3}, "steady"), ({"x1": 0}, "zero"), ({"x1": 0.5}, "steady")],
 )
+@may_warn("of its rated voltage, where no real one would run")
 def test_a_load_beyond_pull_out_is_refused_with_the_nearest_that_would_do(source, start):
     network = case(
-        grid(**source), motor("A", p=1e5), motor(p=30e6, h=1), start=start, duration=0.02
+        grid(**source), motor("A", p=1e5, h=1), motor(p=30e6, h=1), start=start, duration=0.02
     )
     with pytest.raises(emt.InputError, match=r"M\.p: is beyond its pull-out") as refusal:
         emt.simulate(network)
@@ -262,7 +264,8 @@ def test_motors_that_collapse_a_network_together_are_named_together():
     with pytest.raises(emt.InputError, match="A, B, C: the network cannot carry") as refusal:
         emt.simulate(network)
     share = float(re.search(r"([\d.]+) %", str(refusal.value))[1]) / 100
-    emt.simulate(network.replace({f"{name}.p": share * 5e6 / 0.975 for name in "ABC"}))
+    with warns("A, B, C: starts at"):
+        emt.simulate(network.replace({f"{name}.p": share * 5e6 / 0.975 for name in "ABC"}))
 
 
 @pytest.mark.parametrize("power", [3e8, 5e9, 5e10])
@@ -274,7 +277,11 @@ def test_a_motor_that_shorts_its_own_supply_is_refused_too(power):
 def test_a_wrong_voltage_is_blamed_and_a_low_one_warned_of():
     with pytest.raises(emt.InputError, match=r"M\.voltage: is far from the 6\.6 kV"):
         emt.simulate(case(grid(x1=0.5), motor(voltage=66e3)))
-    assert "M: starts at 73 %" in emt.simulate(case(grid(x1=2), motor(), duration=0.02)).warnings[0]
+    with warns("M: starts at 73 %"):
+        assert (
+            "M: starts at 73 %"
+            in emt.simulate(case(grid(x1=2), motor(), duration=0.02)).warnings[0]
+        )
 
 
 def started(*parts, duration=1.5, **fields):
@@ -302,9 +309,11 @@ def test_findings_say_whether_it_runs_up_or_stalls():
 
 
 def test_a_fault_after_a_start_has_no_ku_and_says_why():
-    run = started(emt.Fault("F", bus="bd", at=1.4))
+    with warns("M: starts from rest before the fault"):
+        run = started(emt.Fault("F", bus="bd", at=1.4))
     assert "M: starts from rest before the fault" in " ".join(run.warnings)
-    assert math.isnan(run.measure("F.i.ku"))
+    with warns("ku: has no value"):
+        assert math.isnan(run.measure("F.i.ku"))
     assert "κ" not in " ".join(run.summary().findings)
 
 

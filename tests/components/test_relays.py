@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import case, instants, unit_source
+from tests.helpers import case, instants, unit_source, warns
 
 
 def tripped(run):
@@ -14,7 +14,7 @@ def tripped(run):
 @pytest.mark.parametrize("example", ["mv_isolated", "mv_resistor", "mv_coil_resistor"])
 @pytest.mark.parametrize("feeder", [1, 3])
 def test_only_the_faulted_feeder_trips(example, feeder):
-    run = emt.simulate(emt.load(example).replace({"F.line": f"L{feeder}"}))
+    run = emt.simulate(emt.load(example).replace({"F.line": f"L{feeder}"}), f"R{feeder}.trip_time")
     assert tripped(run) == {f"R{feeder}"}
     assert {e.name for e in run.events if e.action == "open" and e.name != "P.resistor"} == {
         f"CB{feeder}.{p}" for p in "abc"
@@ -72,7 +72,8 @@ def test_its_setting_is_an_rms_value(pickup, trips):
 def test_it_drops_out_if_the_fault_goes_first():
     run = emt.simulate(resistive_fault({"pickup": 50, "delay": 0.1}, clear_at=0.06))
     assert [e.action for e in run.events if e.name == "R"] == ["pickup", "dropout"]
-    assert math.isnan(run.measure("R.trip_time"))
+    with warns("the relay does not trip"):
+        assert math.isnan(run.measure("R.trip_time"))
 
 
 def test_it_waits_for_its_release():
@@ -92,7 +93,8 @@ def test_it_can_close_a_switch():
 
 def test_a_sweep_shows_the_blind_zone():
     network, resistances = emt.load("mv_resistor"), [1, 50, 100, 400, 2000]
-    times = emt.sweep(network, {"F.resistance": resistances}, "R1.trip_time")["R1.trip_time"]
+    with warns("the relay does not trip"):
+        times = emt.sweep(network, {"F.resistance": resistances}, "R1.trip_time")["R1.trip_time"]
     seen = [
         emt.earth_fault(network.replace({"F.resistance": r})).feeders["L1"].residual
         for r in resistances

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 import emt
 from emt.model.model import Model
 from emt.results.run import run_model
-from tests.helpers import OMEGA, PUBLISHED, assert_close, case, settled
+from tests.helpers import OMEGA, PUBLISHED, assert_close, case, settled, warns
 from tests.references.inrush import star_delta
 
 BASE, PEAK = 110e3**2 / 40e6, 40e6 / 110e3 * math.sqrt(2 / 3)  # ohm, and A
@@ -64,7 +64,8 @@ def test_the_core_of_atp():
         emt.Inductor("L2", between=["k", "earth"], inductance=50),
         emt.Inductor("core", between=["n", "earth"], curve=data["curve"]),
     ]
-    run = emt.simulate(case(*parts, frequency=1 / (2 * math.pi), duration=6, step=0.01))
+    with warns("the flux of core swings to", "k.v.peak: is"):
+        run = emt.simulate(case(*parts, frequency=1 / (2 * math.pi), duration=6, step=0.01))
     across = run["e.v"] - run["n.v"]
     assert [across.max(), across.min()] == pytest.approx(data["extremes"], rel=1e-3)
     assert "core.curve: the flux of core swings to" in run.warnings[0]
@@ -257,7 +258,8 @@ def test_bad_iron_is_refused_with_the_nearest_value(iron, key, nearest):
 
 def test_doubts_about_the_start():
     iron = {"knee": 1.05, "residual_flux": {"a": 0.5}}
-    run = emt.simulate(case(*supply(voltage=121e3, closed=True), transformer(saturation=iron)))
+    with warns("the flux of T swings to", "residual_flux: has no effect"):
+        run = emt.simulate(case(*supply(voltage=121e3, closed=True), transformer(saturation=iron)))
     assert "T.saturation.knee: the flux of T swings to 1.1 pu" in run.warnings[0]
     assert "T.saturation.residual_flux: has no effect" in run.warnings[1]
 
@@ -266,7 +268,8 @@ def test_doubts_about_the_start():
 def test_an_inrush_has_no_ku_and_its_troughs_are_no_missing_zeros(residual):
     iron = {"saturation": {"knee": 1.25, "residual_flux": {"a": residual}}, "group": "YNyn0"}
     run = emt.simulate(case(*supply(0.001 + 0.02j), transformer(magnetising_current=0.005, **iron)))
-    assert math.isnan(run.measure("CB.i.ku"))
+    with warns("ku: has no value"):
+        assert math.isnan(run.measure("CB.i.ku"))
     (finding,) = run.summary().findings
     assert finding.startswith("T saturates")
 

@@ -7,7 +7,7 @@ import pytest
 
 import emt
 from emt.results.run import run_case
-from tests.helpers import OMEGA, case
+from tests.helpers import OMEGA, case, warns
 
 CIRCUIT = {"rs": 0.01, "xls": 0.1, "xm": 2.9, "rr": 0.02, "xlr": 0.1}  # it needs 1/3 per unit
 
@@ -56,7 +56,7 @@ def test_there_is_no_warning_where_its_flux_does_not_grow(network):
 
 
 def test_a_study_warns_too():
-    with pytest.warns(emt.EmtWarning):
+    with warns("excites itself", "still rises when the run ends"):
         found = emt.sweep(switched_off(0.5), {"C.q": [1e5, 2e5, 5e5, 3e5]}, "m.v.peak")
     assert sum("excites itself" in warning for warning in found.warnings) == 1
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import emt
-from tests.helpers import OMEGA, assert_close, case, instants
+from tests.helpers import OMEGA, assert_close, case, instants, warns
 
 
 def test_a_fault_behind_a_series_capacitor_rings_as_the_closed_form_says():
@@ -60,8 +60,10 @@ def test_its_varistor_and_bypass_match_an_ode():
 
 
 def test_the_phasors_say_that_they_leave_a_conducting_varistor_out_and_ku_has_no_value():
-    assert "C.varistor.voltage: would conduct" in emt.phasors(protected()).warnings[0]
-    assert np.isnan(emt.simulate(protected()).measure("F.i.a.ku"))
+    with warns("would conduct"):
+        assert "C.varistor.voltage: would conduct" in emt.phasors(protected()).warnings[0]
+    with warns("ku: has no value"):
+        assert np.isnan(emt.simulate(protected()).measure("F.i.a.ku"))
     idle = protected().replace({"C.varistor.voltage": 600e3})
     assert not emt.phasors(idle).warnings
     assert emt.simulate(idle).measure("F.i.a.ku") > 1

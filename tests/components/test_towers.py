@@ -11,7 +11,7 @@ from scipy.special import iv
 
 import emt
 from emt.lines.conductors import inner_impedance
-from tests.helpers import OMEGA, PUBLISHED, assert_close, case
+from tests.helpers import OMEGA, PUBLISHED, assert_close, case, warns
 from tests.references.towers import random_tower
 
 MU, EPSILON = 4e-7 * math.pi, 8.8541878e-12
@@ -251,7 +251,8 @@ def test_a_fault_between_circuits_is_staged_and_swept_like_any_other():
     )
     assert study["F.i.b2.ku"][1, 1] == pytest.approx(run.measure("F.i.b2.ku"))
     assert len(np.unique(study["F.i.b2.ku"])) == 4
-    worst = emt.worst(network)
+    with warns("F.i.ku: is", "F.i2.ku"):
+        worst = emt.worst(network)
     assert set(worst.at) == {"F.angle", "F.delay.a", "F.delay.b2"}
     assert "F.i2.ku" in worst.warnings[-1]
 
@@ -301,13 +302,15 @@ def two_networks(*more, high="between", low="second"):
 def test_a_relay_on_the_second_circuit_has_the_range_of_a_fault_on_that(signal):
     def highest(current, **circuits):
         network = two_networks(emt.Relay("R", current=current, pickup=10), **circuits)
-        return emt.earth_fault(network).relays["R"].highest
+        with warns("the directions mean little"):
+            return emt.earth_fault(network).relays["R"].highest
 
     on_first = highest(signal.replace("2", ""), high="second", low="between")
     assert highest(signal) == pytest.approx(on_first, rel=0.05)
 
 
 def test_with_no_fault_the_capacitive_current_is_that_of_both_circuits():
-    found = emt.earth_fault(two_networks())
+    with warns("the directions mean little"):
+        found = emt.earth_fault(two_networks())
     shares = [feeder.capacitive_current for feeder in found.feeders.values()]
     assert found.capacitive_current == pytest.approx(sum(shares))

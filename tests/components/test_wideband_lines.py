@@ -13,7 +13,7 @@ from emt.lines import fitting, modes
 from emt.lines.constants import Typical, sequences
 from emt.model.model import Model
 from emt.results.run import run_case
-from tests.helpers import OMEGA, TURN, assert_close, case, settled
+from tests.helpers import OMEGA, TURN, assert_close, case, may_warn, settled, warns
 from tests.references import laplace
 from tests.references.towers import random_tower
 
@@ -184,6 +184,7 @@ def steady_error(seed, circuits, transposed, length, model, **fields):
 @pytest.mark.parametrize(("circuits", "transposed"), [(1, True), (1, False), (2, True), (2, False)])
 @pytest.mark.parametrize("length", [1e3, 40e3, 500e3])
 @pytest.mark.parametrize("model", ["pi", "wave", "wideband"])
+@may_warn("so it is a pi section")
 def test_the_steady_state_meets_the_long_line_equations(model, length, circuits, transposed):
     fields = {"sections": 20} if model == "pi" else {}
     assert steady_error(circuits, circuits, transposed, length, model, **fields) < 1e-3
@@ -214,12 +215,13 @@ def test_a_start_stays_steady_when_it_is_solved_step_by_step(frequencies):
         ),
     ],
 )
+@may_warn("so it is a pi section")
 def test_a_dc_offset_decays_as_the_exact_one(length, transposed, poles):
     feeder = Feeder(
         random_tower(np.random.default_rng(4), transposed=transposed), length, x=0.1, load=3e-3
     )
     fault = emt.Fault("F", line="L", position=0.9, phases="abc"[: len(poles)], resistance=0.002)
-    run = emt.simulate(case(*feeder.parts, fault, duration=0.12))
+    run = emt.simulate(case(*feeder.parts, fault, duration=0.12), "F.i.a.final_rms")
     exact = feeder.fault(run.time, 0.9, poles, 0.002 + 0j, 4096)[1][0]
     found, exact = (wave[:-1].reshape(6, -1).mean(axis=1) for wave in (run["F.i.a"], exact))
     clear = np.abs(exact) > 0.01 * abs(exact[0])
@@ -278,10 +280,14 @@ def test_peaks_settle(length):
 
 
 def test_an_unsettled_peak_suggests_the_model():
-    assert 'try model = "wideband" for L' in " ".join(
-        emt.simulate(earth_fault("wave"), ["r.v.peak"]).warnings
-    )
-    assert "wideband" not in " ".join(emt.simulate(earth_fault("wideband"), ["r.v.peak"]).warnings)
+    with warns("r.v.peak: is"):
+        assert 'try model = "wideband" for L' in " ".join(
+            emt.simulate(earth_fault("wave"), ["r.v.peak"]).warnings
+        )
+    with warns("r.v.peak: is"):
+        assert "wideband" not in " ".join(
+            emt.simulate(earth_fault("wideband"), ["r.v.peak"]).warnings
+        )
 
 
 def test_a_short_line_fault_has_one_rate_of_rise():

@@ -6,7 +6,7 @@ import pytest
 
 import emt
 from emt.case import examples
-from tests.helpers import OMEGA, case, line, unit_source
+from tests.helpers import OMEGA, case, line, unit_source, warns
 
 
 def table(run, title):
@@ -53,8 +53,10 @@ def test_an_energising_surge_has_no_ku_and_its_open_end_is_listed(compensation):
     run = emt.simulate(case(*parts, step=5e-6))
     assert "ku" not in table(run, "").header
     assert not any("ku" in finding for finding in run.summary().findings)
-    assert math.isnan(run.measure("CB.i.ku"))
-    assert math.isnan(emt.sweep(run.case, {"CB.close_at": [0.005]}, "CB.i.ku")["CB.i.ku"][0])
+    with warns("ku: has no value"):
+        assert math.isnan(run.measure("CB.i.ku"))
+    with warns("ku: has no value"):
+        assert math.isnan(emt.sweep(run.case, {"CB.close_at": [0.005]}, "CB.i.ku")["CB.i.ku"][0])
     name, *_, ratio = table(run, "Overvoltages").rows[0]
     assert (name, ratio) == ("far.v.a", f"{abs(run['far.v']).max():.4f}")
     assert run.warnings == []

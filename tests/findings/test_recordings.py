@@ -7,11 +7,12 @@ import pytest
 
 import emt
 from emt.measures.phases import three_phase_groups
-from tests.helpers import OMEGA, case, unit_source
+from tests.helpers import OMEGA, case, may_warn, unit_source, warns
 from tests.references.recordings import Substation, write_record
 
 
 @pytest.mark.parametrize("seed", range(16))
+@may_warn("unevenly spaced", "too few samples")
 def test_a_substations_record(tmp_path, seed):
     made = Substation(seed)
     waves = emt.read(made.write(tmp_path / "r.cfg"))
@@ -39,14 +40,15 @@ def test_nothing_is_drawn_from_one_sample_a_cycle(tmp_path):
     path = write_record(
         tmp_path / "r.cfg", time, {"I": ("A", offset_current(time, 0.04))}, rates=rates
     )
-    with pytest.warns(emt.EmtWarning, match="too few samples for 50 Hz from 99.75 ms to 1.09 s"):
+    with warns("unevenly spaced", "too few samples for 50 Hz from 99.75 ms to 1.09 s"):
         waves = emt.read(path)
     assert waves.measure("I.zero_free") < 0.02
     assert "Zeros" not in " ".join(waves.summary().findings)
     with pytest.warns(emt.EmtWarning, match="sampled too slowly"):
         waves.measure("I.i2t")
     waves.save(tmp_path / "again.npz")
-    assert emt.read(tmp_path / "again.npz").to_dict() == waves.to_dict()
+    with warns("unevenly spaced", "too few samples"):
+        assert emt.read(tmp_path / "again.npz").to_dict() == waves.to_dict()
 
 
 @pytest.mark.parametrize("unit", ["A", "V", "", "pu"])
@@ -131,5 +133,6 @@ def test_each_current_and_voltage_of_a_run_has_its_unit_in_csv(tmp_path):
     time = np.arange(800) / 4000
     signals = dict.fromkeys([*currents, "F.v2.a"], np.sin(OMEGA * time))
     emt.Waveforms(time, signals, dict.fromkeys(signals, ""), frequency=50).save(tmp_path / "r.csv")
-    waves = emt.read(tmp_path / "r.csv")
+    with warns("has no trigger"):
+        waves = emt.read(tmp_path / "r.csv")
     assert [waves.unit(name) for name in signals] == [*"A" * len(currents), "V"]

@@ -12,8 +12,9 @@ import pytest
 from emt.formats.pandapower import convert
 from emt.model.model import Model
 
+#: Lets pass what pandapower's own code is warned of, and nothing of ours.
 QUIET = pytest.mark.filterwarnings(
-    "ignore::RuntimeWarning", "ignore::DeprecationWarning", "ignore::FutureWarning"
+    *(f"ignore::{kind}Warning:pandapower" for kind in ("Runtime", "Deprecation", "Future"))
 )
 GRID = {"s_sc_max_mva": 3000, "rx_max": 0.12, "x0x_max": 1.8, "r0x0_max": 0.25}
 # pandapower's least fault current has no correction factors, and above 1 kV no voltage factor.

@@ -9,7 +9,7 @@ import pytest
 
 import emt
 from emt.suffixes import COMTRADE
-from tests.helpers import assert_close, case
+from tests.helpers import assert_close, case, may_warn, warns
 from tests.references.recordings import write_record
 
 # Real recorder files are not part of the project. Point this at a folder of them.
@@ -223,6 +223,7 @@ def test_records_as_recorders_write_them(tmp_path, changes):
         ({"trigger": "01/01/2021,00:00:09"}, "trigger lies outside", 0.059),
     ],
 )
+@may_warn("unevenly spaced", "too few samples", "has no trigger")
 def test_what_disagrees_with_the_data_is_warned_of(tmp_path, changes, warning, end):
     if "frequency" in changes:  # three cycles do not tell the two apart surely enough
         time = np.arange(300) / 1000
@@ -237,7 +238,8 @@ def test_what_disagrees_with_the_data_is_warned_of(tmp_path, changes, warning, e
 def test_a_clipped_current_is_warned_of(tmp_path):
     path = write_record(tmp_path / "r.cfg", TIME, {"Ia": ("A", np.clip(SINE, -700, 700))})
     path.write_text(path.read_text().replace("32767", "32000"))
-    assert "its peak is cut off" in emt.read(path).warnings[0]
+    with warns("its peak is cut off"):
+        assert "its peak is cut off" in emt.read(path).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -283,7 +285,9 @@ def test_data_of_another_type_is_refused(tmp_path, stated, written):
 )
 def test_the_code_page_is_found(tmp_path, name, encoding):
     path = write_record(tmp_path / "r.cfg", TIME, {name: ("A", SINE)}, encoding=encoding)
-    assert emt.read(path).signals == emt.read(path, encoding=encoding).signals == [name]
+    with warns("is not UTF-8"):
+        guessed = emt.read(path)
+    assert guessed.signals == emt.read(path, encoding=encoding).signals == [name]
 
 
 REAL = sorted(RECORDS.glob("*/*.[cC][fF][gGfF]"))
@@ -302,6 +306,14 @@ def test_real_records_plot_with_no_false_finding(cli, path):
 
 
 @pytest.mark.parametrize("path", REAL, ids=lambda path: path.name)
+@may_warn(
+    "is not UTF-8",
+    "unevenly spaced",
+    "too few samples",
+    "its frequency is not clear",
+    "its time stamps run from",
+    "its configuration promises",
+)
 def test_the_comtrade_package_reads_the_same_from_real_records(path):
     waves = emt.read(path)
     try:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import OMEGA, case, unit_source
+from tests.helpers import OMEGA, case, may_warn, unit_source, warns
 from tests.references.recordings import write_record
 
 ATP_FILES = Path(__file__).parents[3] / "shared" / "exports" / "plotxy"
@@ -144,6 +144,7 @@ def test_an_oscilloscopes_text_may_be_titled_and_in_capitals(tmp_path, file, tit
 
 @pytest.mark.parametrize("pisa", [False, True])
 @pytest.mark.parametrize("last", [None, 4_500_001])
+@may_warn("its header promises 374,991 rows")
 def test_atp(tmp_path, pisa, last):
     (tmp_path / "RUN.PL4").write_bytes(pl4(pisa, last))
     waves = emt.read(tmp_path / "RUN.PL4")
@@ -153,7 +154,8 @@ def test_atp(tmp_path, pisa, last):
 
 @pytest.mark.skipif(not ATP_FILES.exists(), reason="files of ATP are not part of the project")
 def test_files_that_atp_wrote():
-    classic, pisa = (emt.read(ATP_FILES / name) for name in ("DC3C.PL4", "Type2.PL4"))
+    with warns("its frequency is not clear", "has no trigger"):
+        classic, pisa = (emt.read(ATP_FILES / name) for name in ("DC3C.PL4", "Type2.PL4"))
     assert classic.measure("v(18_A).min") == pytest.approx(-1.276432, abs=1e-6)
     assert classic.measure("v(18_A).peak_time") == pytest.approx(5.25e-3)
     np.testing.assert_allclose(pisa["i(E_B,POLE_B)"], classic["i(E_B,POLE_B)"], atol=1e-6)
@@ -161,7 +163,8 @@ def test_files_that_atp_wrote():
 
 def test_pscad(tmp_path):
     for path in (pscad(tmp_path), tmp_path / "run_02.out"):
-        check(emt.read(path), "Ifault", "A", 1e3)
+        with warns("has no trigger"):
+            check(emt.read(path), "Ifault", "A", 1e3)
     second = tmp_path / "run_02.out"
     second.write_text("".join(second.read_text().splitlines(keepends=True)[:100]))
     with pytest.raises(emt.InputError, match=r"run_02\.out: has 99 rows.*cut short"):
@@ -263,6 +266,7 @@ def originals(folder, kind):
 @pytest.mark.parametrize(
     "kind", [*TEXTS, "pisa.pl4", "classic.pl4", "pscad", "1999-ascii", "1999-binary", "2013-float"]
 )
+@pytest.mark.filterwarnings("ignore::emt.errors.EmtWarning")
 def test_a_mutated_file_gives_a_result_or_a_clear_error(tmp_path, kind):
     path = originals(tmp_path, kind)
     files, outcomes = {file: file.read_bytes() for file in sorted(tmp_path.iterdir())}, set()

@@ -12,7 +12,7 @@ import emt
 from emt.formats.pandapower.file import load_network
 from emt.model.model import Model
 from tests.formats.networks import QUIET, imported, voltage_error, zero_sequence
-from tests.helpers import settled
+from tests.helpers import may_warn, settled, warns
 
 pytestmark = QUIET
 
@@ -50,12 +50,30 @@ def named(make):
 
 
 @pytest.mark.parametrize("make", [pp.networks.create_cigre_network_mv, oberrhein, everything])
+@may_warn(
+    "no zero-sequence data",
+    "no vector group",
+    "left out closed switches",
+    "the no-load current of transformers",
+    "left out what is out of service",
+    "loads and shunts are constant impedances",
+    "assumed a current limit",
+    "static generators and storage are inverters",
+    "generators are constant sources",
+)
 def test_prefault_voltages_agree_with_its_load_flow(make):
     net = named(make)
     assert voltage_error(net, emt.from_pandapower(net)) < 1e-3
 
 
 @pytest.mark.parametrize("make", [pp.networks.create_cigre_network_mv, oberrhein])
+@may_warn(
+    "no zero-sequence data",
+    "no vector group",
+    "left out closed switches",
+    "the no-load current of transformers",
+    "left out what is out of service",
+)
 def test_the_fault_current_agrees_once_its_factors_are_allowed_for(make):
     net = named(make)
     net.sgen["in_service"] = False
@@ -84,7 +102,8 @@ def test_the_command_asks_for_a_short_circuit_power_and_lists_its_assumptions(cl
     for words in ("no zero-sequence data", "static generators and storage are inverters"):
         assert words in done.err
         assert words in Path("case.toml").read_text()
-    level = emt.phasors(emt.load("case.toml")).faults["F"]
+    with warns("the fault leaves too little"):
+        level = emt.phasors(emt.load("case.toml")).faults["F"]
     measures = cli(
         "run",
         "case.toml",
@@ -104,6 +123,7 @@ def test_the_command_asks_for_a_short_circuit_power_and_lists_its_assumptions(cl
         *("example_multivoltage", "create_cigre_network_lv"),
     ],
 )
+@may_warn("F.i.c.peak: is")
 def test_a_bundled_network_has_its_voltages_and_runs_with_no_warning(name):
     net = getattr(pp.networks, name)()
     assert Model(imported(net)[0]).doubts() == []
@@ -127,16 +147,23 @@ def field_network(name):
 @pytest.mark.parametrize(
     ("name", "amperes"), [("Dyn_shift0_xn20", 542), ("Yyn0", 6930), ("YNyn0", 9829)]
 )
+@may_warn("does not fit the vector group")
 def test_earth_faults_from_files(name, amperes):
     net = field_network(name)
     net.load["in_service"] = False
-    case = emt.from_pandapower(net, fault=1).replace({"F.phases": "a"})
+    with warns("left out what is out of service"):
+        case = emt.from_pandapower(net, fault=1).replace({"F.phases": "a"})
     assert emt.phasors(case).faults["F"].ik == pytest.approx(amperes, abs=0.5)
 
 
 def test_the_network_of_iec_60909_4_has_pandapowers_zero_sequence():
     net = field_network("iec60909_4")
-    case = emt.from_pandapower(net, fault=0)
+    with warns(
+        "does not fit the vector group",
+        "motors have a constant speed",
+        "generators are constant sources",
+    ):
+        case = emt.from_pandapower(net, fault=0)
     net.trafo["power_station_unit"], net.gen["power_station_trafo"] = False, math.nan
     net.ext_grid["s_sc_min_mva"] = net.ext_grid.s_sc_max_mva
     for ratio in ("rx", "x0x", "r0x0"):

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import emt
-from tests.helpers import MARKUP
+from tests.helpers import MARKUP, may_warn
 
 SWEEP = "--vary F.delay.b=0:20ms:11 --measure F.i.a.ku --measure F.i.b.ku --measure F.i.zero_free"
 SAMPLE = "--vary F.delay.b=uniform(0,20ms) --vary F.angle=normal(90,20) --measure F.i.ku --runs 50"
@@ -82,6 +82,7 @@ def test_a_saved_sample_keeps_its_distributions(cli):
     assert sections()["How it was made"].endswith("from Python.")
 
 
+@may_warn("there is no zero after the peak")
 def test_every_result_of_the_first_release_has_a_report(tmp_path):
     saved = sorted((Path(__file__).parent.parent / "format_1").glob("*.npz"))
     for file in saved:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import case
+from tests.helpers import case, may_warn, warns
 
 STAGED = emt.load("three_stage_fault")
 SAVED = Path(__file__).parent.parent / "format_1"
@@ -39,11 +39,16 @@ def test_a_run_comes_back_whole(run, tmp_path):
 
 
 def test_studies_come_back_whole(tmp_path):
-    swept = emt.sweep(STAGED, {"grid.r1_x1": [0, 0.1], "grid.x1": [0, 1, 2]}, ["F.i.tz", "F.i.ku"])
-    drawn = emt.sample(STAGED, {"grid.r1_x1": "uniform(0, 0.02)"}, "F.i.tz", 20, above=0.15)
+    with warns("an ideal source is shorted", "there is no zero after the peak"):
+        swept = emt.sweep(
+            STAGED, {"grid.r1_x1": [0, 0.1], "grid.x1": [0, 1, 2]}, ["F.i.tz", "F.i.ku"]
+        )
+    with warns("there is no zero after the peak", "count as above the limit"):
+        drawn = emt.sample(STAGED, {"grid.r1_x1": "uniform(0, 0.02)"}, "F.i.tz", 20, above=0.15)
     for result in (swept, drawn):
         result.save(tmp_path / "study.npz")
-        again = emt.read(tmp_path / "study.npz")
+        with warns(*result.warnings):
+            again = emt.read(tmp_path / "study.npz")
         assert (again.case, again.summary(), again.to_dict()) == (
             result.case,
             result.summary(),
@@ -59,9 +64,10 @@ def test_files_of_format_1_still_open():
     """These files were written by the first release, and must never be written again."""
     assert emt.load(SAVED / "every_kind.toml")["T3"].uk_hv_lv == 0.18
     assert emt.read(SAVED / "run.npz").measure("F.i.a.ku") == pytest.approx(2.309, abs=2e-3)
-    assert emt.read(SAVED / "sweep.npz")["F.i.a.tz"] == pytest.approx(
-        [np.nan, 0.0376], abs=1e-4, nan_ok=True
-    )
+    with warns("there is no zero after the peak"):
+        assert emt.read(SAVED / "sweep.npz")["F.i.a.tz"] == pytest.approx(
+            [np.nan, 0.0376], abs=1e-4, nan_ok=True
+        )
     assert emt.read(SAVED / "sample.npz").runs == 5
 
 
@@ -99,6 +105,7 @@ SPREADSHEETS = {
 
 
 @pytest.mark.parametrize("saved", SPREADSHEETS)
+@may_warn("is not UTF-8")
 def test_csv_that_has_been_through_a_spreadsheet(run, tmp_path, saved):
     path = tmp_path / "run.csv"
     run.save(path)
@@ -131,7 +138,8 @@ def test_csv_that_cannot_be_trusted(tmp_path, text, cause):
 @pytest.mark.parametrize("header", ["Time (ms),Ia [kA],Remark", "Time,Ia,Remark\nms,kA,-"])
 def test_units_in_a_header(tmp_path, header):
     (tmp_path / "log.csv").write_text(f"{header}\n0,1,checked\n1,-2,\n2,1.5,\n")
-    waves = emt.read(tmp_path / "log.csv", frequency=60)
+    with warns("left out the column Remark", "has no trigger", "too few samples"):
+        waves = emt.read(tmp_path / "log.csv", frequency=60)
     assert (waves.time[-1], waves.unit("Ia"), waves.measure("Ia.peak")) == (0.002, "A", 2000)
 
 
@@ -140,7 +148,8 @@ def test_a_name_stays_text_in_csv(tmp_path):
         tmp_path / "run.csv"
     )
     assert ',"\'=SUM(A1,B1).i.a",' in (tmp_path / "run.csv").read_text()
-    assert "=SUM(A1,B1).i.a" in emt.read(tmp_path / "run.csv")
+    with warns("its frequency is not clear", "has no trigger"):
+        assert "=SUM(A1,B1).i.a" in emt.read(tmp_path / "run.csv")
 
 
 def test_plot_lays_files_over_one_another(cli, run):
@@ -182,6 +191,7 @@ def test_tables_and_frames(run):
 @pytest.mark.parametrize("suffix", ["csv", "cfg"])
 @pytest.mark.parametrize("example", ["simultaneous_fault", "three_stage_fault"])
 @pytest.mark.parametrize("clear_at", [0.025, 0.04, 0.05, 0.06, 0.08, None])
+@may_warn("ku: has no value")
 def test_the_ku_of_a_record_is_right_or_missing(tmp_path, suffix, example, clear_at):
     run = emt.simulate(
         emt.load(example).replace({"F.at": 0.02, "F.clear_at": clear_at, "simulation.step": 1e-4})

@@ -94,7 +94,7 @@ def test_ringing_does_not_hide_the_dc_part(ringing):
     )
     exact = Response(matrix, np.array([-1j / inner, 0, 0]), OMEGA, 0, np.zeros(3))
     network = case(*parts, duration=0.06)
-    run = emt.simulate(network)
+    run = emt.simulate(network, ["CB.i.a.dc_share", "CB.i.a.breaking"])
     assert run.measure("CB.i.a.dc_share") == pytest.approx(exact.dc_share(0, 0.05), rel=1e-3)
     assert run.measure("CB.i.a.breaking") == pytest.approx(
         abs(exact.terms[0, -1]) / 2**0.5, rel=1e-3

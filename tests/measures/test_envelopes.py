@@ -15,7 +15,7 @@ from tests.references.switched_circuit import Response
 
 
 def through_crests(time, current, at):
-    """Return the upper and the lower envelope, as splines through the highest crest of each cycle."""
+    """Return the upper and lower envelopes, as splines through each cycle's highest crest."""
     found = []
     for sign in (1, -1):
         values, cycle = sign * current, round(0.02 / (time[1] - time[0]))

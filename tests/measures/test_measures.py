@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import emt
-from tests.helpers import OMEGA, assert_close, case, unit_source
+from tests.helpers import OMEGA, assert_close, case, unit_source, warns
 
 Z = 0.08 + 1j
 PHI, DECAY = np.angle(Z), OMEGA * Z.real
@@ -82,9 +82,10 @@ def test_final_rms_over_a_cycle_that_is_no_whole_number_of_steps():
     assert emt.simulate(steady).measure("hv.v.b.final_rms") == pytest.approx(
         math.sqrt(0.5), rel=1e-7
     )
-    assert math.isnan(
-        emt.simulate(steady.replace({"simulation.duration": 0.01})).measure("hv.v.b.final_rms")
-    )
+    with warns("shorter than one cycle"):
+        assert math.isnan(
+            emt.simulate(steady.replace({"simulation.duration": 0.01})).measure("hv.v.b.final_rms")
+        )
 
 
 def test_dc_and_ac_parts(run):
@@ -150,9 +151,10 @@ def test_a_current_that_just_touches_zero_has_a_zero():
 
 
 def test_a_fault_that_never_strikes_has_no_ku():
-    assert math.isnan(
-        emt.simulate(case(unit_source(), emt.Fault("F", bus="hv", at=1))).measure("F.i.ku")
-    )
+    with warns("ku: has no value"):
+        assert math.isnan(
+            emt.simulate(case(unit_source(), emt.Fault("F", bus="hv", at=1))).measure("F.i.ku")
+        )
 
 
 def test_a_window_a_value_and_an_integral(run):

@@ -9,7 +9,7 @@ import pytest
 
 import emt
 from emt import units
-from tests.helpers import OMEGA, case, line, unit_source
+from tests.helpers import OMEGA, case, line, may_warn, unit_source, warns
 from tests.references.switched_circuit import Circuit
 
 
@@ -52,6 +52,7 @@ def test_random_circuits_are_right_or_warned_of(study):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@may_warn("still rises when the run ends")
 def test_auto_finds_a_step_that_will_do(seed):
     circuit = Circuit(seed)
     exact = circuit.exact()
@@ -109,7 +110,8 @@ def test_a_function_is_checked_too():
     def inrush(run):
         return run["CB.i.a"].max()
 
-    assert "inrush: is" in emt.sweep(banks()[0], {"CB.close_at": [0.005]}, inrush).warnings[0]
+    with warns("inrush: is"):
+        assert "inrush: is" in emt.sweep(banks()[0], {"CB.close_at": [0.005]}, inrush).warnings[0]
 
 
 def test_the_command_marks_the_cell_and_warns_once(cli):
@@ -160,15 +162,19 @@ SHORT_LINE = {"c1": 1e-7, "c0": 1e-7}
 )
 def test_a_spike_of_ten_nanoseconds_is_noticed_though_half_the_step_hides_it_too(others):
     network = discharge(0.1, *others)
-    halved = emt.simulate(network.replace({"simulation.step": 5e-6}))
-    run = emt.simulate(network, ["F.i.a.peak"])
-    assert run.measure("F.i.a.peak") == pytest.approx(np.abs(halved["F.i.a"]).max(), rel=1e-3)
+    with warns("F.i.a.peak: is"):
+        halved = emt.simulate(network.replace({"simulation.step": 5e-6}))
+    with warns("F.i.a.peak: is"):
+        run = emt.simulate(network, ["F.i.a.peak"])
+    with warns("F.i.a.peak: is"):
+        assert run.measure("F.i.a.peak") == pytest.approx(np.abs(halved["F.i.a"]).max(), rel=1e-3)
     assert run.readings(["F.i.a.peak"])["F.i.a.peak"].finer.value == pytest.approx(10, rel=0.02)
 
 
 def test_a_spike_is_noticed_in_a_network_too_large_for_its_modes():
     feeder = line("L", ["hv", "far"], 0.1 + 0.1j, sections=60, **SHORT_LINE)
-    assert "F.i.a.peak" in emt.simulate(discharge(0.1, feeder)).warnings[0]
+    with warns("F.i.a.peak: is"):
+        assert "F.i.a.peak" in emt.simulate(discharge(0.1, feeder)).warnings[0]
 
 
 @pytest.mark.parametrize("resistance", [0, 10])
@@ -199,7 +205,8 @@ def test_fronts_that_never_settle_are_warned_of_and_a_steady_start_has_none():
     assert run.measure("CB.v.a.rrrv") == pytest.approx(surge * slope, rel=0.02)
     assert run.warnings == []
     struck = case(*parts, emt.Fault("F", bus="far", phases="a", angle=86), **timing)
-    assert "CB.v.a.rrrv: is" in emt.simulate(struck, ["CB.v.a.rrrv"]).warnings[0]
+    with warns("CB.v.a.rrrv: is"):
+        assert "CB.v.a.rrrv: is" in emt.simulate(struck, ["CB.v.a.rrrv"]).warnings[0]
 
 
 def test_an_arc_that_a_capacitor_puts_out_within_a_step_is_noticed():
@@ -211,8 +218,10 @@ def test_an_arc_that_a_capacitor_puts_out_within_a_step_is_noticed():
     )
     network = case(*parts, duration=0.02)
     for name in ("CB.i.a.arcing_time", "CB.v.a.trv_peak"):
-        run = emt.simulate(network, [name])
+        with warns(f"{name}: is"):
+            run = emt.simulate(network, [name])
         finer = emt.simulate(network.replace({"simulation.step": 5e-8}), [name])
-        assert run.measure(name) != pytest.approx(finer.measure(name), rel=0.2)
+        with warns(f"{name}: is"):
+            assert run.measure(name) != pytest.approx(finer.measure(name), rel=0.2)
         assert name in run.warnings[0]
     assert emt.simulate(network, ["CB.i.a.breaking"]).warnings == []

@@ -9,7 +9,7 @@ import emt
 from emt.model.model import Model
 from emt.results.run import run_model
 from emt.solver import bank
-from tests.helpers import OMEGA, assert_close, case, instants, line, unit_source
+from tests.helpers import OMEGA, assert_close, case, instants, line, may_warn, unit_source, warns
 
 
 def source(amplitude=1.0, **fields):
@@ -238,8 +238,10 @@ def test_a_long_ladder_agrees_with_the_same_one_in_single_parts():
         ]
         parts.append(capacitor(f"C{k}", f"p{k}", "earth", c / 2 if k == sections else c))
     parts += [switch(f"p{sections}", "end", close_at=0.004), resistor("Rf", "end", "earth", 3)]
-    single = emt.simulate(case(*parts, duration=0.01, record=["S.i"]))
-    assert_close(emt.simulate(ladder)["F.i.a"], single["S.i"], 1e-9)
+    with warns("S.i.peak: is"):
+        single = emt.simulate(case(*parts, duration=0.01, record=["S.i"]))
+    with warns("F.i.b.peak: is"):
+        assert_close(emt.simulate(ladder)["F.i.a"], single["S.i"], 1e-9)
 
 
 def test_a_full_bank_of_factors_starts_again(monkeypatch):
@@ -250,6 +252,7 @@ def test_a_full_bank_of_factors_starts_again(monkeypatch):
 
 @pytest.mark.parametrize("angle_a_step", [0.3, 1, 1.8, 4])
 @pytest.mark.parametrize("offset", [0.001, 0.2, 0.9])
+@may_warn("at a finer one")
 def test_a_burst_of_events_never_feeds_a_ringing(angle_a_step, offset):
     henries = (1e-5 / angle_a_step) ** 2 / 1e-6
     parts = [

@@ -10,8 +10,6 @@ from pandapower.shortcircuit import calc_sc
 import emt
 from tests.helpers import case, line
 
-pytestmark = pytest.mark.filterwarnings("error::emt.EmtWarning")
-
 GRID = emt.Source("grid", bus="hv", voltage=110e3, x1=4, r1_x1=0.1)
 FAULT = emt.Fault("F", bus="end")
 LINK = line("L", ["hv", "end"], 1 + 6j, 3 + 18j)

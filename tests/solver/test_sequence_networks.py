@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import TO_PHASES, assert_close, case, line, settled, unit_source
+from tests.helpers import TO_PHASES, assert_close, case, line, settled, unit_source, warns
 
 Z1 = 0.3 + 1j
 
@@ -37,7 +37,7 @@ def test_shunt_faults(kind, x0_x1, rf, re, zn):
         phases=kind.rstrip("e"),
         earth=kind != "bc",
         resistance=rf,
-        earth_resistance=re,
+        earth_resistance=0 if kind == "bc" else re,
     )
     network, z0 = case(source, fault, duration=0.2), x0_x1 * Z1 + 3 * zn
     currents = sequence_currents(kind, Z1, z0, rf, re)
@@ -145,4 +145,5 @@ def test_an_isolated_network_has_no_zero_sequence_path():
     assert emt.phasors(network).faults["F"].z0 is None
     assert np.abs(run["F.i"]).max() < 1e-12
     assert abs(settled(run, "hv.v.b")) == pytest.approx(math.sqrt(3))
-    assert math.isnan(run.measure("F.i.ku"))
+    with warns("ku: has no value"):
+        assert math.isnan(run.measure("F.i.ku"))

@@ -8,7 +8,7 @@ from emt.case import examples
 from emt.model.model import Model
 from emt.results.run import run_model
 from emt.solver.start import Start
-from tests.helpers import OMEGA, assert_close, case, line, unit_source
+from tests.helpers import OMEGA, assert_close, case, line, may_warn, unit_source
 
 
 def plain_run(study, monkeypatch, measures=()):
@@ -101,6 +101,7 @@ def test_a_resonance_or_a_slow_beat_is_followed_to_its_peak(tuning, peak):
         ("travelling_wave", "F.at", [0.003, 0.004, 0.006], ["far.v.peak"]),
     ],
 )
+@may_warn("CB.open_at: stays where it is", "a fault stage comes after the run has ended")
 def test_so_does_a_study_with_relays_machines_arcs_or_waves(
     example, key, values, names, monkeypatch
 ):

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import PUBLISHED, assert_close, case, instants, unit_source
+from tests.helpers import PUBLISHED, assert_close, case, instants, may_warn, unit_source
 from tests.references import staged_fault
 
 
 @pytest.mark.parametrize(("r_x", "ku", "tz"), PUBLISHED["three_stage_fault"])
+@may_warn("there is no zero after the peak")
 def test_the_published_table(r_x, ku, tz):
     run = emt.simulate(emt.load("three_stage_fault").replace({"grid.r1_x1": r_x}))
     assert run.measure("F.i.a.ku") == pytest.approx(ku, abs=PUBLISHED["ku_tolerance"])
@@ -53,9 +54,9 @@ def random_error(seed, step):
         phases=str(phases),
         earth=earth,
         at=at,
-        delay=poles,
+        delay={pole: poles[pole] for pole in [*phases, *["earth"] * earth]},
         resistance=rf,
-        earth_resistance=re,
+        earth_resistance=re if earth else 0,
     )
     network = case(
         unit_source(z1, z0, angle=angle),

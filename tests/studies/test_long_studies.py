@@ -16,6 +16,7 @@ from distributed import Client, LocalCluster
 import emt
 from emt.studies import processes
 from emt.studies.evaluation import Evaluator
+from tests.helpers import warns
 
 STAGED = emt.load("three_stage_fault")
 SWEEP = [
@@ -62,21 +63,23 @@ def test_a_stopped_sweep_resumes(cli, how):
 
 def test_a_checkpoint_that_is_cut_anywhere_gives_the_same_result(tmp_path):
     path = tmp_path / "checkpoint"
-    whole = emt.sweep(STAGED, AXES, "F.i.ku", checkpoint=path).to_dict()
+    with warns("an ideal source is shorted", "more points failed"):
+        whole = emt.sweep(STAGED, AXES, "F.i.ku", checkpoint=path).to_dict()
     saved, resumed_from = path.read_bytes(), []
     for length in np.linspace(0, len(saved), 9).astype(int):
         path.write_bytes(saved[:length])
         seen = []
-        assert (
-            emt.sweep(
-                STAGED,
-                AXES,
-                "F.i.ku",
-                checkpoint=path,
-                progress=lambda done, _, seen=seen: seen.append(done),
-            ).to_dict()
-            == whole
-        )
+        with warns(*whole["warnings"]):
+            assert (
+                emt.sweep(
+                    STAGED,
+                    AXES,
+                    "F.i.ku",
+                    checkpoint=path,
+                    progress=lambda done, _, seen=seen: seen.append(done),
+                ).to_dict()
+                == whole
+            )
         resumed_from.append(seen[0])
     assert resumed_from == sorted(resumed_from)
     assert (resumed_from[0], resumed_from[-1]) == (0, 80)

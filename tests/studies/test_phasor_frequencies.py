@@ -7,7 +7,6 @@ import pytest
 import emt
 from tests.helpers import case, unit_source
 
-pytestmark = pytest.mark.filterwarnings("error::emt.EmtWarning")
 PHASES = list(enumerate("abc"))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import OMEGA, case, line, unit_source
+from tests.helpers import OMEGA, case, line, may_warn, unit_source, warns
 
 STAGED = emt.load("three_stage_fault").replace({"simulation.duration": 0.08})
 CYCLE = np.linspace(0, 0.02, 101)
@@ -65,7 +65,8 @@ def test_a_point_equals_the_same_single_run(example, axes, measures):
 
 def test_results_are_the_same_for_any_number_of_workers():
     axes = {"F.delay.b": CYCLE[::5], "grid.r1_x1": [0, 0.03, 0.1], "F.delay.c": CYCLE[::10]}
-    one, *others = (emt.sweep(STAGED, axes, ["F.i.ku", "F.i.tz"], workers=n) for n in (1, 2, 5))
+    with warns("there is no zero after the peak"):
+        one, *others = (emt.sweep(STAGED, axes, ["F.i.ku", "F.i.tz"], workers=n) for n in (1, 2, 5))
     for other in others:
         assert other.to_dict() == one.to_dict()
 
@@ -79,9 +80,10 @@ def test_a_failing_point_is_reported_and_the_rest_go_on():
 
 
 def test_a_timing_that_a_single_run_refuses_fails_in_a_sweep_too():
-    swept = emt.sweep(
-        STAGED.replace({"F.clear_at": 0.015}), {"F.at": [0.02, 0, 0.01, 0.03]}, "F.i.peak"
-    )
+    with warns("F.clear_at: comes before"):
+        swept = emt.sweep(
+            STAGED.replace({"F.clear_at": 0.015}), {"F.at": [0.02, 0, 0.01, 0.03]}, "F.i.peak"
+        )
     assert list(swept.failures) == [(0,), (3,)]
 
 
@@ -152,6 +154,7 @@ def test_the_search_finds_the_published_worst_cases(changes, ku, simultaneous):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@may_warn("still rises when the run ends")
 def test_the_search_is_never_below_a_dense_map(seed):
     random = np.random.default_rng(seed)
     z1, z0 = (
@@ -198,9 +201,13 @@ def test_the_search_copes_with_the_jumps_of_tz_and_repeats_itself():
 
 
 def test_a_zero_that_never_comes_is_the_worst():
-    worst = emt.worst(STAGED.replace({"grid.r1_x1": 0.01}), {"F.delay.b": (0, 0.02)}, "F.i.a.tz")
+    with warns("there is no zero after the peak"):
+        worst = emt.worst(
+            STAGED.replace({"grid.r1_x1": 0.01}), {"F.delay.b": (0, 0.02)}, "F.i.a.tz"
+        )
     assert math.isnan(worst.value)
-    assert math.isnan(emt.simulate(worst.case).measure("F.i.a.tz"))
+    with warns("there is no zero after the peak"):
+        assert math.isnan(emt.simulate(worst.case).measure("F.i.a.tz"))
 
 
 def test_the_search_works_on_a_generator():
@@ -226,12 +233,17 @@ def test_a_sampled_probability_agrees_with_a_dense_map():
 
 def test_a_sample_follows_its_seed_and_stays_in_range():
     def draw(seed, **options):
-        return emt.sample(
-            STAGED, {"F.delay.b": ("normal", 0.002, 0.002)}, "F.i.ku", 2000, seed=seed, **options
-        )
+        with warns("15.9 % of its distribution is out of its range"):
+            return emt.sample(
+                STAGED,
+                {"F.delay.b": ("normal", 0.002, 0.002)},
+                "F.i.ku",
+                2000,
+                seed=seed,
+                **options,
+            )
 
-    with pytest.warns(emt.EmtWarning, match="15.9 % of its distribution is out of its range"):
-        first = draw(1)
+    first = draw(1)
     assert first.points["F.delay.b"].min() >= 0
     assert first.points["F.delay.b"].mean() == pytest.approx(
         0.002 * 1.2876, rel=0.03
@@ -240,13 +252,14 @@ def test_a_sample_follows_its_seed_and_stays_in_range():
 
 
 def test_a_zero_that_never_comes_passes_any_limit():
-    drawn = emt.sample(
-        STAGED.replace({"grid.r1_x1": 0}),
-        {"F.delay.b": "uniform(5ms,7ms)"},
-        "F.i.a.tz",
-        50,
-        above="60 ms",
-    )
+    with warns("there is no zero after the peak", "count as above the limit"):
+        drawn = emt.sample(
+            STAGED.replace({"grid.r1_x1": 0}),
+            {"F.delay.b": "uniform(5ms,7ms)"},
+            "F.i.a.tz",
+            50,
+            above="60 ms",
+        )
     assert drawn.probability == 1
     assert drawn.to_dict()["mean"] is None
 
@@ -293,7 +306,8 @@ def test_a_breaker_can_follow_the_fault_that_a_study_moves():
 
 
 def test_a_breaker_that_stays_behind_is_warned_of_where_it_matters():
-    worst = emt.worst(opening(), {"F.angle": (0, 360)}, "CB.i.dc_share")
+    with warns("CB.open_at: stays where it is"):
+        worst = emt.worst(opening(), {"F.angle": (0, 360)}, "CB.i.dc_share")
     assert 'set after = "F"' in " ".join(worst.warnings)
     (typed,) = (row[1] for row in worst.summary().tables[1].rows if row[0] == "F.angle")
     again = emt.simulate(opening().replace({"F.angle": typed})).measure("CB.i.dc_share")
@@ -357,5 +371,6 @@ def test_the_worst_case_has_no_delay_that_does_nothing_and_warns_of_one_at_its_b
     two_poles = emt.load("three_stage_fault").replace(changes | {"grid.x0_x1": 1})
     found = emt.worst(two_poles, measure="F.i.a.peak")
     assert (found.at["F.delay.a"], found.at["F.delay.b"], found.warnings) == (0, 0, [])
-    found = emt.worst(two_poles.replace({"simulation.duration": 0.08}), measure="F.i.a.tz")
+    with warns("F.delay.a: is one cycle"):
+        found = emt.worst(two_poles.replace({"simulation.duration": 0.08}), measure="F.i.a.tz")
     assert [text.partition(",")[0] for text in found.warnings] == ["F.delay.a: is one cycle"]
