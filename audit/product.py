@@ -12,6 +12,7 @@ from emt.case import keys
 from emt.cli import main
 from emt.components import KINDS
 from emt.measures.table import KINDS as _MEASURES
+from emt.model.model import Model
 from emt.results.run import run_case
 
 COMPONENT_KINDS = tuple(KINDS)
@@ -46,6 +47,16 @@ def emt_run(case: emt.Case, measures: list[str]) -> Printed:
             sys.argv = arguments
     said = (line.partition("warning: ") for line in err.getvalue().splitlines())
     return Printed(out.getvalue(), [text for before, _, text in said if text and not before])
+
+
+def fault_start(case: emt.Case, fault: emt.Fault) -> float:
+    """Return the instant that a fault's delays count from."""
+    model = Model(case)
+    return float(
+        model.timetable().next_at_angle(
+            model.undisturbed(f"{fault.name}.v.a"), fault.at, fault.angle
+        )
+    )
 
 
 def numeric_keys(case: emt.Case) -> list[str]:

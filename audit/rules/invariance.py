@@ -81,6 +81,8 @@ def _place(figure: Figure) -> tuple[str, str, int, str]:
 def _is_comparable(trial: Trial, ours: Figure, other: Figure, is_longer: bool) -> bool:
     if ours.is_doubtful or other.is_doubtful or ours.column in ("strikes", "bypassed"):
         return False
+    if "a jump" in (ours.text, other.text):
+        return False  # it says that the step shows no rate, which hangs on where the samples fall
     if ours.column == "at" and not trial.figure(ours.table, ours.row, "peak").is_sure:
         return False  # an instant shares the mark of its peak
     if ours.column == "IEC κ" and other.text == "nothing":

@@ -30,7 +30,7 @@ _COLUMNS = {
     "lowest": ("min",),
     "after the fault": ("trip_time",),
     "making current": ("peak",),
-    "breaking current": ("breaking",),
+    "breaking current": ("breaking", "interrupted"),
     "recovery voltage's peak": ("trv_peak",),
     "recovery voltage's rate of rise": ("rrrv",),
 }
@@ -64,7 +64,7 @@ def marks_match_warnings(trial: Trial) -> Iterator[Check]:
     for name in dict.fromkeys(named):
         if str(name) in trial.asked:
             yield Check("a warning")
-        elif not any(_shows(one, name) for one in trial.figures if one.table != "Ratings"):
+        elif not any(_shows(one, name) for one in trial.figures):
             complaint = f"a warning names {name}, which is neither printed nor asked for"
             yield Check(f"a warning of an unseen {name.kind}", complaint, options=trial.options)
         elif trifle := _trifle(trial, name):

@@ -6,7 +6,7 @@ from typing import Any
 import emt
 from audit.cases import PHASES, switchgear, with_parts
 from audit.dice import Dice
-from audit.product import given
+from audit.product import fault_start, given
 
 #: Phase a becomes b, so every angle of phase a is 120 degrees ahead of what it was.
 _NEXT_PHASE = str.maketrans("abc", "bca")
@@ -37,6 +37,10 @@ def can_shift(case: emt.Case) -> bool:
 
 
 def rotated(case: emt.Case) -> emt.Case:
+    """A fault keeps its instant. Its angle would not tell it, where the neutral is displaced."""
+    for fault in (fault for fault in case.all(emt.Fault) if fault.angle is not None):
+        at = fault_start(case, fault)
+        case = case.replace({f"{fault.name}.at": at, f"{fault.name}.angle": None})
     parts = (type(part)(part.name, **_rotated_fields(part)) for part in case.components)
     return with_parts(case, parts)
 
@@ -51,7 +55,7 @@ def _rotated_fields(part: Any) -> dict[str, Any]:
     holds_angle = isinstance(part, emt.Source) or (
         isinstance(part, emt.Generator) and part.p is None
     )
-    if holds_angle or (isinstance(part, emt.Fault | emt.Breaker) and "angle" in fields):
+    if holds_angle or (isinstance(part, emt.Breaker) and "angle" in fields):
         fields["angle"] = fields.get("angle", 0.0) + 120
     return fields
 
@@ -85,4 +89,9 @@ def with_idle_part(case: emt.Case, dice: Dice) -> emt.Case:
             emt.Switch(f"idle_{phase}", between=[f"{bus}.{phase}", "earth"]) for phase in PHASES
         ],
     }
+    if case.all(emt.SeriesCapacitor) and not all(
+        line.c1 or line.tower for line in case.all(emt.Line)
+    ):
+        # A line with no capacitance floats at the level that its buses' strays give it.
+        del parts["stub"], parts["closed bay"]
     return with_parts(case, [*case.components, *parts[dice.pick("idle part", parts)]])

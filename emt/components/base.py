@@ -58,6 +58,8 @@ class Component(Table):
     reports: ClassVar[Reports] = Reports.NOTHING
     #: Are its buses on one voltage level?
     joins_level: ClassVar[bool] = False
+    #: Can it make a current swing more slowly than the power frequency?
+    swings: ClassVar[bool] = False
     #: Does the load flow find its EMF?
     holds_set_point: ClassVar[bool] = False
     #: Does it run from its one node to earth?

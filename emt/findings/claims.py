@@ -5,15 +5,17 @@ from collections.abc import Iterator, Mapping
 
 from emt import units
 from emt.circuit import Action
-from emt.components.names import Pole
+from emt.components import Component
+from emt.components.names import Pole, Role
 from emt.components.roles import Reports
+from emt.components.switching.switch import Switchgear
 from emt.errors import some_of
 from emt.findings.plant import of_cores, of_motors
 from emt.findings.ratings import exceeded_ratings, kept_ratings
 from emt.measures.events import openings
 from emt.measures.reading import Doubt, Reading
 from emt.measures.whole import ABOVE_TWO
-from emt.model.layout import phases_of
+from emt.model.layout import Groups, phases_of
 from emt.results.headline import of_pole
 from emt.results.result import Finding, show
 from emt.results.run import Run
@@ -104,7 +106,7 @@ def _never_cleared(run: Run) -> Iterator[str]:
         return
     for fault in run.case.faults:
         names = [name for group in fault.current_groups() for name in phases_of(group)]
-        spans = data.switchgear.disturbed(names)
+        spans = data.switchgear.disturbed(names) if _is_fed(run, fault) else []
         if spans and math.isinf(spans[-1][1]) and spans[-1][0] < end - 2 / run.frequency:
             last = data.read(data.measures(f"{name}.final_rms" for name in names))
             current = show(max(reading.value for reading in last), "A")
@@ -113,6 +115,21 @@ def _never_cleared(run: Run) -> Iterator[str]:
                 "uncleared",
                 f"{fault.name} {cleared}: it still carries {current} RMS when the run ends.",
             )
+
+
+def _is_fed(run: Run, fault: Component) -> bool:
+    """Is it still joined to more than motors when the run ends? Their current dies by itself."""
+    model, states = run.data.model, run.data.switchgear.states(math.inf)
+    closed = {
+        pole.owner
+        for pole, k in model.wiring.switches.items()
+        if states[k] and pole.role == Role.MAIN
+    }
+    parts = [p for p in run.case.components if p.name in closed or not isinstance(p, Switchgear)]
+    islands = Groups(map(model.layout.places, parts))
+    sources = (part for part in parts if part.energises() and Reports.SPEED not in part.reports)
+    live = {islands[place] for part in sources for place in model.layout.places(part)}
+    return any(islands[place] in live for place in model.layout.places(fault))
 
 
 def _missing_zeros(waves: Waveforms) -> Iterator[str]:
@@ -147,7 +164,7 @@ def _peak_factors(waves: Waveforms, readings: Readings) -> Iterator[str]:
             f"{ranked[0]} reaches {factors[ranked[0]]:.3f}.",
         )
     for fault, kappa in waves.data.kappas.items() if isinstance(waves, Run) else ():
-        ku = next((factors[n] for n in ranked if waves.headline.signal(n).owner == fault), 0.0)
+        ku = next((factors[n] for n in ranked if waves.headline.fault_of(n) == fault), 0.0)
         if kappa and ku > 1.005 * kappa:
             yield Finding.on(
                 "kappa",

@@ -147,7 +147,7 @@ def _signal_table(waves: Waveforms, readings: Readings) -> Table:
             row.pop("ku", None)
         if "tz" in row and not (name in currents and _has_zeros(waves, name, readings)):
             del row["tz"], row["zero_free"]
-        if "ku" in row and (kappa := kappas.get(waves.headline.signal(name).owner)):
+        if "ku" in row and (kappa := kappas.get(waves.headline.fault_of(name))):
             row["kappa"] = f"{kappa:.4f}"
         rows.append((name, row))
     kinds = [

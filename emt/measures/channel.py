@@ -280,7 +280,7 @@ class Channel:
         """Return where its last loop heads for zero. A discharge's tail goes on."""
         near = slice(*self.time.searchsorted([end - self.period, end]))
         time, size = self.time[near], np.abs(self.samples[near] - self.offset)
-        last = int(np.flatnonzero(size >= size.max() / 5)[-1])
+        last = int(np.flatnonzero(size >= _FLOW * size.max())[-1])
         if last + 1 >= len(size):
             return end
         fall = (size[last] - size[last + 1]) / (time[last + 1] - time[last])

@@ -6,7 +6,7 @@ The envelopes are that cycle's highest and lowest value.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -49,13 +49,25 @@ def at(samples: Floats, cycle: float, place: float, nature: Nature) -> Instant |
 
 
 def over_time(
-    samples: Floats, cycle: float, cuts: Iterable[int], nature: Nature
+    samples: Floats,
+    cycle: float,
+    cuts: Iterable[int],
+    nature: Nature,
+    going_on: Callable[[int], Floats | None],
 ) -> Envelopes | None:
-    """Return them for samples that change their course just before each of `cuts`."""
+    """Return them for samples that change their course just before each of `cuts`.
+
+    A stretch that is too short is read from how it would go on from its first sample, if known.
+    """
     found = np.full((2, len(samples)), np.nan)
     for start, end in pairwise(parts.edges(len(samples), cuts)):
         stretch = samples[start:end]
-        found[:, start:end] = _in_stretch(stretch, cycle, nature) if stretch.any() else 0
+        if not stretch.any():
+            found[:, start:end] = 0
+            continue
+        if len(stretch) < _SHORTEST_DRIFTING * cycle and (longer := going_on(start)) is not None:
+            stretch = max(stretch, longer[: round(SPAN * cycle)], key=len)
+        found[:, start:end] = _in_stretch(stretch, cycle, nature)[:, : end - start]
     filled = parts.from_neighbours(found)
     return filled and Envelopes(*filled)
 

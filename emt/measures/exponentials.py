@@ -23,6 +23,8 @@ _SMOOTHINGS = 4
 class Nature(NamedTuple):
     """What a signal's terms can be taken for."""
 
+    #: Up to this share of the power frequency, a term is an offset.
+    slowest: float
     #: How far a harmonic may stray from its frequency, as a share of the power frequency.
     band: float
     #: How fast a higher one may die, in nepers a radian. In a linear network, it is a source's.
@@ -34,7 +36,11 @@ class Nature(NamedTuple):
 
 
 #: Of a linear network with no machines; and of any other, whose amplitudes and angles drift.
-LINEAR, DRIFTING = Nature(0.005, 1e-4, 1e-8), Nature(0.15, 1.0, 1e-5)
+LINEAR, DRIFTING = Nature(0.995, 0.005, 1e-4, 1e-8), Nature(0.85, 0.15, 1.0, 1e-5)
+#: Where no series capacitor can swing, a slower wave is the AC part of a machine that slows down.
+SLOWING = DRIFTING._replace(slowest=0.3)
+#: And where nothing can ring either, every faster term is of the nearest harmonic.
+SLOWING_ALONE = SLOWING._replace(band=0.5)
 
 
 class Held(NamedTuple):
@@ -58,8 +64,8 @@ class Terms(NamedTuple):
         """Return what they give at these sample numbers."""
         found = np.empty((len(Held._fields), len(places)))
         harmonics = np.empty(held_cycle.HARMONICS + 1, complex)
-        band, decay, *_ = self.nature
-        held_cycle.hold(self.table, self.size, self.cycle, band, decay, places, harmonics, found)
+        bands = self.nature.slowest, self.nature.band, self.nature.decay
+        held_cycle.hold(self.table, self.size, self.cycle, bands, places, harmonics, found)
         return Held(*found)
 
 

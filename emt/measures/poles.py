@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emt.measures import whole
 from emt.measures.events import Opening
 from emt.measures.reading import Doubt, Lack, Reading, largest
 from emt.measures.trace import Floats, Trace
-from emt.measures.whole import is_on_edge
 
 # Below this share of its peak, a voltage is too near the current zero to give a slope.
 _NEAR_ZERO = 2e-3
@@ -17,7 +17,9 @@ _NEAR_ZERO = 2e-3
 _SMALL_JUMP = 0.01
 # Crests that differ by less than this share are equal, and the first counts.
 _EQUAL_CRESTS = 2e-4
+# Below this share of the steady voltage, a recovery has not had its peak.
 _SHORT_OF_STEADY = 0.99
+_SAME = 1e-3  # steps; poles that open this near together go out at one zero
 
 
 def at_parting(trace: Trace, read: Callable[[Trace, float], Reading]) -> Reading:
@@ -25,6 +27,22 @@ def at_parting(trace: Trace, read: Callable[[Trace, float], Reading]) -> Reading
     if not partings:
         return Reading(lack=Lack.NEVER_PARTS)
     return largest(read(trace, parted) for parted in partings)
+
+
+def interrupted(trace: Trace) -> Reading:
+    """Return the breaking current, or more if another breaker goes out first and leaves it more."""
+    found = [at_parting(trace, whole.breaking)]
+    others = [
+        e.time
+        for e in trace.events
+        if e.action == "open" and trace.pole and e.owner != trace.pole.owner
+    ]
+    for one in trace.openings:
+        if before := [
+            time for time in others if one.parted <= time < one.opened - _SAME * trace.step
+        ]:
+            found.append(whole.breaking(trace, max(before) + _SAME * trace.step / 2))
+    return largest(found)
 
 
 def arcing_time(trace: Trace) -> Reading:
@@ -77,7 +95,7 @@ def _recovery(trace: Trace, opening: Opening) -> _Recovery | None:
     at = opening.opened + delay
     # It has not had its peak while it is below the steady voltage that is to come.
     steady, is_cut = trace.setting.steady(math.inf), end == len(trace.time) and trace.ends_with_run
-    rises = is_cut and (highest < _SHORT_OF_STEADY * steady or is_on_edge(trace, at))
+    rises = is_cut and (highest < _SHORT_OF_STEADY * steady or whole.is_on_edge(trace, at))
     doubt = Doubt.RISING if rises else None
     peak = Reading(highest, at, doubt=doubt, grain=100 * trace.floor)
     if highest <= trace.floor:

@@ -173,6 +173,14 @@ _ALL = (
     _of_parting("dc_share", "", whole.dc_share),
     _of_parting("breaking", "{}", whole.breaking),
     Kind(
+        "interrupted",
+        "{}",
+        poles.interrupted,
+        follows_parting=True,
+        is_prospective=True,
+        why_none="no AC part can be told when the contacts part",
+    ),
+    Kind(
         "arcing_time",
         "s",
         poles.arcing_time,

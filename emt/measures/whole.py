@@ -163,6 +163,10 @@ def _envelopes_at(trace: Trace, at: float) -> tuple[float, float, Doubt | None]:
 
 def _find_envelopes(trace: Trace, at: float) -> tuple[float, float, Doubt | None]:
     course = trace.setting.undisturbed(at)
+    # Without this pole's arc, another that was open by then may take a moment longer.
+    parted = {e.name for e in course.events if e.action == "part" and e.time < at}
+    opens = (e.time for e in course.events if e.action == "open" and e.name in parted)
+    at = max([at, *(time for time in opens if time < at + 1 / trace.frequency)])
     span = course.stretch(at)
     samples, start = course.samples[span], course.time[span][:1].sum()
     found = envelopes.at(samples, course.cycle, (at - start) / course.step, course.setting.nature)

@@ -20,7 +20,7 @@ States = NDArray[np.uint8]
 Move = tuple[float, Pole, bool]
 
 #: Beside the most that a signal carries in a run, this share is what trickles through a neutral.
-_TRICKLE = 0.01
+TRICKLE = 0.01
 
 
 def disturbing(model: Model, timetable: Timetable) -> list[int]:
@@ -121,7 +121,7 @@ class SwitchHistory:
         instants, history = self._history
         known = {key: amplitude(np.frombuffer(key, np.uint8)) for key in set(map(bytes, history))}
         sizes = np.array([known[bytes(states)] for states in history])
-        flows = np.concatenate([[False], sizes > _TRICKLE * sizes.max(), [False]])
+        flows = np.concatenate([[False], sizes > TRICKLE * sizes.max(), [False]])
         edges = np.array([-math.inf, *instants, math.inf])[np.flatnonzero(np.diff(flows))].tolist()
         return list(zip(edges[::2], edges[1::2], strict=True))
 

@@ -112,7 +112,7 @@ def mark_events(
         axes.axvline(time / second, color=style.GREY, linewidth=0.7, linestyle=":", zorder=1)
     for time, words in in_words(events * labelled, _LABEL_ROOM * (window[1] - window[0])):
         axes.annotate(
-            "\n".join(words[:3]),
+            "\n".join(words[:4]),
             (time / second, 1),
             (-4, 3),
             xycoords=("data", "axes fraction"),

@@ -93,7 +93,9 @@ class DurationCheck:
         # The other step has errors of its own, so it is set beside itself too.
         coarse = longer.read([of_peak._replace(window=(0.0, end))])[0].value
         if not later > (1 + _TOLERANCE) * max(known, coarse) + 100 * traces[0].floor:
-            return reading._replace(later=known)
+            # A motor's voltage dies away, where its phasor would have had it recover.
+            is_over = kind == Later.RECOVERY and reading.doubt == Doubt.RISING
+            return reading._replace(later=known, doubt=None if is_over else reading.doubt)
         doubt = Doubt.HIGHER_LATER if kind == Later.RECOVERY else Doubt.RISING
         return reading._replace(doubt=reading.doubt or doubt, later=later)
 

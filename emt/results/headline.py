@@ -46,6 +46,11 @@ class Headline:
     def signal(self, name: str) -> Signal:
         return self._data.catalogue.signals(name)[0]
 
+    def fault_of(self, name: str) -> str:
+        """Name whose κ a current can be set beside. That is taken on a fault's first circuit."""
+        where = self.signal(name).address
+        return "" if where.circuit else where.owner
+
     def _unit(self, name: str) -> str:
         return self._data.catalogue.unit(self.signal(name))
 

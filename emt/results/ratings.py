@@ -28,7 +28,7 @@ class Kind(NamedTuple):
 #: By the field of `rated`. The rate of rise is what `trv_time` is judged by.
 KINDS = {
     "making_current": Kind("peak", "making current", "A"),
-    "breaking_current": Kind("breaking", "breaking current", "A"),
+    "breaking_current": Kind("interrupted", "breaking current", "A"),
     "dc_share": Kind("dc_share", "DC share", "%", True),
     "arcing_time": Kind("arcing_time", "arcing time", "s"),
     "trv_peak": Kind("trv_peak", "recovery voltage's peak", "V", True),
@@ -104,6 +104,10 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
     candidates = measures(kind.measure)
     unchecked = data.read(measures("trv_peak") if name == "trv_time" else candidates)
     worst = max(range(len(operations)), key=lambda k: rank(unchecked[k]))
+    if name == "breaking_current":  # where they are the same, the usual measure says more
+        usual = measures("breaking")[worst]
+        is_same = data.read([usual])[0].value == unchecked[worst].value
+        candidates[worst] = usual if is_same else candidates[worst]
     (reading,), (pole, operation) = run.checked(candidates[worst : worst + 1]), operations[worst]
     if math.isnan(reading.value) and not reading.lack:
         return None

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -157,6 +157,10 @@ class Signals(ABC):
         """Return up to `count` samples from before the first."""
         return np.empty(0)
 
+    def going_on(self, signal: Signal, first: int) -> Floats | None:
+        """Return how a stretch would go on from its first sample, if that can be known."""
+        return None
+
     @abstractmethod
     def _new_trace(self, signal: Signal) -> Trace: ...
 
@@ -239,7 +243,8 @@ class Signals(ABC):
         return self._taken_apart(signal, parts.split, self._parts)
 
     def envelopes(self, signal: Signal) -> Envelopes:
-        return self._taken_apart(signal, over_time, self._envelopes)
+        method = partial(over_time, going_on=partial(self.going_on, signal))
+        return self._taken_apart(signal, method, self._envelopes)
 
     def _taken_apart(
         self,

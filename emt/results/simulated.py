@@ -1,7 +1,7 @@
 """The signals of a simulation, which can run its case again for whatever it lacks."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from emt.components.roles import Reports
 from emt.errors import InputError
 from emt.measures import envelopes, offset
 from emt.measures.events import SWITCHINGS, Event
-from emt.measures.exponentials import DRIFTING, LINEAR, Nature
+from emt.measures.exponentials import DRIFTING, LINEAR, SLOWING, SLOWING_ALONE, Nature
 from emt.measures.names import Catalogue, Signal
 from emt.measures.reading import Reading
 from emt.measures.trace import Floats, Span, Trace
@@ -23,11 +23,13 @@ from emt.model import impedances
 from emt.model.followers import overflux_doubts
 from emt.model.model import Model
 from emt.model.stages import Stages
-from emt.model.switchgear import SwitchHistory
+from emt.model.switchgear import TRICKLE, SwitchHistory
 from emt.model.timetable import Timetable
 from emt.results.replay import Given, as_given, name_events, undisturbing
 from emt.results.signals import Signals
 from emt.solver.engine import Engine
+
+_MOST_CONTINUED = 24  # switchings; each short stretch between them takes a run
 
 
 def catalogue(model: Model) -> Catalogue:
@@ -211,6 +213,8 @@ class Simulated(Signals):
         return offset.missing_zeros(trace)
 
     def nature(self, signal: Signal) -> Nature:
+        if self.model.circuit.infeeds and not any(part.swings for part in self.case.components):
+            return SLOWING if self.can_ring else SLOWING_ALONE
         has_clamped = bool(self.model.circuit.limiters) and self.has_clamped
         return DRIFTING if self.model.drifts(signal.unfiltered, has_clamped) else LINEAR
 
@@ -231,10 +235,25 @@ class Simulated(Signals):
         return self.switchgear.steady(signal.name, instant) if signal.is_linear else math.nan
 
     def alternating(self, signal: Signal) -> list[Span]:
-        return self.switchgear.alternating([signal.name] if signal.is_linear else signal.stored)
+        return self._while_flowing(signal, self.switchgear.alternating)
 
     def disturbed(self, signal: Signal) -> list[Span]:
-        return self.switchgear.disturbed([signal.name] if signal.is_linear else signal.stored)
+        return self._while_flowing(signal, self.switchgear.disturbed)
+
+    def _while_flowing(self, signal: Signal, find: Callable[[list[str]], list[Span]]) -> list[Span]:
+        """The phasors keep every EMF up, but a motor's current dies away by itself."""
+        names = [signal.name] if signal.is_linear else signal.stored
+        spans = find(names)
+        if not (spans and self.model.circuit.infeeds):
+            return spans
+        self.fetch(signal.stored)
+        steady = max(self.switchgear.steady(name, end) for name in names for _, end in spans)
+        flowing, clipped = self.time[np.abs(self.samples(signal)) > TRICKLE * steady], []
+        for start, end in spans:
+            last = float(flowing[flowing <= end].max(initial=-math.inf))
+            has_died = last < min(end, self.time[-1]) - 1 / self.frequency
+            clipped.append((start, last if has_died else end))
+        return [(start, end) for start, end in clipped if start < end]
 
     def rated(self, signal: Signal) -> float:
         return self.model.rated_amplitude(signal.name) if signal.is_linear else math.nan
@@ -249,6 +268,13 @@ class Simulated(Signals):
             if event.action in SWITCHINGS
             or (event.action == "part" and switches[index[event.pole]].arc)
         ]
+
+    def going_on(self, signal: Signal, first: int) -> Floats | None:
+        if len(self.bends) > _MOST_CONTINUED:
+            return None
+        instant, plain = float(self.time[first]), self.catalogue.signals(signal.unfiltered)[0]
+        course = self.undisturbed(plain, instant)
+        return course.samples[first : course.stretch(instant).stop]
 
     def cuts(self, signal: Signal) -> list[int]:
         return [self.index(event.time) + 1 for event in self.bends]

@@ -8,9 +8,11 @@ import numpy as np
 from emt import units
 from emt.errors import Caution, EmtError, some_of
 from emt.measures.reading import Doubt, Reading
+from emt.measures.table import Later
 from emt.model.layout import Layout
 from emt.model.model import Model
 from emt.results import auto_step
+from emt.results.duration_check import DurationCheck
 from emt.results.result import step_warnings
 from emt.results.signals import waveforms_of
 from emt.results.simulated import Simulated
@@ -87,7 +89,10 @@ class Checked:
         except EmtError:  # the study reports it, unless the run is only too long to record
             return 0.0
         check = StepCheck(run, evaluator.is_auto)
-        for index, reading in enumerate(check.checked(measures, readings)):
+        checked = check.checked(measures, readings)
+        if any(measure.kind.later == Later.RECOVERY for measure in measures):
+            checked = DurationCheck(run).checked(measures, checked)
+        for index, reading in enumerate(checked):
             known = self._unsure.get(index, (Reading(), point))[0].finer
             if reading.finer and (not known or reading.finer.step < known.step):
                 self._unsure[index] = reading, point

@@ -186,7 +186,7 @@ def test_the_search_is_never_below_a_dense_map(seed):
     dense = emt.sweep(network, {"F.delay.b": CYCLE, "F.delay.c": CYCLE}, measure)[measure]
     assert (
         emt.worst(network, dict.fromkeys(["F.delay.b", "F.delay.c"], (0, 0.02)), measure).value
-        > dense.max() - 1e-4
+        > np.nanmax(dense) - 1e-4
     )
 
 
@@ -195,7 +195,7 @@ def test_the_search_copes_with_the_jumps_of_tz_and_repeats_itself():
     bounds = dict.fromkeys(["F.delay.b", "F.delay.c"], (0, 0.02))
     dense = emt.sweep(network, dict.fromkeys(bounds, CYCLE), "F.i.a.tz")["F.i.a.tz"]
     worst = emt.worst(network, bounds, "F.i.a.tz")
-    assert worst.value > dense.max() - 1e-5
+    assert worst.value > np.nanmax(dense) - 1e-5
     assert worst.to_dict() == emt.worst(network, bounds, "F.i.a.tz", workers=1).to_dict()
     assert emt.worst(network, bounds, "F.i.a.tz", smallest=True).value < dense.min() + 1e-5
 

@@ -26,6 +26,7 @@ class SeriesCapacitor(Component):
     """
 
     kind = "series_capacitor"
+    swings = True
     reports = Reports.ENERGY
     joins_level = True
     symbol = Symbol.PLATES

@@ -43,6 +43,7 @@ class Capacitor(TwoTerminal):
     """A `capacitance` (F) `between` two nodes, with an optional `initial_voltage` (V)."""
 
     kind = "capacitor"
+    swings = True
     symbol = Symbol.PLATES
     labelled = (("capacitance", "F"),)
 

@@ -21,17 +21,16 @@ def hold(
     terms: Complexes,
     count: int,
     cycle: float,
-    band: float,
-    decay: float,
+    bands: tuple[float, float, float],
     places: Floats,
     harmonics: Complexes,
     found: Floats,
 ) -> None:
     """Fill a column for each place. That and the `cycle` are in samples.
 
-    A term is a harmonic if its frequency is within `band` times the power frequency of one and,
-    above the first, if it dies by less than `decay` nepers a radian.
+    See `emt.measures.exponentials.Nature` for the `bands`: its first three fields.
     """
+    slowest, band, decay = bands
     for column in range(len(places)):
         offset = dc = 0.0
         ringing = 0j
@@ -40,12 +39,12 @@ def hold(
         for k in range(count):
             value = terms[1, k] * cmath.exp(terms[0, k] * places[column])
             rate = terms[0, k] * (cycle / (2 * math.pi))
-            order = int(rate.imag + 0.5)
+            order = max(int(rate.imag + 0.5), 1)
             if abs(rate.real) > _FASTEST_OFFSET:
                 continue
-            if rate.imag <= 1 - band:
+            if rate.imag <= slowest:
                 offset += value.real
-                dc += value.real if rate.imag < band else 0.0
+                dc += value.real if rate.imag < min(band, slowest) else 0.0
             elif _is_harmonic(rate, order, band, decay):
                 harmonics[order] += value
             else:
@@ -58,7 +57,7 @@ def hold(
 
 @kernel
 def _is_harmonic(rate: complex, order: int, band: float, decay: float) -> bool:
-    is_near = abs(rate.imag - order) < band * min(1.0, 3 / order)
+    is_near = rate.imag < 1 or abs(rate.imag - order) < band * min(1.0, 3 / order)
     return is_near and order <= HARMONICS and (order == 1 or abs(rate.real) < decay)
 
 

@@ -6,6 +6,7 @@ import logging
 import os
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,13 +21,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FOLDER = Path(__file__).parent
 
 
-def _cache_folder() -> str | None:
-    """Find a writable folder that is named after the source of all the kernels.
+@cache
+def _cache_folder(home: Path) -> str | None:
+    """Find a writable folder that is named after the source of the kernels in `home` and here.
 
     numba checks only the file of the function that it loads, and would miss a change in a
     function that this one calls.
     """
-    files = sorted(_FOLDER.parents[1].glob("*/kernels/*.py"))
+    files = sorted({*_FOLDER.glob("*.py"), *home.glob("*.py")})
     source = b"".join(path.read_bytes() for path in files)
     name = f"emt-kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
@@ -81,27 +83,27 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
             return super().load_overload(sig, target_context)
 
 
-_CACHE = _cache_folder()
 event.register("numba:compile", _Announcer())
 
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def decorate(function: Function) -> Function:
         config: Any = numba.config
+        folder = _cache_folder(Path(function.__code__.co_filename).parent)
         # numba reads the folder here, and the caller's own functions must not land in it.
-        usual, config.CACHE_DIR = config.CACHE_DIR, _CACHE or ""
+        usual, config.CACHE_DIR = config.CACHE_DIR, folder or ""
         try:
             # Without the runtime there is no reference counting, which would cost more than
             # a small step does. In return, kernels cannot allocate.
             compiled = numba.njit(
-                cache=_CACHE is not None,
+                cache=folder is not None,
                 nogil=True,
                 error_model="numpy",
                 no_cfunc_wrapper=True,
                 _nrt=False,
                 **options,
             )(function)
-            if _CACHE and isinstance(getattr(compiled, "_cache", None), FunctionCache):
+            if folder and isinstance(getattr(compiled, "_cache", None), FunctionCache):
                 compiled._cache = _QuickCache(function)  # noqa: SLF001 - numba has no other way
         finally:
             config.CACHE_DIR = usual

@@ -29,9 +29,9 @@ def about_parting(trials: Trials) -> str:
 
 
 def not_covered(
-    trials: Trials, read_again: Mapping[str, float], rises_after: float
+    trials: Trials, read_again: Mapping[str, float], window: float, later: float
 ) -> Iterator[str]:
-    """`rises_after` is how long the runs lasted after the parting, if a recovery outlasts that."""
+    """If the worst recovery voltage outlasts the runs' `window`, it is `later` at its highest."""
     name, case = trials.breaker.name, trials.given
     if left := [words for kind, words in FAULT_KINDS.items() if kind not in trials.kinds]:
         yield f"These kinds of fault were left out: {', '.join(left)}."
@@ -52,11 +52,16 @@ def not_covered(
         "The DC share and the recovery voltage were not judged in poles that switch only a load "
         "or a charging current, and no pole restrikes or needs a least arcing time."
     )
-    if rises_after:
+    if swinging := [part.name for part in case.components if part.swings and part.buses]:
         yield (
-            f"The recovery voltage was searched for {units.show(rises_after, 's', 3)} after the "
-            "parting, and only the worst was followed further; a longer simulation.duration "
-            "follows all."
+            f"The swing of {some_of(swinging)} counts in the DC share and not in the breaking "
+            "current, so crests can stand further apart than that current says."
+        )
+    if later > 0:
+        yield (
+            f"The recovery voltage was searched for {units.show(window, 's', 3)} after the "
+            f"parting. The worst goes on to about {units.show(later, 'V', 3)} after that, and others were "
+            "not followed; a longer simulation.duration follows all."
         )
     for step in dict.fromkeys(read_again.values()):
         duties = " and the ".join(KINDS[n].words for n in read_again if read_again[n] == step)

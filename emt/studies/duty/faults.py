@@ -66,6 +66,13 @@ class Trials:
         most = max(self._currents[family[:2]].max() for family in self.families)
         self.least_current = LEAST_INTERRUPTED * most / math.sqrt(2)
 
+    @property
+    def has_other_breakers(self) -> bool:
+        """Does any other switchgear open?"""
+        orders = zip(self._timetable.subjects, self._timetable.commands, strict=True)
+        opening = {pole.owner for pole, command in orders if command.action == Action.OPEN}
+        return bool(opening - {self.breaker.name, self.fault.name, *self.others})
+
     def _alone(self, changes: dict[str, Any]) -> Case:
         """Return the user's case with these changes, and without its other faults."""
         case = self.given.replace(changes)

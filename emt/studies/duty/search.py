@@ -20,7 +20,7 @@ from emt.studies.runner import Runner
 
 #: Measures that the same runs give.
 OF_RECOVERY = "trv_peak", "rrrv"
-GROUPS = ("peak",), ("breaking", "dc_share"), ("arcing_time",), OF_RECOVERY
+GROUPS = ("peak",), ("interrupted", "dc_share"), ("arcing_time",), OF_RECOVERY
 #: How long a zero is waited for, in s.
 LONGEST_WAIT = 2.0
 
@@ -87,7 +87,12 @@ class DutySearch:
         self._rank(group, step, {family: np.unique(picks[family], axis=0) for family in picks})
 
     def _window_of(self, group: Sequence[str]) -> float:
-        return 0.0 if "breaking" in group else self.window
+        """What is read at the parting needs no more, but for the arcs that others go out in."""
+        return (
+            self.trials.period * 2 * self.trials.has_other_breakers
+            if "dc_share" in group
+            else self.window
+        )
 
     def _rank(
         self, group: tuple[str, ...], step: float | None, picks: dict[Family, Floats] | None

@@ -54,8 +54,14 @@ def duty(
     found = (confirmer := Confirmer(search)).run(progress)
     highest = found["trv_peak"].of_all
     limits = ratings.limits(trials.breaker, highest.stress.reading.value if highest else math.nan)
+    steepest, jumps = found["rrrv"].surest, bool(search.jumps or (highest and highest.stress.jumps))
+    if jumps and not (steepest and steepest.stress.exceeds(limits["rrrv"] or math.inf)):
+        # A jump is steeper than any rate that was found, but must not hide one that fails.
+        found["rrrv"] = Worst(None, None, None)
     notes = [*Model(trials.case(trials.families[0], 0.0)).doubts(), *trials.notes]
-    notes += (text for name in KINDS for text in _cautions(name, found[name]))
+    notes += (
+        text for name in KINDS for text in _cautions(name, found[name], bool(limits["trv_peak"]))
+    )
     unsure = {
         name
         for name, (_, worst, _) in found.items()
@@ -67,8 +73,8 @@ def duty(
         unsure.update(names)
         notes.append(text)
     demands = {name: _demand(name, found[name], limits[name], name in unsure) for name in KINDS}
-    judged = {name: _judge(name, found[name], name in unsure, search) for name in KINDS}
-    still_rises = bool(highest and highest.stress.reading.is_lower_bound)
+    judged = {name: _judge(name, found[name], name in unsure, jumps) for name in KINDS}
+    later = highest.stress.most if highest and highest.stress.reading.is_lower_bound else 0.0
     rrrv, notes = demands.pop("rrrv"), list(dict.fromkeys(notes))
     warn(notes)
     return Duty(
@@ -82,7 +88,7 @@ def duty(
         notes,
         trials.kinds,
         any(family.is_closed_onto for family in trials.families),
-        list(coverage.not_covered(trials, confirmer.read_again, search.window * still_rises)),
+        list(coverage.not_covered(trials, confirmer.read_again, search.window, later)),
         coverage.about_parting(trials),
         judged,
     )
@@ -93,11 +99,12 @@ def _shown(name: str, worst: Worst) -> list[Found | None]:
     return [None if one and name == "trv_time" and one.stress.jumps else one for one in worst[:2]]
 
 
-def _cautions(name: str, worst: Worst) -> Iterator[str]:
+def _cautions(name: str, worst: Worst, is_recovery_rated: bool) -> Iterator[str]:
+    """That an unrated recovery voltage is higher later is among what was not covered."""
     for one in filter(None, _shown(name, worst)):
         measure, reading, where = one.stress.measure, one.stress.reading, f" (with {one.words})"
         yield from step_warnings([measure], [reading], where=where)
-        if reading.doubt:
+        if reading.doubt and (is_recovery_rated or reading.doubt != Doubt.HIGHER_LATER):
             yield remark_on([measure.name], reading, where)
 
 
@@ -118,8 +125,7 @@ def _gaps(
             f"{name}: after some faults its recovery voltage jumps within a step, so the peak "
             f"lacks any overshoot and there is no rate of rise; {fix}shorten simulation.step"
         )
-        rate = found["rrrv"].of_all
-        if is_open or limits["rrrv"] or (rate and rate.stress.reading.value > 0):
+        if is_open or limits["rrrv"]:
             yield ["rrrv", *["trv_peak"] * is_open], Caution.about((), text, not fix)
     after_parting = [duty for duty in KINDS if duty != "making_current"]
     if search.uncleared:
@@ -134,16 +140,16 @@ def _gaps(
             f"{name}: cannot be tried closing onto a fault, as with it open, {problem}",
         )
     missing = [duty for duty in KINDS if limits[duty] and not found[duty].of_all]
-    if missing and not (search.uncleared or search.jumps):
+    if missing and not (search.uncleared or search.jumps or (peak and peak.stress.jumps)):
         words = " or ".join(KINDS[duty].words for duty in missing)
         yield missing, f"{name}: has no {words}, as it interrupts none of these faults"
 
 
-def _judge(name: str, worst: Worst, is_unsure: bool, search: DutySearch) -> Judged:
+def _judge(name: str, worst: Worst, is_unsure: bool, jumps: bool) -> Judged:
     at_once, of_all, surest = worst
     cells = []
     for one in (at_once, of_all):
-        is_jump = name in ("trv_time", "rrrv") and bool(one.stress.jumps if one else search.jumps)
+        is_jump = name in ("trv_time", "rrrv") and bool(one.stress.jumps if one else jumps)
         if one is None or (name == "trv_time" and is_jump):
             cells.append(cell_of(Reading(lack=Lack.JUMPS if is_jump else None), ""))
         else:
