@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import emt
-from audit import __main__ as command
-from audit import product
+from audit import command, product
 from audit.dice import Dice
 from audit.examine import examine
 from audit.figures import Figure, figures, tables

@@ -49,7 +49,7 @@ class DurationCheck:
             if all(signal.is_linear for signal in measure.signals)
         ]
         try:
-            if some and self._is_needed:
+            if some and (self._is_needed or any(readings[k].doubt == Doubt.RISING for k in some)):
                 longer = self._run_on(waveforms_of(measures[k] for k in some))
                 for k in some:
                     found[k] = self._beside(longer, measures[k], readings[k])
@@ -93,8 +93,8 @@ class DurationCheck:
         # The other step has errors of its own, so it is set beside itself too.
         coarse = longer.read([of_peak._replace(window=(0.0, end))])[0].value
         if not later > (1 + _TOLERANCE) * max(known, coarse) + 100 * traces[0].floor:
-            # A motor's voltage dies away, where its phasor would have had it recover.
-            is_over = kind == Later.RECOVERY and reading.doubt == Doubt.RISING
+            # A motor's voltage dies away, and crests that grow may be all but there.
+            is_over = reading.doubt == Doubt.RISING and until > end + 2 / longer.frequency
             return reading._replace(later=known, doubt=None if is_over else reading.doubt)
         doubt = Doubt.HIGHER_LATER if kind == Later.RECOVERY else Doubt.RISING
         return reading._replace(doubt=reading.doubt or doubt, later=later)

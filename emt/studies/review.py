@@ -90,7 +90,8 @@ class Checked:
             return 0.0
         check = StepCheck(run, evaluator.is_auto)
         checked = check.checked(measures, readings)
-        if any(measure.kind.later == Later.RECOVERY for measure in measures):
+        recovers = any(measure.kind.later == Later.RECOVERY for measure in measures)
+        if recovers or any(reading.doubt == Doubt.RISING for reading in checked):
             checked = DurationCheck(run).checked(measures, checked)
         for index, reading in enumerate(checked):
             known = self._unsure.get(index, (Reading(), point))[0].finer

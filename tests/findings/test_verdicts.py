@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import OMEGA, case, instants, line, unit_source
+from tests.helpers import OMEGA, case, instants, line, may_warn, unit_source
+from tests.references.crests import through_crests
 
 Z = 0.06 + 1j
 RMS = 1 / abs(Z) / math.sqrt(2)
@@ -43,6 +44,61 @@ def test_the_later_of_two_parallel_poles_has_the_whole_current():
     assert 0 < halves < 3
 
 
+def test_a_pole_is_held_to_what_its_parallel_one_leaves_it_during_its_arc():
+    study = side_by_side(0.03, rated={"breaking_current": 0.7 * RMS})
+    run = emt.simulate(study.replace({"first.arc_voltage": 0.005}), "second.i.interrupted")
+    assert run.measure("second.i.breaking") == pytest.approx(RMS / 2, rel=2e-3)
+    assert run.measure("second.i.interrupted") == pytest.approx(RMS, rel=2e-3)
+    assert run.summary().findings[0].startswith("second is not adequate for this run: the breaking")
+    assert emt.simulate(study).measure("second.i.interrupted") == pytest.approx(RMS / 2, rel=2e-3)
+
+
+def motor_behind_breaker(fault_bus, h, duration):
+    plate = {"power": 3e6, "power_factor": 0.88, "efficiency": 0.96, "locked_rotor_current": 5}
+    return case(
+        emt.Source("grid", bus="b", voltage=6e3, short_circuit_power=200e6),
+        emt.Breaker("CB", between=["b", "m"], open_at=0.09),
+        emt.Motor("M", bus="m", voltage=6e3, h=h, slip=0.006, **plate),
+        emt.Fault("F", bus=fault_bus, at=0.01),
+        duration=duration,
+        step=5e-5,
+    )
+
+
+def test_the_wave_of_a_motor_that_slows_down_is_its_ac_part():
+    study = motor_behind_breaker("b", 0.25, 0.2)
+    run, unbroken = emt.simulate(study), emt.simulate(study.replace({"CB.open_at": None}))
+    assert run.measure("M.speed.value@90ms") < 0.85
+    for phase in "abc":
+        upper, lower = through_crests(unbroken.time, unbroken[f"CB.i.{phase}"], 0.09)
+        assert run.measure(f"CB.i.{phase}.breaking") == pytest.approx(
+            (upper - lower) / 8**0.5, rel=0.02
+        )
+    assert not any(mark.startswith(">") for row in table(run, "Breakers").rows for mark in row)
+
+
+def test_a_fault_that_only_a_motor_still_feeds_is_cleared():
+    short, long = (emt.simulate(motor_behind_breaker("m", 1.5, d)) for d in (1.0, 1.5))
+    assert not any("cleared" in finding for finding in long.summary().findings)
+    assert long.measure("F.i.a.fault_time") == short.measure("F.i.a.fault_time") < 0.9
+    assert long.measure("F.i.a.ith") == pytest.approx(short.measure("F.i.a.ith"))
+
+
+def test_a_beat_that_peaks_after_the_run_has_ended_is_found():
+    plate = {"bus": "out", "voltage": 1.5**0.5}
+    parts = (
+        unit_source(0.001 + 0.02j),
+        emt.Breaker("CB", between=["hv", "out"], open_at=0.005, rated={"trv_peak": 1.8}),
+        emt.Reactor("reactor", q=0.085, x_r=2000, **plate),
+        emt.CapacitorBank("cable", q=0.1, neutral="solid", **plate),
+    )
+    short, long = (emt.simulate(case(*parts, duration=d, step=5e-5)) for d in (0.1, 0.3))
+    assert long.measure("CB.v.trv_peak") == pytest.approx(2, rel=0.02)
+    with pytest.warns(emt.EmtWarning, match="higher after the run has ended"):
+        assert short.measure("CB.v.trv_peak") < 1.8
+    assert not any("keeps to the ratings" in finding for finding in short.summary().findings)
+
+
 def test_ku_goes_by_the_switchgear_at_the_peak_in_runs_and_studies_alike():
     study = side_by_side(0.05)
     run = emt.simulate(study)
@@ -63,6 +119,7 @@ def test_a_fault_elsewhere_that_comes_later_is_not_in_ik():
     assert emt.sweep(both, {"F.at": [0]}, "F.i.ku")["F.i.ku"][0] == pytest.approx(alone)
 
 
+@may_warn("F.i.a.peak: is")
 @pytest.mark.parametrize(("resistance", "has_ku"), [(0.02, False), (0.6, True)])
 def test_a_peak_has_a_ku_only_if_an_offset_and_the_sine_explain_it(resistance, has_ku):
     bank = emt.CapacitorBank("C", bus="hv", voltage=1.5**0.5, q=0.03, neutral="solid")

@@ -4,27 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from scipy.interpolate import CubicSpline
 
 import emt
 from emt.measures import envelopes
 from emt.measures.exponentials import DRIFTING, LINEAR
 from tests.helpers import OMEGA, assert_close, case, unit_source
+from tests.references.crests import through_crests
 from tests.references.machine import Machine
 from tests.references.switched_circuit import Response
-
-
-def through_crests(time, current, at):
-    """Return the upper and lower envelopes, as splines through each cycle's highest crest."""
-    found = []
-    for sign in (1, -1):
-        values, cycle = sign * current, round(0.02 / (time[1] - time[0]))
-        tops = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
-        tops = [
-            k for k in tops if values[k] == values[max(k - cycle // 2, 0) : k + cycle // 2].max()
-        ]
-        found.append(CubicSpline(time[tops], current[tops])(at))
-    return found
 
 
 def salient_machine(dice):
@@ -116,6 +103,13 @@ def test_harmonics_turn_and_other_ringing_is_left_out(seed, nature):
     found = envelopes.at(wave(turns, turns) + ringing, cycle, place, nature)
     assert found[:2] == pytest.approx((held.max(), held.min()), abs=3e-3)
     assert found.is_clear
+
+
+def test_a_stage_too_short_to_have_crests_has_the_envelopes_that_it_would_go_on_with():
+    run = emt.simulate(emt.load("generator_breaker"))
+    for at in (0.006, 0.03):
+        share = run.measure(f"CB.i.b.dc_share@{at}s")
+        assert run.measure(f"CB.i.b.asymmetry.value@{at}s") == pytest.approx(share, rel=5e-3)
 
 
 def test_a_record_has_the_envelopes_of_its_run(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 
 import emt
 from emt.studies.duty.faults import Trials
-from tests.helpers import OMEGA, case, line
+from tests.helpers import OMEGA, case, line, may_warn, warns
 from tests.references.feeders import feeder, on_a_grid
 
 RATIO, PARTING, PHASE = 0.07, 0.04, 110e3 / math.sqrt(3)
@@ -139,6 +139,7 @@ def energised(**breaker):
     return behind_r_and_x(*parts, fault={"phases": "a", "at": 0}, **fields)
 
 
+@may_warn("at this step")
 def test_a_breaker_that_closes_is_searched_when_closing_onto_each_fault():
     study = energised(close_at=0.02 + 0.0117, open_at=0.0317 + PARTING)
     result = emt.duty(study, "CB", kinds="a-earth", workers=1)
@@ -236,7 +237,8 @@ def test_a_voltage_that_jumps_is_judged_only_where_no_overshoot_could_matter():
 def test_there_is_no_verdict_if_a_relay_misses_some_faults_or_a_jump_meets_an_envelope():
     relay = emt.Relay("R", current="CB.i.res", pickup=500, delay=0.03, opens="CB")
     rated = {"breaking_current": 1e5, "trv_peak": 400e3, "trv_time": 1e-4}
-    result = emt.duty(behind_r_and_x(relay, open_at=[], rated=rated), "CB")
+    with warns("jumps within a step", "no relay opens it"):
+        result = emt.duty(behind_r_and_x(relay, open_at=[], rated=rated), "CB")
     assert result.adequate is None
     assert "breaking current" in result.verdict
     assert "jumps within a step" in result.warnings[-2]

@@ -154,7 +154,7 @@ def test_the_search_finds_the_published_worst_cases(changes, ku, simultaneous):
 
 
 @pytest.mark.parametrize("seed", range(20))
-@may_warn("still rises when the run ends")
+@may_warn("still rises when the run ends", "its peak is a surge")
 def test_the_search_is_never_below_a_dense_map(seed):
     random = np.random.default_rng(seed)
     z1, z0 = (
