@@ -1,10 +1,10 @@
 """Branches, switches, what is not linear, waves and detectors."""
 
-import math
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
+from emt.by_point import maths
 from emt.circuit.forms import Form, Triple
 from emt.circuit.rational import Spread
 
@@ -103,7 +103,7 @@ class Varistor:
         if voltage <= self.level:
             return self.branch.conductance * voltage
         start, current, exponent = max(point for point in self.curve if point.height < voltage)
-        return current * math.exp(min(exponent * math.log(voltage / start), 230))
+        return current * maths.exp(min(exponent * maths.log(voltage / start), 230))
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,6 +4,8 @@ import cmath
 import math
 from collections.abc import Iterable, Sequence
 
+from emt.by_point.maths import largest
+
 Form = dict[int, float]
 Triple = tuple[Form, Form, Form]
 
@@ -57,7 +59,7 @@ def triple(forms: Sequence[Form]) -> Triple:
 
 def mixed(rows: Iterable[Sequence[float]], forms: Sequence[Form]) -> list[Form]:
     """Return a weighted sum for each row, without what cancels but for rounding."""
-    least = _CANCELLED * max((abs(w) for form in forms for w in form.values()), default=0.0)
+    least = _CANCELLED * largest(0.0, *(abs(w) for form in forms for w in form.values()))
     sums = (weighted(row, forms).items() for row in rows)
     return [{v: weight for v, weight in terms if abs(weight) > least} for terms in sums]
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
+from emt.by_point import maths
 from emt.circuit.elements import (
     Arc,
     Branch,
@@ -70,7 +71,7 @@ class Circuit:
         return [*self.machines, *self.motors, *self.inverters]
 
     @property
-    def limiters(self) -> list[Varistor | Core]:
+    def nonlinear_branches(self) -> list[Varistor | Core]:
         """All that is linear up to a level."""
         return [*self.varistors, *self.cores]
 
@@ -100,10 +101,10 @@ class Circuit:
         if frequency not in self.oscillators:
             self.oscillators[frequency] = self._variable(), self._variable()
         sine, cosine = self.oscillators[frequency]
-        self.largest_source = max(self.largest_source, abs(amplitude))
+        self.largest_source = maths.largest(self.largest_source, abs(amplitude))
         if frequency == 0:
             return {cosine: amplitude}
-        return {sine: amplitude * math.cos(angle), cosine: amplitude * math.sin(angle)}
+        return {sine: amplitude * maths.cos(angle), cosine: amplitude * maths.sin(angle)}
 
     def series(
         self, drop: Form, resistance: float, inductance: float, initial: float | None = None

@@ -11,7 +11,7 @@ from emt.measures.reading import Doubt, Reading
 from emt.results.result import Cell, remark_on, step_warnings
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
-from emt.solver.fittings import Command
+from emt.solver.commands import Command
 
 
 def table_cautions(waves: Waveforms, cells: Iterable[Cell]) -> list[str]:

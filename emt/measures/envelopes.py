@@ -13,11 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emt.compiled import Flags, Floats, Ints
 from emt.measures import parts
-from emt.measures.exponentials import LINEAR, Floats, Nature, decompose
+from emt.measures.exponentials import LINEAR, Nature, held
+from emt.measures.kernels.samples import find_peaks
 
 #: In this many cycles around an instant, the terms are looked for.
 SPAN = 3.0
+#: Nothing is read that comes this many cycles after it, though another pole may still be going out.
+LONGEST_REACH = 3.25
 
 # A shorter stretch, in cycles, cannot tell drifting terms apart, nor a still shorter one any.
 _SHORTEST_DRIFTING, _SHORTEST = 1.4, 0.1
@@ -26,26 +30,10 @@ _CANCELLING = 3.0  # terms that are this much larger than their sum have not bee
 _INSTANTS_A_CYCLE = 64
 
 
-class Instant(NamedTuple):
-    upper: float
-    lower: float
-    is_clear: bool
-
-
 class Envelopes(NamedTuple):
     upper: Floats
     lower: Floats
     fitted: NDArray[np.bool_]  # elsewhere, the values are the neighbours'
-
-
-def at(samples: Floats, cycle: float, place: float, nature: Nature) -> Instant | None:
-    """Return them at one sample number of a stretch, or None if it is too short."""
-    first = _window_start(len(samples), cycle, place)
-    window = samples[first : first + round(SPAN * cycle)]
-    if not window.any():
-        return None
-    (upper,), (lower,), is_clear = _in_window(window, cycle, np.array([place - first]), nature)
-    return None if math.isnan(upper) else Instant(float(upper), float(lower), is_clear)
 
 
 def over_time(
@@ -72,8 +60,12 @@ def over_time(
     return filled and Envelopes(*filled)
 
 
-def _window_start(length: int, cycle: float, place: float) -> int:
-    return max(min(round(place - SPAN * cycle / 2), length - round(SPAN * cycle)), 0)
+def window_around(firsts: Ints, stops: Ints, cycle: float, places: Floats) -> tuple[Ints, Ints]:
+    """Return the part of each stretch in which to look, for a place that counts from its first."""
+    width = round(SPAN * cycle)
+    shifts = np.minimum(np.round(places - SPAN * cycle / 2).astype(int), stops - firsts - width)
+    starts = firsts + np.maximum(shifts, 0)
+    return starts, np.minimum(starts + width, stops)
 
 
 def _in_stretch(samples: Floats, cycle: float, nature: Nature) -> Floats:
@@ -82,31 +74,40 @@ def _in_stretch(samples: Floats, cycle: float, nature: Nature) -> Floats:
     places = np.linspace(0, len(samples) - 1, count)
     middles = np.linspace(0, len(samples) - 1, math.ceil(len(samples) / cycle) + 1)
     blended, total = np.zeros((2, count)), np.zeros(count)
+    samples = np.require(samples, float, ["C", "W"])
     for middle in middles:
-        first = _window_start(len(samples), cycle, middle)
+        first, stop = window_around(np.array([0]), np.array([len(samples)]), cycle, middle)
         near = slice(*places.searchsorted([middle - cycle, middle + cycle]))
-        window = samples[first : first + round(SPAN * cycle)]
-        upper, lower, is_clear = _in_window(window, cycle, places[near] - first, nature)
+        (upper,), (lower,), (is_clear,) = in_windows(
+            samples[None], first, stop, places[None, near] - first, cycle, np.array([nature])
+        )
         weights = (1 + 1e-9 - np.abs(places[near] - middle) / cycle) * (1 if is_clear else 1e-6)
         blended[:, near] += weights * np.array([upper, lower])
         total[near] += weights
     return np.array([np.interp(np.arange(len(samples)), places, row / total) for row in blended])
 
 
-def _in_window(
-    samples: Floats, cycle: float, places: Floats, nature: Nature
-) -> tuple[Floats, Floats, bool]:
-    """Return both at these sample numbers, and whether they are sure. NaN if nothing can tell."""
-    is_linear = nature == LINEAR
+def in_windows(
+    samples: Floats, firsts: Ints, stops: Ints, places: Floats, cycle: float, natures: Floats
+) -> tuple[Floats, Floats, Flags]:
+    """Return both by point and place, and whether they are sure. NaN if nothing can tell."""
+    is_linear, lengths, peaks = (
+        (natures == LINEAR).all(axis=1),
+        stops - firsts,
+        np.empty(len(firsts)),
+    )
+    find_peaks(samples, firsts, stops, peaks)
     unsettled = parts.UNSETTLED if cycle > 20 * parts.UNSETTLED else 1
-    if len(samples) >= (_SHORTEST if is_linear else _SHORTEST_DRIFTING) * cycle and (
-        terms := decompose(samples[unsettled:], cycle, nature)
-    ):
-        held = terms.held(places - unsettled)
-        sizes = np.maximum(held.upper, -held.lower) + held.ringing
-        is_apart = sizes.max() < _CANCELLING * max(samples.max(), -samples.min())
-        fits = terms.misfit < _CLEAR_MISFIT * (held.upper - held.lower).max() / 2
-        if fits and (is_apart or (is_linear and len(samples) > cycle)):
-            return held.upper, held.lower, True
-    dc, amplitude, is_clear = parts.plain_fit(samples, cycle, places)
-    return dc + amplitude, dc - amplitude, is_clear
+    is_long = (lengths >= np.where(is_linear, _SHORTEST, _SHORTEST_DRIFTING) * cycle) & (peaks > 0)
+    ends = np.where(is_long, stops, firsts)
+    terms = held(samples, firsts + unsettled, ends, places - unsettled, cycle, natures)
+    upper, lower = terms.upper, terms.lower
+    is_apart = (np.maximum(upper, -lower) + terms.ringing).max(axis=1) < _CANCELLING * peaks
+    fits = terms.misfit < _CLEAR_MISFIT * (upper - lower).max(axis=1) / 2
+    is_clear = fits & (is_apart | (is_linear & (lengths > cycle)))
+    upper[peaks == 0] = lower[peaks == 0] = 0
+    for point in np.flatnonzero(~is_clear & (peaks > 0)):
+        window = samples[point, firsts[point] : stops[point]]
+        dc, amplitude, is_clear[point] = parts.plain_fit(window, cycle, places[point])
+        upper[point], lower[point] = dc + amplitude, dc - amplitude
+    return upper, lower, is_clear

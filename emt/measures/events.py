@@ -1,10 +1,10 @@
 """What happened during a run, and what follows from that for each pole."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from emt.components.names import Pole
+from emt.measures.event_table import EventTable, Openings
 
 #: What each action does to the state of its subject, or to that of a relay's two outputs.
 STATE_CHANGES: dict[str, dict[str, bool]] = {
@@ -45,15 +45,8 @@ class Opening(NamedTuple):
 
 
 def openings(events: Sequence[Event], pole: Pole | None) -> list[Opening]:
-    found: list[Opening] = []
-    arcing = False
-    for time, name, action in events:
-        if name == pole and action == "part":
-            found.append(Opening(time, math.inf, math.inf))
-        elif name == pole and action == "open" and arcing:
-            found[-1] = found[-1]._replace(opened=time)
-        elif action == "close" and found and found[-1].opened < time < found[-1].next_closing:
-            found[-1] = found[-1]._replace(next_closing=time)
-        if name == pole and action != "bypass":
-            arcing = action == "part"
-    return found
+    return listed(EventTable.of_one_point(events).openings(pole))
+
+
+def listed(of_one_point: Openings) -> list[Opening]:
+    return [*map(Opening, *(times[0].tolist() for times in of_one_point))]

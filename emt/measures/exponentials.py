@@ -5,19 +5,16 @@ machine, an arc or a core nearly so. Each term is then an offset, a harmonic or 
 frequency, however near to the others and however large.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from emt.measures.kernels import held_cycle
-from emt.measures.kernels.pencil import find_terms
+from emt.compiled import Floats, Ints
+from emt.measures.kernels import held_cycle, windows
 
-Floats = NDArray[np.float64]
-
-_SAMPLES_A_CYCLE, _FEWEST_SAMPLES = 24, 16
-_SMOOTHINGS = 4
+# A window is thinned to less than twice the samples a cycle that are aimed at.
+_MOST_CYCLES = 3.1
+_ROOM = int(2 * windows.SAMPLES_A_CYCLE * _MOST_CYCLES) + 3
 
 
 class Nature(NamedTuple):
@@ -44,51 +41,37 @@ SLOWING_ALONE = SLOWING._replace(band=0.5)
 
 
 class Held(NamedTuple):
-    """By instant; see `held_cycle`."""
+    """By point and place; see `held_cycle`."""
 
     upper: Floats
     lower: Floats
     dc: Floats
     fundamental: Floats
     ringing: Floats
+    #: By point: the RMS of what the terms miss, beyond the noise. NaN if there are too few samples.
+    misfit: Floats
 
 
-class Terms(NamedTuple):
-    table: NDArray[np.complex128]  # a row of exponents by the sample, and one of amplitudes
-    size: int
-    cycle: float  # in samples
-    nature: Nature
-    misfit: float  # RMS, beyond the noise
-
-    def held(self, places: Floats) -> Held:
-        """Return what they give at these sample numbers."""
-        found = np.empty((len(Held._fields), len(places)))
-        harmonics = np.empty(held_cycle.HARMONICS + 1, complex)
-        bands = self.nature.slowest, self.nature.band, self.nature.decay
-        held_cycle.hold(self.table, self.size, self.cycle, bands, places, harmonics, found)
-        return Held(*found)
-
-
-def decompose(samples: Floats, cycle: float, nature: Nature) -> Terms | None:
-    """Return the terms of up to a few cycles, or None if there are too few samples."""
-    if len(samples) < _FEWEST_SAMPLES:
-        return None
-    stride = max(int(min(cycle, len(samples) / 1.5) / _SAMPLES_A_CYCLE), 1)
-    samples = np.require(samples, float, ["C", "W"])
-    noise = nature.noise / stride**0.5
-    least = max(nature.share * max(samples.max(), -samples.min()), 2 * noise)
-    size = len(samples) // stride + 3
-    table = np.empty((2, size), complex)
-    work = np.empty((3, size, size)), np.empty((size, size), complex)
-    count, misfit = find_terms(samples, _smoothing(stride), stride, least, *work, table)
-    return Terms(table, count, float(cycle), nature, max(misfit - 2 * noise, 0.0))
-
-
-@lru_cache(8)
-def _smoothing(stride: int) -> Floats:
-    """Moving averages keep faster terms from folding onto those that matter."""
-    weights = np.ones(1)
-    for _ in range(_SMOOTHINGS):
-        sums = np.cumsum(np.pad(weights, (stride, stride - 1)))
-        weights = (sums[stride:] - sums[:-stride]) / stride
-    return weights
+def held(
+    samples: Floats, firsts: Ints, stops: Ints, places: Floats, cycle: float, natures: Floats
+) -> Held:
+    """Take up to three cycles of each point apart, and hold the terms at places in that window."""
+    if (stops - firsts > _MOST_CYCLES * cycle + 1).any():
+        raise ValueError("a window is too long")
+    bundle = windows.Windows(
+        cycle=cycle,
+        firsts=firsts,
+        stops=stops,
+        natures=np.ascontiguousarray(natures),
+        places=np.ascontiguousarray(places, float),
+        found=np.full((len(places), 5, places.shape[1]), np.nan),
+        misfits=np.empty(len(places)),
+        smoothing=np.empty(windows.SMOOTHINGS * int(1 + cycle / windows.SAMPLES_A_CYCLE)),
+        work=np.empty((3, _ROOM, _ROOM)),
+        spare=np.empty((_ROOM, _ROOM), complex),
+        terms=np.empty((2, _ROOM), complex),
+        harmonics=np.empty(held_cycle.HARMONICS + 1, complex),
+    )
+    windows.hold_windows(bundle, np.require(samples, float, ["C", "W"]))
+    upper, lower, dc, fundamental, ringing = bundle.found.swapaxes(0, 1)
+    return Held(upper, lower, dc, fundamental, ringing, bundle.misfits)

@@ -17,30 +17,11 @@ from emt.measures.trace import Span, Trace
 
 A_CYCLE = 1.001  # a longer time with no zero, in cycles, misses one
 
-_PLACES_A_CYCLE = 64
-
-
-def explains(trace: Trace, amplitude: float) -> bool:
-    """Do an offset and a sine of this amplitude account for its peak?"""
-    peak = float(np.abs(trace.samples).max())
-    return bool(tallied.explained_share(peak, _swell(trace), amplitude) >= tallied.LEAST_EXPLAINED)
-
-
-def _swell(trace: Trace) -> float:
-    """Return the size of its highest mean over half a cycle, or over all of it if it is shorter."""
-    time, samples = trace.time, trace.samples
-    areas = np.concatenate([[0], np.cumsum(np.diff(time) * (samples[1:] + samples[:-1]))]) / 2
-    whole = float(time[-1] - time[0])
-    half = min(0.5 / trace.frequency, whole)
-    starts = np.linspace(0, whole - half, 1 + int(whole * trace.frequency * _PLACES_A_CYCLE))
-    first, last = (np.interp(time[0] + starts + shift, time, areas) for shift in (0, half))
-    return float(np.abs(last - first).max() / half)
-
 
 def zero_free(trace: Trace) -> Reading:
     """Its instant is the start of that time."""
-    length = float(tallied.zero_free(trace.tallies)[0])
-    start = float(trace.time[0] + trace.tallies.rows["longest_since"][0] * trace.step)
+    length = float(tallied.zero_free(trace.batch)[0])
+    start = float(tallied.zero_free_since(trace.batch)[0])
     cut_short = trace.ends_with_run and start + length >= trace.time[-1] - trace.step / 2
     return Reading(length, start, doubt=Doubt.NO_ZERO_YET if cut_short else None)
 
@@ -58,7 +39,8 @@ def missing_zeros(trace: Trace) -> Reading | None:
         return None
     end = min(stretch.at + stretch.value, float(trace.time[-1]))
     last_cycle = trace.within(max(end - 1 / trace.frequency, stretch.at), end)
-    return stretch if explains(last_cycle, trace.setting.steady(end - trace.step)) else None
+    steady = trace.setting.steady(end - trace.step)
+    return stretch if tallied.is_explained(last_cycle.batch, steady)[0] else None
 
 
 def within_any(trace: Trace, spans: list[Span]) -> Any:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.measures.exponentials import Floats, Nature, decompose
+from emt.measures.exponentials import Floats, Nature, held
 
 _WINDOW = 2.0  # cycles
 _SHORTEST = 0.1  # cycles; a shorter stretch cannot tell DC from AC
@@ -151,11 +151,12 @@ def _split_stretch(samples: Floats, cycle: float, nature: Nature | None) -> Floa
         found = fit.parts(windows[index], decays[best], weights[best, index])
         misfit = math.sqrt(max(misfits[best, index], 0) / windows.shape[1])
         if nature and not nature.noise and misfit > _PLAIN_MISFIT * found[1].max():
-            terms = decompose(samples[start + UNSETTLED : start + width], cycle, nature)
-            if terms and terms.misfit < _PLAIN_MISFIT * found[1].max():
-                coarse = np.linspace(0, width - 1, min(width, _FIT_SAMPLES))
-                held, misfit = terms.held(coarse - UNSETTLED), 0.0
-                both = held.dc, held.fundamental
+            coarse = np.linspace(0, width - 1, min(width, _FIT_SAMPLES))
+            first, stop = np.array([[start + UNSETTLED], [start + width]])
+            places = coarse[None] - UNSETTLED
+            terms = held(samples[None], first, stop, places, cycle, np.array([nature]))
+            if terms.misfit[0] < _PLAIN_MISFIT * found[1].max():
+                both, misfit = (terms.dc[0], terms.fundamental[0]), 0.0
                 found = np.array([np.interp(np.arange(width), coarse, part) for part in both])
         blended[:, start : start + width] += taper * np.vstack([found, np.full(width, misfit)])
         total[start : start + width] += taper

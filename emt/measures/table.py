@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from enum import Enum, auto
+from enum import Enum, Flag, auto
 from typing import Any, NamedTuple
 
-from emt.measures import offset, poles, tallied, whole
+from emt.measures import course, interruption, offset, poles, tallied, whole
 from emt.measures.reading import Reading
-from emt.measures.tallied import Tallies
-from emt.measures.trace import Trace
+from emt.measures.trace import Floats, Trace
+from emt.measures.traces import Traces
 
 
 class Applies(Enum):
@@ -36,19 +36,32 @@ class Later(Enum):
     ZEROS = auto()
 
 
+class Tally(Flag):
+    """What a tally has to find for a measure, which then needs no waveform to be kept."""
+
+    #: Nothing else matters, so a run may stop once that is past.
+    PEAK = auto()
+    EXTREMES = auto()
+    PEAK_TIME = auto()
+    ZEROS = auto()
+    INTEGRALS = auto()
+    SWELL = auto()
+
+
 class Kind(NamedTuple):
-    """The step is checked by reading it again at a finer one; see `Reading.grain`."""
+    """`values` are by point, and `read` adds to a single one all that there is to say of it.
+
+    The step is checked by reading it again at a finer one; see `Reading.grain`.
+    """
 
     name: str
     unit: str  # {} stands for the signal's
+    values: Callable[[Traces], Floats] | None
     read: Callable[[Trace], Reading] | None
-    #: At an instant, as NAME@T. With no `read`, a pole's is that of its contacts' parting.
+    #: The same at an instant, as NAME@T.
+    values_at: Callable[[Traces, float], Floats] | None = None
     read_at: Callable[[Trace, float], Reading] | None = None
-    #: How a study gets it inside the compiled loop, and whether that has to follow instants.
-    tally: Callable[[Tallies], Any] | None = None
-    detailed: bool = False
-    #: Is the peak all that it takes from the tally? A run may then stop once that is past.
-    of_peak: bool = False
+    tally: Tally | None = None
     applies: Applies = Applies.WAVEFORM
     sees: Sees = Sees.COURSE
     later: Later | None = None
@@ -72,11 +85,19 @@ class Kind(NamedTuple):
         return self.why_never if math.isinf(value) else self.why_none
 
 
-def _of_parting(name: str, unit: str, read_at: Callable[[Trace, float], Reading]) -> Kind:
+def _of_parting(
+    name: str,
+    unit: str,
+    values_at: Callable[[Traces, Any], Floats],
+    read_at: Callable[[Trace, float], Reading],
+) -> Kind:
+    """With no instant, it is read when a pole's contacts part."""
     return Kind(
         name,
         unit,
+        lambda traces: interruption.worst_at(values_at, traces, interruption.partings(traces)),
         lambda trace: poles.at_parting(trace, read_at),
+        values_at,
         read_at,
         follows_parting=True,
         is_prospective=True,
@@ -87,37 +108,45 @@ def _of_parting(name: str, unit: str, read_at: Callable[[Trace, float], Reading]
     )
 
 
-def _of_recovery(name: str, unit: str, read: Callable[[Trace], Reading], more: str = "") -> Kind:
+def _of_recovery(
+    name: str,
+    unit: str,
+    values: Callable[[Traces], Floats],
+    read: Callable[[Trace], Reading],
+    more: str = "",
+) -> Kind:
     why = f"it is not the voltage across a pole that opens{more}"
-    return Kind(name, unit, read, applies=Applies.VOLTAGE, follows_parting=True, why_none=why)
+    return Kind(
+        name, unit, values, read, applies=Applies.VOLTAGE, follows_parting=True, why_none=why
+    )
 
 
 _ALL = (
     Kind(
         "peak",
         "{}",
+        tallied.peak,
         whole.peak,
-        tally=tallied.peak,
-        of_peak=True,
+        tally=Tally.PEAK,
         sees=Sees.EXTREMES,
         later=Later.PEAK,
     ),
     Kind(
         "peak_time",
         "s",
+        tallied.peak_time,
         whole.peak_time,
-        tally=tallied.peak_time,
-        detailed=True,
+        tally=Tally.PEAK | Tally.PEAK_TIME,
         sees=Sees.EXTREMES,
     ),
-    Kind("max", "{}", whole.maximum, tally=tallied.maximum, sees=Sees.EXTREMES),
-    Kind("min", "{}", whole.minimum, tally=tallied.minimum, sees=Sees.EXTREMES),
+    Kind("max", "{}", tallied.maximum, whole.maximum, tally=Tally.EXTREMES, sees=Sees.EXTREMES),
+    Kind("min", "{}", tallied.minimum, whole.minimum, tally=Tally.EXTREMES, sees=Sees.EXTREMES),
     Kind(
         "ku",
         "",
+        tallied.ku,
         whole.ku,
-        tally=tallied.ku,
-        of_peak=True,
+        tally=Tally.PEAK | Tally.PEAK_TIME | Tally.SWELL,
         sees=Sees.OFFSET,
         later=Later.PEAK,
         why_none=(
@@ -128,10 +157,10 @@ _ALL = (
     Kind(
         "tz",
         "s",
+        tallied.tz,
         whole.tz,
-        tally=tallied.tz,
+        tally=Tally.ZEROS,
         sees=Sees.ZEROS,
-        detailed=True,
         why_never=(
             "there is no zero after the peak before the run ends; "
             "a longer simulation.duration may find one"
@@ -140,41 +169,42 @@ _ALL = (
     Kind(
         "zero_free",
         "s",
+        tallied.zero_free,
         offset.zero_free,
-        tally=tallied.zero_free,
+        tally=Tally.ZEROS,
         sees=Sees.ZEROS,
-        detailed=True,
         later=Later.ZEROS,
     ),
-    Kind("i2t", "{}²s", whole.i2t, tally=tallied.i2t, follows_parting=True),
+    Kind("i2t", "{}²s", tallied.i2t, whole.i2t, tally=Tally.INTEGRALS, follows_parting=True),
     Kind(
         "final_rms",
         "{}",
+        tallied.final_rms,
         whole.final_rms,
-        tally=tallied.final_rms,
-        detailed=True,
+        tally=Tally.INTEGRALS,
         why_none="the run or the window is shorter than one cycle; lengthen it",
     ),
     Kind(
         "peak_pu",
         "",
+        tallied.peak_pu,
         whole.peak_pu,
-        tally=tallied.peak_pu,
-        of_peak=True,
+        tally=Tally.PEAK,
         sees=Sees.EXTREMES,
         later=Later.PEAK,
         applies=Applies.VOLTAGE,
         why_none="it is not a voltage, or there is no rated voltage to relate it to",
     ),
-    Kind("ith", "{}", whole.ith, follows_parting=True),
-    Kind("fault_time", "s", whole.fault_time, follows_parting=True),
-    Kind("integral", "{}·s", whole.integral),
-    Kind("value", "{}", None, whole.value),
-    _of_parting("dc_share", "", whole.dc_share),
-    _of_parting("breaking", "{}", whole.breaking),
+    Kind("ith", "{}", course.ith, whole.ith, follows_parting=True),
+    Kind("fault_time", "s", course.fault_time, whole.fault_time, follows_parting=True),
+    Kind("integral", "{}·s", tallied.integral, whole.integral, tally=Tally.INTEGRALS),
+    Kind("value", "{}", None, None, course.value, whole.value),
+    _of_parting("dc_share", "", interruption.dc_share, whole.dc_share),
+    _of_parting("breaking", "{}", interruption.breaking, whole.breaking),
     Kind(
         "interrupted",
         "{}",
+        interruption.interrupted,
         poles.interrupted,
         follows_parting=True,
         is_prospective=True,
@@ -183,18 +213,31 @@ _ALL = (
     Kind(
         "arcing_time",
         "s",
+        lambda traces: interruption.worst(interruption.arcing_times(traces)),
         poles.arcing_time,
         follows_parting=True,
         why_none="its contacts never part",
         why_never="the current finds no zero before the run ends",
     ),
-    _of_recovery("trv_peak", "{}", poles.trv_peak)._replace(later=Later.RECOVERY),
-    _of_recovery("trv_time", "s", poles.trv_time)._replace(later=Later.RECOVERY),
-    _of_recovery("rrrv", "{}/s", poles.rrrv, ", or that voltage jumps and has no rate of rise"),
+    _of_recovery("trv_peak", "{}", interruption.trv_peak, poles.trv_peak)._replace(
+        later=Later.RECOVERY
+    ),
+    _of_recovery("trv_time", "s", interruption.trv_time, poles.trv_time)._replace(
+        later=Later.RECOVERY
+    ),
+    _of_recovery(
+        "rrrv",
+        "{}/s",
+        interruption.rrrv,
+        poles.rrrv,
+        ", or that voltage jumps and has no rate of rise",
+    ),
     Kind(
         "saturation_time",
         "s",
         None,
+        None,
+        course.time_to_reach,
         whole.time_to_reach,
         applies=Applies.CORE,
         is_deadline=True,
@@ -207,6 +250,8 @@ _ALL = (
         "time_to",
         "s",
         None,
+        None,
+        course.time_to_reach,
         whole.time_to_reach,
         is_deadline=True,
         why_never="it does not get there before the run ends",
@@ -214,6 +259,7 @@ _ALL = (
     Kind(
         "trip_time",
         "s",
+        interruption.trip_time,
         poles.trip_time,
         applies=Applies.RELAY,
         why_never="the relay does not trip before the run ends",
@@ -225,6 +271,7 @@ KINDS = {kind.name: kind for kind in _ALL}
 FUNCTION = Kind(
     "function",
     "",
+    None,
     None,
     applies=Applies.RUN,
     why_none="it returned NaN or None",

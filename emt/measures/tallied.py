@@ -1,76 +1,88 @@
-"""The measures that follow from a tally, for one waveform or for many points at once."""
+"""The measures that follow from a tally, by point."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from emt.compiled import Floats
+from emt.measures.traces import Traces
 
 #: Of a peak, an offset and the power frequency must account for this share, or it has no ku.
 LEAST_EXPLAINED = 0.75
 
 
-class Tallies(NamedTuple):
-    """One signal's tally at each point, and what it takes to read them."""
-
-    rows: NDArray[Any]
-    start: float
-    step: float
-    steps: float
-    cycle: float  # in steps
-    origins: NDArray[np.float64]
-    rated: Callable[[], Any]
-    amplitude: Any = math.nan  # of Ik''
+def peak(traces: Traces) -> Floats:
+    return np.asarray(np.maximum(traces.tallies["maximum"], -traces.tallies["minimum"]) + 0.0)
 
 
-def peak(tallies: Tallies) -> Any:
-    return np.maximum(tallies.rows["maximum"], -tallies.rows["minimum"]) + 0.0
+def peak_time(traces: Traces) -> Floats:
+    rows = traces.tallies
+    return np.where(rows["peak"] > rows["floor"], _instants(traces, "peak_at"), np.nan)
 
 
-def peak_time(tallies: Tallies) -> Any:
-    rows = tallies.rows
-    return np.where(
-        rows["peak"] > rows["floor"], tallies.start + rows["peak_at"] * tallies.step, np.nan
+def _instants(traces: Traces, field: str) -> Floats:
+    return np.asarray(traces.time[0] + traces.tallies[field] * traces.step)
+
+
+def maximum(traces: Traces) -> Floats:
+    return traces.tallies["maximum"]
+
+
+def minimum(traces: Traces) -> Floats:
+    return traces.tallies["minimum"]
+
+
+def ku(traces: Traces) -> Floats:
+    return ku_and_surge(traces)[0]
+
+
+def ku_and_surge(traces: Traces) -> tuple[Floats, Any]:
+    """Return ku, and whether there is none because the peak is a surge."""
+    highest, at = peak(traces), peak_time(traces)
+    amplitudes = traces.settings.amplitudes(np.where(highest > traces.floors, at, np.nan))
+    values = highest / np.where(amplitudes > 0, amplitudes, np.nan)
+    # Of a current that has only just begun, it is too soon to tell.
+    can_tell = (values > 0) & traces.settings.can_ring & (at < traces.time[-1] - 1e-9 * traces.step)
+    is_surge = can_tell & ~is_explained(traces, amplitudes)
+    return np.where(is_surge, np.nan, values), is_surge
+
+
+def is_explained(traces: Traces, amplitudes: Any) -> Any:
+    """Do an offset and a sine of this amplitude account for the peak? See `emt.measures.offset`."""
+    rows, length = traces.tallies, (traces.time[-1] - traces.time[0]) / traces.step
+    swell = rows["swell"] if length >= traces.cycle / 2 else np.abs(rows["area"]) / length
+    return swell + (1 - 2 / math.pi) * amplitudes >= LEAST_EXPLAINED * peak(traces)
+
+
+def peak_pu(traces: Traces) -> Floats:
+    rated = traces.settings.rated()
+    return peak(traces) / np.where(rated, rated, np.nan)
+
+
+def tz(traces: Traces) -> Floats:
+    lengths = _instants(traces, "zero_at") - traces.origins
+    return np.where(traces.tallies["crest"] > 0, lengths, np.nan)
+
+
+def zero_free(traces: Traces) -> Floats:
+    return np.asarray(traces.tallies["longest"] * traces.step)
+
+
+def zero_free_since(traces: Traces) -> Floats:
+    return _instants(traces, "longest_since")
+
+
+def integral(traces: Traces) -> Floats:
+    return np.asarray(traces.tallies["area"] * traces.step)
+
+
+def i2t(traces: Traces) -> Floats:
+    return np.asarray(traces.tallies["squares"] * traces.step)
+
+
+def final_rms(traces: Traces) -> Floats:
+    is_long = traces.time[-1] - traces.time[0] >= (traces.cycle - 1e-6) * traces.step
+    return np.asarray(
+        np.sqrt(traces.tallies["final_squares"] / traces.cycle) * (1 if is_long else np.nan)
     )
-
-
-def maximum(tallies: Tallies) -> Any:
-    return tallies.rows["maximum"]
-
-
-def minimum(tallies: Tallies) -> Any:
-    return tallies.rows["minimum"]
-
-
-def ku(tallies: Tallies) -> Any:
-    highest, amplitude = peak(tallies), tallies.amplitude
-    known = (amplitude > 0) & (highest > tallies.rows["floor"])
-    return highest / np.where(known, amplitude, np.nan)
-
-
-def explained_share(highest: Any, swell: Any, amplitude: Any) -> Any:
-    """Return how much of a peak an offset and a sine account for; see `emt.measures.offset`."""
-    return (swell + (1 - 2 / math.pi) * amplitude) / np.maximum(highest, 1e-300)
-
-
-def peak_pu(tallies: Tallies) -> Any:
-    return peak(tallies) / (tallies.rated() or np.nan)
-
-
-def tz(tallies: Tallies) -> Any:
-    zero = tallies.start + tallies.rows["zero_at"] * tallies.step
-    return np.where(tallies.rows["crest"] > 0, zero - tallies.origins, np.nan)
-
-
-def zero_free(tallies: Tallies) -> Any:
-    return tallies.rows["longest"] * tallies.step
-
-
-def i2t(tallies: Tallies) -> Any:
-    return tallies.rows["squares"] * tallies.step
-
-
-def final_rms(tallies: Tallies) -> Any:
-    whole = tallies.cycle <= tallies.steps + 1e-6
-    return np.sqrt(tallies.rows["final_squares"] / tallies.cycle) * (1 if whole else np.nan)

@@ -4,23 +4,19 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emt.components.names import Pole
-from emt.measures.events import SWITCHINGS, Event, Opening, openings
+from emt.measures.event_table import EventTable
+from emt.measures.events import Event, Opening, listed
 from emt.measures.exponentials import Nature
-from emt.measures.tallied import Tallies
-from emt.solver.kernels.layout import TALLY
-from emt.solver.kernels.tally import follow_waveform
+from emt.measures.traces import Traces
 
 Floats = NDArray[np.float64]
 Span = tuple[float, float]
-
-# Instants closer than this share of a step are the same.
-_SAME = 1e-6
 
 
 class Setting(Protocol):
@@ -48,8 +44,33 @@ class Setting(Protocol):
     def disturbed(self) -> list[Span]:
         """List the times in which it carries fault current; none if that cannot be told."""
 
-    def undisturbed(self, instant: float) -> "Trace":
+    def undisturbed(self, instant: float) -> Traces:
         """Return how it would go on if nothing more switched, and its contacts had not parted."""
+
+
+class _OfOnePoint(NamedTuple):
+    setting: Setting
+
+    @property
+    def can_ring(self) -> bool:
+        return self.setting.can_ring
+
+    def natures(self) -> Floats:
+        return np.array([self.setting.nature])
+
+    def amplitudes(self, instants: Floats) -> Floats:
+        instant = float(instants[0])
+        return np.array([math.nan if math.isnan(instant) else self.setting.amplitude(instant)])
+
+    def rated(self) -> float:
+        return self.setting.rated()
+
+    def disturbed(self) -> tuple[Floats, Floats]:
+        starts, ends = np.reshape(self.setting.disturbed(), (1, -1, 2)).transpose(2, 0, 1)
+        return starts, ends
+
+    def undisturbed(self, instants: Floats) -> Traces:
+        return self.setting.undisturbed(float(instants[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,55 +95,46 @@ class Trace:
         return 1 / (self.frequency * self.step)
 
     @cached_property
-    def known(self) -> dict[object, Any]:
-        """What one measure has found, and the next can use."""
-        return {}
+    def batch(self) -> Traces:
+        return Traces(
+            np.require(self.time, float, ["C", "W"]),
+            np.require(self.samples, float, ["C", "W"])[None],
+            self.step,
+            self.frequency,
+            np.array([self.origin]),
+            EventTable.of_one_point(self.events),
+            self.pole,
+            np.array([self.floor]),
+            _OfOnePoint(self.setting),
+            self.operation,
+        )
 
     @cached_property
     def switchings(self) -> Floats:
-        return np.array(sorted({time for time, _, action in self.events if action in SWITCHINGS}))
+        return np.unique(self.batch.events.switchings)[:-1]
 
     @cached_property
     def openings(self) -> list[Opening]:
-        start, end = self.time[0] - _SAME * self.step, self.time[-1] + _SAME * self.step
-        found = openings(self.events, self.pole)
-        found = found if self.operation is None else found[self.operation : self.operation + 1]
-        return [one for one in found if one.parted <= end and one.opened >= start]
+        return listed(self.batch.openings)
 
     def after(self, instants: Any) -> Any:
         """Return the number of the first sample after each instant."""
-        return self.time.searchsorted(instants + _SAME * self._closest, "right")
-
-    @cached_property
-    def _closest(self) -> float:
-        is_even = len(self.time) < (self.time[-1] - self.time[0]) / self.step + 3.5
-        return self.step if is_even else self.step * 1e-3
+        return self.batch.after(instants)
 
     def stretch(self, instant: float) -> slice:
         """Return the samples between the last switching up to an instant and the next one."""
-        edges = [0, *self.after(self.switchings), len(self.time)]
-        index = self.switchings.searchsorted(instant + _SAME * self.step, "right")
-        return slice(edges[index], edges[index + 1])
+        return slice(*(int(edge[0]) for edge in self.batch.stretches(instant)))
 
-    def value_at(self, instant: float, later: bool = False, order: int = 2) -> float:
-        """Interpolate without crossing a switching. At one, `later` picks the side after it."""
-        span = self.stretch(instant if later else instant - 2 * _SAME * self.step)
-        time, samples = self.time[span], self.samples[span]
-        if not len(time):
-            return float(np.interp(instant, self.time, self.samples))
-        if order == 1:  # this one does not extrapolate
-            return float(np.interp(instant, time, samples))
-        first = max(min(int(time.searchsorted(instant)) - 1, len(time) - 3), 0)
-        return _parabola(time[first : first + 3], samples[first : first + 3], instant)
+    def value_at(self, instant: float) -> float:
+        return float(self.batch.values_at(instant)[0])
 
     def within(self, start: float, end: float) -> "Trace":
-        inside = slice(self.after(start), self.time.searchsorted(end - _SAME * self.step))
-        edges = self.value_at(start, later=True, order=1), self.value_at(end, order=1)
+        inside = self.batch.within(start, end)
         return replace(
             self,
-            time=np.concatenate([[start], self.time[inside], [end]]),
-            samples=np.concatenate([edges[:1], self.samples[inside], edges[1:]]),
-            origin=max(self.origin, start - self.step * _SAME),
+            time=inside.time,
+            samples=inside.samples[0],
+            origin=float(inside.origins[0]),
             ends_with_run=self.ends_with_run and end > self.time[-1] - self.step / 2,
         )
 
@@ -147,36 +159,6 @@ class Trace:
             return self
         time, samples = np.insert(self.time, places, times), np.insert(self.samples, places, values)
         return replace(self, time=time, samples=samples)
-
-    def integral(self, values: Floats, start: float = -math.inf) -> float:
-        """Integrate a function of the samples by the trapezoidal rule, from an instant on."""
-        first = int(self.time.searchsorted(start))
-        time, rest = self.time[first:], values[first:]
-        gaps = time[1:] - time[:-1]
-        total = float(gaps @ rest[1:] + gaps @ rest[:-1]) / 2
-        if first:
-            near = slice(first - 1, first + 1)
-            edge = np.interp(start, self.time[near], values[near])
-            total += float((time[0] - start) * (edge + rest[0]) / 2)
-        return total
-
-    @cached_property
-    def tallies(self) -> Tallies:
-        """What the compiled loop gathers of a signal in a study, but for its squares."""
-        start, samples = float(self.time[0]), np.require(self.samples, float, ["C", "W"])
-        tally = np.zeros(1, TALLY)
-        tally["floor"] = self.floor
-        instants, origin = (self.time - start) / self.step, (self.origin - start) / self.step
-        follow_waveform(tally, samples, instants, origin, self.cycle)
-        return Tallies(
-            tally,
-            start,
-            self.step,
-            float(instants[-1]),
-            self.cycle,
-            np.array([self.origin]),
-            self.setting.rated,
-        )
 
 
 def _parabola(time: Floats, values: Floats, instant: float) -> float:

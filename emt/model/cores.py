@@ -7,9 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from emt import units
+from emt import by_point, units
 from emt.circuit import Action, Core
 from emt.components.wiring import Wiring
 from emt.errors import InputError, some_of
@@ -60,7 +58,8 @@ def allow_for_later_loads(model: "Model") -> None:
         states = [state or k in closings for k, state in enumerate(model.first_states)]
         with suppress(InputError):  # they need never all be closed together
             loaded, slot = model.faulted(model.without_faults(states)), model.equations.slot
-            cores[:] = [replace(c, later_swing=abs(loaded[slot[c.sensor.current]])) for c in cores]
+            swings = by_point.items(abs(loaded[..., [slot[c.sensor.current] for c in cores]]))
+            cores[:] = [replace(c, later_swing=s) for c, s in zip(cores, swings, strict=True)]
 
 
 def core_doubts(wiring: Wiring, start: Start) -> Iterator[str]:
@@ -74,8 +73,9 @@ def _owner(wiring: Wiring, core: Core) -> str:
 
 def _unsteady(wiring: Wiring, start: Start) -> Iterator[str]:
     """With no direct current, the phasors take each core as it is below its knee."""
-    peaks = start.flux_swings + np.abs(start.residuals)
-    rows = zip(wiring.circuit.cores, wiring.cores, peaks.tolist(), start.settled_cores, strict=True)
+    rows = zip(
+        wiring.circuit.cores, wiring.cores, start.flux_peaks, start.settled_cores, strict=True
+    )
     above = [
         (core, key, peak)
         for core, key, peak, is_settled in rows

@@ -9,8 +9,10 @@ import numpy as np
 from emt.circuit import Cage, Infeed
 from emt.components.wiring import Wiring
 from emt.errors import some_of
+from emt.solver.engine import Engine
 from emt.solver.equations import Equations
-from emt.solver.followers import HighestFlux
+from emt.solver.kernels.motor import Motors
+from emt.solver.kinds.motors import HighestFlux, highest_fluxes
 from emt.solver.phasor import Phasors, PhasorSystem
 from emt.solver.start import Start
 from emt.solver.terminals import Terminals
@@ -66,9 +68,13 @@ def _weak_grid(
         )
 
 
-def overflux_doubts(wiring: Wiring, start: Start, reached: Sequence[HighestFlux]) -> Iterator[str]:
+def overflux_doubts(wiring: Wiring, start: Start, engine: Engine) -> Iterator[str]:
     """Say where a run has taken a motor beyond its model, which has no saturation."""
-    eq, motors = start.equations, wiring.circuit.motors
+    eq, motors, reached = (
+        start.equations,
+        wiring.circuit.motors,
+        highest_fluxes(engine.kind(Motors)),
+    )
     if not any(highest.speed for highest in reached):  # no flux has risen
         return
     phasors = start.phasors.get(eq.circuit.frequency, np.zeros(eq.size, complex))

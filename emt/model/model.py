@@ -1,6 +1,5 @@
 """A case made ready to solve."""
 
-import cmath
 import copy
 import gc
 import math
@@ -12,9 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emt import limits, units
+from emt import by_point, limits, units
+from emt.by_point import maths
 from emt.case.description import Case, require_case
 from emt.circuit import Form
+from emt.compiled import Ints
 from emt.components import Component
 from emt.components.fields import PHASES
 from emt.components.names import BETWEEN_PHASES, Pole, address
@@ -28,9 +29,9 @@ from emt.model.limiters import chop_doubts, overdriven, varistor_doubts
 from emt.model.messages import explained
 from emt.model.timetable import Timetable
 from emt.model.tuning import measure_for_coils
+from emt.solver.commands import Command
 from emt.solver.engine import Engine
 from emt.solver.equations import Equations
-from emt.solver.fittings import Command
 from emt.solver.loadflow import LoadFlow
 from emt.solver.phasor import Phasors, PhasorSystem, evaluate, varistor_amplitudes
 from emt.solver.start import Start
@@ -83,11 +84,9 @@ class Model:
         #: The inverters that a fault leaves with no angle to settle at.
         self.slipping: dict[bytes, list[int]] = {}
         self._flow: LoadFlow | None = None  # with its factors, until the start has used them
-        #: Replaying engines that the next point of a study may use again.
-        self.spare_engines: dict[object, Engine] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_flow": None, "spare_engines": {}}
+        return vars(self) | {"_flow": None}
 
     def retimed(self, case: Case) -> "Model":
         """Return the model of a case that differs from this one only in when things happen."""
@@ -174,6 +173,12 @@ class Model:
         faults = {fault.name for fault in self.case.faults}
         return [k for pole, k in self.wiring.switches.items() if pole.owner in faults]
 
+    @cached_property
+    def first_faults_there(self) -> dict[str, str]:
+        """Map each fault to the first that is at the same spot."""
+        spots = {fault.name: (fault.bus, fault.on_line()) for fault in self.case.faults}
+        return {name: next(k for k in spots if spots[k] == spot) for name, spot in spots.items()}
+
     def without_faults(self, states: Sequence[int] | NDArray[np.uint8]) -> NDArray[np.uint8]:
         healthy = np.array(states, np.uint8)
         healthy[self.fault_switches] = 0
@@ -229,7 +234,7 @@ class Model:
         where = address(signal)
         parts = BETWEEN_PHASES if where.part in BETWEEN_PHASES else PHASES
         fellows = map(where.with_part, parts) if where.part in tuple(parts) else [signal]
-        return max(abs(self.phasor(fellow, solution)) for fellow in fellows)
+        return maths.largest(*(abs(self.phasor(fellow, solution)) for fellow in fellows))
 
     def overdriven(self, solution: Phasors) -> dict[str, tuple[float, float]]:
         """Name the varistors that would conduct in a solution, which takes them as linear."""
@@ -246,7 +251,9 @@ class Model:
         if alone <= self.least_current:
             return 0.0
         states[[k for other, k in switches.items() if other.owner == pole.owner]] = 1
-        return alone / max(abs(self.phasor(pole.signal("i"), self.faulted(states))), alone)
+        return alone / maths.largest(
+            abs(self.phasor(pole.signal("i"), self.faulted(states))), alone
+        )
 
     def rated_amplitude(self, signal: str) -> float:
         """Return the peak voltage that is one per unit where a signal is taken, or NaN."""
@@ -262,20 +269,20 @@ class Model:
     def _floors(self) -> dict[str, float]:
         eq, circuit = self.equations, self.circuit
         initial = [abs(branch.initial) for branch in circuit.branches if branch.initial]
-        voltage = max([circuit.largest_source, *initial])
+        voltage = maths.largest(circuit.largest_source, *initial)
         in_series = ~(eq.is_shunt | eq.is_sensor)
-        series = np.hypot(eq.resistance, circuit.omega * eq.inductance)[in_series]
-        usual = 1 / np.sort(series)[len(series) // 2] if len(series) else 0.0
-        per_step = eq.resistance + 2 / self.step * eq.inductance
+        series = np.sort(np.hypot(eq.resistance, circuit.omega * eq.inductance)[..., in_series])
+        usual = 1 / series[..., in_series.sum() // 2] if in_series.any() else 0.0
+        per_step = np.abs(eq.resistance + 2 / self.step * eq.inductance)[..., in_series]
         shunt = eq.conductance + 2 / self.step * eq.capacitance
-        stiffest = max(1 / np.abs(per_step[in_series]).min(initial=np.inf), shunt.max(initial=0.0))
-        current = _NOISE * voltage * ((usual + stiffest / 100) or 1.0)
+        stiffest = np.maximum(1 / per_step.min(-1, initial=np.inf), shunt.max(-1, initial=0.0))
+        current = _NOISE * voltage * (by_point.wrapped(usual + stiffest / 100) or 1.0)
         return {"V": _NOISE * voltage, "A": current, "pu": _NOISE_IN_PER_UNIT}
 
     @cached_property
     def least_current(self) -> float:
         """A switch that carries less has only noise, or a vanishing capacitance's current."""
-        return max(self._floors["A"], self.circuit.stray_current)
+        return maths.largest(self._floors["A"], self.circuit.stray_current)
 
     def floor(self, signal: str) -> float:
         """Return the size below which a signal is rounding noise."""
@@ -288,7 +295,7 @@ class Model:
         """Can a current be more than offsets, the power frequency and a machine's harmonics?"""
         circuit = self.circuit
         has_capacitance = bool(self.equations.capacitance.any() or circuit.waves)
-        return has_capacitance or bool(circuit.limiters) or len(circuit.oscillators) > 1
+        return has_capacitance or bool(circuit.nonlinear_branches) or len(circuit.oscillators) > 1
 
     def drifts(self, signal: str, has_clamped: bool) -> bool:
         """Has anything but a linear, passive network shaped this signal?"""
@@ -316,10 +323,11 @@ class Model:
         return np.arange(self.steps + 1, dtype=float) * self.step
 
     def timetable(
-        self, varied: Mapping[str, Component] | None = None, points: int = 1
+        self, varied: Mapping[str, Component] | None = None, networks: Ints | None = None
     ) -> Timetable:
+        """Return that of one run or, with each one's network, of many points."""
         with self.case.blamed():
-            return Timetable(self, varied, points)
+            return Timetable(self, varied or {}, np.zeros(1, int) if networks is None else networks)
 
     @cached_property
     def start(self) -> Start:
@@ -337,7 +345,6 @@ class Model:
         timetable: Timetable,
         signals: Sequence[str],
         fast_path: bool | None = None,
-        similar: Engine | None = None,
     ) -> Engine:
         self._time_restrikes(timetable)
         forms = [self.form(signal) for signal in signals]
@@ -349,7 +356,6 @@ class Model:
                 forms,
                 self._floors["A"],
                 fast_path,
-                similar,
             )
 
     def replaying_engine(
@@ -358,7 +364,7 @@ class Model:
         """Return an engine for the same circuit at any step, in which no relay acts."""
         circuit = copy.copy(self.circuit)
         circuit.detectors = []
-        start = Start(self.equations.like(circuit), step, self.start.phasors)
+        start = Start(self.equations.with_circuit(circuit), step, self.start.phasors)
         forms, steps = map(self.form, signals), round(self.steps * self.step / step)
         with self.explained():
             return Engine(start, steps, commands, list(forms), self._floors["A"])
@@ -386,9 +392,9 @@ class Model:
                 if restrike is None or fault.restrike is None:
                     continue
                 voltage = self.phasor(f"{fault.name}.v.{phase}", self.prefault)
-                restrike.strike_phase = math.pi / 2 - cmath.phase(voltage)
+                restrike.strike_phase = math.pi / 2 - maths.phase(voltage)
                 if fault.restrike.extinction == "power_frequency":
                     faulted = self.faulted(self.faulted_states(timetable)[0])
-                    restrike.out_phase = -cmath.phase(
+                    restrike.out_phase = -maths.phase(
                         self.phasor(f"{fault.name}.i.{phase}", faulted)
                     )

@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.circuit import Action
-from emt.components.names import Role
+from emt.by_point import at_points
 from emt.model.limiters import is_varistor_current
 from emt.model.model import Model
-from emt.model.switchgear import disturbing, place_of
+from emt.model.switchgear import disturbing
 from emt.model.timetable import Floats, Timetable
 from emt.solver.phasor import evaluate
 
@@ -43,42 +42,14 @@ class Stages:
             if not len(waiting):
                 break
             distinct, which = _distinct(timetable.states_at(instants)[waiting])
-            largest = np.array([np.abs(model.faulted(states)[slots]).max() for states in distinct])
-            flows = largest[which] > model.least_current
+            solutions = (model.faulted(states)[..., slots] for states in distinct)
+            largest = np.stack([np.abs(solution).max(axis=-1) for solution in solutions], axis=-1)
+            networks = timetable.networks[waiting]
+            largest = largest[networks, which] if largest.ndim > 1 else largest[which]
+            flows = largest > at_points(model.least_current, networks)
             origins[waiting[flows]] = instants[waiting[flows]]
             waiting = waiting[~flows]
         return np.where(np.isfinite(origins), origins, model.steps * model.step)
-
-    @cached_property
-    def _faulted(self) -> tuple[NDArray[np.uint8], NDArray[np.intp]]:
-        return _distinct(self._model.faulted_states(self._timetable))
-
-    def amplitudes(self, signal: str) -> Floats:
-        """By point: the amplitude that a signal's ku relates to while its first stages stand."""
-        distinct, which = self._faulted
-        return np.asarray(np.array([self.amplitude(signal, states) for states in distinct])[which])
-
-    def stand_until(self) -> Floats:
-        """By point: before this instant, nothing but those stages can have switched."""
-        model, timetable = self._model, self._timetable
-        distinct, which = self._faulted
-        until = np.full(len(which), np.inf)
-        places = set()
-        for column, (switch, action, detector) in enumerate(timetable.commands):
-            pole, times = timetable.subjects[column], timetable.times[:, column]
-            if switch in model.fault_switches:
-                places.add(place_of(model, pole) if pole.role == Role.MAIN else None)
-            elif detector >= 0:
-                until = np.minimum(until, times + model.circuit.detectors[detector].delay)
-            else:
-                is_stage = (distinct[which, switch] > 0) & (action == Action.CLOSE)
-                until = np.where(is_stage, until, np.minimum(until, times))
-        closings = {
-            place_of(model, timetable.subjects[k]) for k in timetable.timed(Action.CLOSE, False)
-        }
-        has_several = len(places - {None}) > 1 or len(closings) > 1
-        by_itself = not model.is_timed or any(switch.trigger for switch in model.circuit.switches)
-        return np.full(len(until), -np.inf) if has_several or by_itself else until
 
     def amplitude(self, signal: str, states: NDArray[np.uint8]) -> float:
         """Return the amplitude of Ik'' with these states, or zero if a signal has none."""
@@ -107,7 +78,7 @@ class Stages:
                 return False
         power = sum(
             evaluate(model.equations, switch.drop, before)
-            * after[model.equations.slot[switch.current]].conjugate()
+            * evaluate(model.equations, {switch.current: 1.0}, after).conjugate()
             for switch in (model.circuit.switches[k] for k in self._closing)
         )
         return bool(power and power.imag >= -1e-9 * abs(power))

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from emt.by_point.maths import largest
 from emt.circuit import Action
-from emt.components import Fault
 from emt.components.names import Pole, Role
 from emt.errors import EmtError
 from emt.model.model import Model
@@ -31,9 +31,8 @@ def disturbing(model: Model, timetable: Timetable) -> list[int]:
 
 def place_of(model: Model, pole: Pole) -> Hashable:
     """Tell which poles close as the stages of one event: at one spot, or in one breaker."""
-    part = model.case[pole.owner]
-    if isinstance(part, Fault):
-        return part.bus, part.on_line(), pole.circuit
+    if pole.owner in model.first_faults_there:
+        return model.first_faults_there[pole.owner], pole.circuit
     return pole.owner if model.case.faults else None
 
 
@@ -48,6 +47,8 @@ class SwitchHistory:
         ]
         self._moves = sorted([*moves, *links], key=lambda move: move[0])
         self._same = 1e-6 * model.step
+        self._instants = [move[0] for move in self._moves]
+        self._completed: dict[tuple[int, int], States] = {}
 
     @cached_property
     def _history(self) -> tuple[list[float], list[States]]:
@@ -71,6 +72,16 @@ class SwitchHistory:
 
         The switchgear stands as it does then, and each fault or closing that has begun is complete.
         """
+        # Many signals ask, and the answer hangs only on which moves have been made.
+        made = (
+            bisect_left(self._instants, instant - self._same),
+            bisect_left(self._instants, instant),
+        )
+        if made not in self._completed:
+            self._completed[made] = self._complete(instant)
+        return self._completed[made].copy()
+
+    def _complete(self, instant: float) -> States:
         model, timetable, states = self._model, self._timetable, self.states(instant).copy()
         faults = {fault.name for fault in model.case.faults}
         closings = [
@@ -90,7 +101,8 @@ class SwitchHistory:
             if pole.owner in faults and pole.role == Role.MAIN
         ]
         # Between the strikes of an arc, or once it is out, the last fault is still the one meant.
-        last = [pole for time, pole, _ in self._moves if time < instant and pole in dict(poles)]
+        of_faults = dict(poles)
+        last = [pole for time, pole, _ in self._moves if time < instant and pole in of_faults]
         burning = [pole for pole, switch in poles if states[switch]]
         meant = burning or last[-1:] or [pole for pole, _ in poles]
         begun.update(place_of(model, pole) for pole in meant)
@@ -111,17 +123,19 @@ class SwitchHistory:
 
     def alternating(self, signals: Sequence[str]) -> list[tuple[float, float]]:
         """List the times in which the power frequency drives more than a trickle through them."""
-        return self._spans(lambda states: max(abs(self._phasor(s, states)) for s in signals))
+        return self._spans(lambda states: largest(*(abs(self._phasor(s, states)) for s in signals)))
 
     def disturbed(self, signals: Sequence[str]) -> list[tuple[float, float]]:
         """List those in which the faults do or, if there are none, the closings."""
-        return self._spans(lambda states: max(self._added(signal, states) for signal in signals))
+        return self._spans(lambda states: largest(*(self._added(s, states) for s in signals)))
 
     def _spans(self, amplitude: Callable[[States], float]) -> list[tuple[float, float]]:
         instants, history = self._history
         known = {key: amplitude(np.frombuffer(key, np.uint8)) for key in set(map(bytes, history))}
-        sizes = np.array([known[bytes(states)] for states in history])
-        flows = np.concatenate([[False], sizes > TRICKLE * sizes.max(), [False]])
+        least = TRICKLE * largest(*known.values())
+        flows = np.array(
+            [False, *(bool(known[bytes(states)] > least) for states in history), False]
+        )
         edges = np.array([-math.inf, *instants, math.inf])[np.flatnonzero(np.diff(flows))].tolist()
         return list(zip(edges[::2], edges[1::2], strict=True))
 

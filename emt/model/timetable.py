@@ -1,8 +1,6 @@
 """When each switch is told what, for one run or for many points at once."""
 
-import cmath
 import copy
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Protocol
@@ -10,13 +8,15 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from emt.by_point import at_points, maths
 from emt.case.description import Case
 from emt.circuit import Action
+from emt.compiled import Ints
 from emt.components import Component
 from emt.components.names import Pole, Role
 from emt.components.roles import Reports
 from emt.components.wiring import Wiring
-from emt.solver.fittings import Command
+from emt.solver.commands import Command
 
 Floats = NDArray[np.float64]
 
@@ -24,7 +24,7 @@ Floats = NDArray[np.float64]
 _SAME_ANGLE = 1e-6
 
 
-class Network(Protocol):
+class SteadyStates(Protocol):
     """What a timetable asks of the steady states."""
 
     case: Case
@@ -36,16 +36,19 @@ class Network(Protocol):
 
 
 class Timetable:
-    """The orders of a case's components, of which `varied` hold arrays of `points` times."""
+    """The orders of a case's components, of which `varied` hold arrays of times by point.
+
+    Each point is in one of the `networks` that the case's values make.
+    """
 
     def __init__(
-        self, network: Network, varied: Mapping[str, Component] | None = None, points: int = 1
+        self, steady: SteadyStates, varied: Mapping[str, Component], networks: Ints
     ) -> None:
-        self._case, self._wiring = case, wiring = network.case, network.wiring
-        self.prefault: Callable[[str], complex] = network.undisturbed
-        self.share_alone: Callable[[Pole], float] = network.share_alone
+        self._case, self._wiring = case, wiring = steady.case, steady.wiring
+        self.prefault: Callable[[str], complex] = steady.undisturbed
+        self.share_alone: Callable[[Pole], float] = steady.share_alone
         self.steady_omega = wiring.omega * (case.simulation.start == "steady")
-        self._varied = varied or {}
+        self._varied, self.networks = varied, networks
         self.commands: list[Command] = []
         #: By command: its pole.
         self.subjects: list[Pole] = []
@@ -58,14 +61,19 @@ class Timetable:
                 times.append(order.time)
                 self._of_fault.append(Reports.STAGES in component.reports)
         #: By point and command.
-        self.times = np.empty((points, len(times)))
+        self.times = np.empty((len(networks), len(times)))
         for column, time in enumerate(times):
-            self.times[:, column] = time
+            self.times[:, column] = at_points(time, networks)
 
     def with_times(self, times: Floats) -> "Timetable":
         other = copy.copy(self)
         other.times = times
         vars(other).pop("first_stages", None)
+        return other
+
+    def of(self, points: Ints) -> "Timetable":
+        other = self.with_times(self.times[points])
+        other.networks = self.networks[points]
         return other
 
     # What components ask while they give their orders
@@ -80,7 +88,10 @@ class Timetable:
         return self._component(fault).first_stage(self, of_short_circuit)
 
     def next_at_angle(self, phasor: complex, time: Any, angle: Any) -> Any:
-        per_second, start = 360 * self._case.frequency, math.degrees(cmath.phase(phasor))
+        per_second, start = (
+            360 * self._case.frequency,
+            at_points(maths.degrees(maths.phase(phasor)), self.networks),
+        )
         ahead = (angle - start - per_second * time + _SAME_ANGLE) % 360
         return time + (ahead - _SAME_ANGLE) * (ahead > 2 * _SAME_ANGLE) / per_second
 

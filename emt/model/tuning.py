@@ -1,5 +1,6 @@
 """Measures the network that each Petersen coil is to compensate."""
 
+from emt.by_point import maths
 from emt.case.description import Case
 from emt.components import Coil
 from emt.components.wiring import Tuning, Wiring
@@ -37,6 +38,6 @@ def measure_for_coils(case: Case, layout: Layout, without_coils: Wiring) -> dict
                 "earthed at another place; give its lines a c0, and isolate other star points",
                 f"{coil.name}.node",
             )
-        to_earth = 1 / complex(admittance.real, omega * capacitance)
+        to_earth = 1 / maths.pair(admittance.real, omega * capacitance)
         tunings[coil.name] = Tuning(capacitance, (seen - to_earth).imag)
     return tunings

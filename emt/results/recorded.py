@@ -17,6 +17,7 @@ from emt.measures.names import Catalogue, Measure, Signal
 from emt.measures.reading import Doubt, Reading
 from emt.measures.table import Sees
 from emt.measures.trace import Floats, Span, Trace
+from emt.measures.traces import Traces
 from emt.results.signals import Lens, Signals
 
 
@@ -160,11 +161,11 @@ class Recorded(Signals):
         fellows = [signal] if signal.part else self.fellows(signal)
         return math.sqrt(2) * float(max(abs(self._phasor(fellow)[0]) for fellow in fellows))
 
-    def undisturbed(self, signal: Signal, instant: float) -> Trace:
+    def undisturbed(self, signal: Signal, instant: float) -> Traces:
         """A record can only end each stretch where its course changes."""
         last = (min(cut, len(self.time)) - 1 for cut in self.cuts(signal) if cut)
         bends = [Event(float(self.time[index]), "", "close") for index in last]
-        return replace(self._bare_trace(signal, self.samples(signal)), events=bends)
+        return replace(self._bare_trace(signal, self.samples(signal)), events=bends).batch
 
     @cached_property
     def current_units(self) -> tuple[str, ...]:

@@ -1,19 +1,24 @@
-"""A run's switching as plain orders, to do it again in part or from another start."""
+"""The time loop's log as events, and a run's switching as plain orders, to do it again."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from emt.circuit import Action
+import numpy as np
+
+from emt.compiled import Floats, Records
 from emt.components.names import Pole, Role
 from emt.components.wiring import Wiring
+from emt.measures import event_table as codes
+from emt.measures.event_table import EventTable, packed
 from emt.measures.events import Event
 from emt.model.timetable import Timetable
-from emt.solver.fittings import Command
+from emt.solver.commands import Command
+from emt.solver.engine import log_by_point
 from emt.solver.kernels import layout
 
-_OF_SWITCHES = {layout.DID_CLOSE: "close", layout.DID_OPEN: "open", layout.DID_PART: "part"}
-_OF_RELAYS = {layout.DID_PICK_UP: "pickup", layout.DID_DROP_OUT: "dropout", layout.DID_TRIP: "trip"}
+# By what the log says
+_ACTIONS = np.array([codes.CLOSE, codes.OPEN, codes.PART, codes.PICKUP, codes.DROPOUT, codes.TRIP])
 
 
 class Given(NamedTuple):
@@ -24,56 +29,60 @@ class Given(NamedTuple):
     pole: Pole
 
 
-def name_events(log: Iterable[tuple[float, int, int]], wiring: Wiring) -> list[Event]:
-    switches, relays = list(wiring.switches), list(wiring.detectors)
-    events: list[Event] = []
-    first: dict[str, float] = {}
-    for time, subject, what in log:
-        if what in _OF_RELAYS:
-            events.append(Event(time, Pole(relays[subject]), _OF_RELAYS[what]))
-        elif (pole := switches[subject]).role == Role.BYPASS:
-            events.append(Event(time, Pole(pole.owner, pole.label), "bypass"))
-        # A fault's link to earth is an event only when it joins poles that have already closed.
-        elif pole.role == Role.MAIN or time > first.get(pole.owner, math.inf):
-            events.append(Event(time, pole, _OF_SWITCHES[what]))
-            first.setdefault(pole.owner, time)
-    return events
+def subjects_of(wiring: Wiring) -> list[Pole]:
+    """List all that has events: the switches in their order, the relays, and what is bypassed."""
+    bypassed = (Pole(p.owner, p.label) for p in wiring.switches if p.role == Role.BYPASS)
+    return list(dict.fromkeys([*wiring.switches, *map(Pole, wiring.detectors), *bypassed]))
 
 
-def as_given(timetable: Timetable, events: Sequence[Event], wiring: Wiring) -> list[Given]:
-    trips = [(wiring.detectors[e.name], e.time) for e in events if e.action == "trip"]
-    rows = zip(timetable.commands, timetable.times[0].tolist(), timetable.subjects, strict=True)
+def event_table(log: Records, wiring: Wiring) -> EventTable:
+    """The log is by point; see `emt.solver.engine.log_by_point`."""
+    names, times = subjects_of(wiring), log["time"]
+    actions = np.where(np.isfinite(times), _ACTIONS[log["what"]], codes.NO_ACTION)
+    subjects = log["subject"] + len(wiring.switches) * (log["what"] >= layout.DID_PICK_UP)
+    table = EventTable(times, actions, subjects, names)
+    for pole, index in wiring.switches.items():
+        if pole.role == Role.BYPASS:
+            actions[subjects == index] = codes.BYPASS
+            subjects[subjects == index] = names.index(Pole(pole.owner, pole.label))
+        elif pole.role == Role.EARTH_LINK:  # it is an event only if it joins poles that have closed
+            of_poles = table.is_of_owner(pole.owner) & (subjects != index)
+            first = np.where(of_poles, times, math.inf).min(axis=1, keepdims=True)
+            actions[(subjects == index) & (times <= first)] = codes.NO_ACTION
+    return table
+
+
+def events_of(table: EventTable, point: int) -> list[Event]:
+    rows = zip(*(column[point].tolist() for column in table[:3]), strict=True)
     return [
-        Given(command._replace(detector=-1), start + time, pole)
-        for command, time, pole in rows
-        for detector, start in [(-1, 0.0), *trips]
-        if detector == command.detector
+        Event(time, table.names[k], codes.ACTIONS[action]) for time, action, k in rows if action
     ]
 
 
-def undisturbing(
-    given: Sequence[Given], events: Sequence[Event], instant: float, same: float
-) -> list[Given]:
-    """Keep the commands that had had their effect by an instant, within `same` (s).
-
-    That gives the prospective current: each pole that is open by then stays open, and the contacts
-    of any other have not parted. One that carries nothing opens at its very parting, which is not
-    yet by then.
-    """
-    past = [one for one in given if one.time <= instant + same]
-    closed_at = {one.pole: one.time for one in sorted(past, key=_time) if _closes(one)}
-    opened_at = {e.name: e.time for e in events if e.action == "open" and e.time < instant - same}
-
-    def is_pending(one: Given) -> bool:
-        since = closed_at.get(one.pole, -math.inf)
-        return one.time >= since and opened_at.get(one.pole, -math.inf) <= since
-
-    return [one for one in past if _closes(one) or not is_pending(one)]
+def name_events(log: Records, wiring: Wiring) -> list[Event]:
+    """Return those of a single run."""
+    return events_of(event_table(log_by_point(log), wiring), 0)
 
 
-def _time(one: Given) -> float:
-    return one.time
+def orders_given(
+    timetable: Timetable, events: EventTable, wiring: Wiring
+) -> tuple[list[int], Floats]:
+    """Return the commands' numbers, once for each trip that they follow, and their times by point."""
+    starts = {-1: np.zeros((len(timetable.times), 1))}
+    for name, detector in wiring.detectors.items():
+        (starts[detector],) = packed(
+            events.is_of(Pole(name)) & (events.actions == codes.TRIP), events.times
+        )
+    if not wiring.detectors:
+        return list(range(len(timetable.commands))), timetable.times
+    rows = [(k, starts[command.detector]) for k, command in enumerate(timetable.commands)]
+    times = [start + timetable.times[:, k, None] for k, start in rows]
+    return [k for k, start in rows for _ in start.T], np.hstack([starts[-1][:, :0], *times])
 
 
-def _closes(one: Given) -> bool:
-    return one.command.action == Action.CLOSE
+def as_given(timetable: Timetable, events: Sequence[Event], wiring: Wiring) -> list[Given]:
+    columns, times = orders_given(timetable, EventTable.of_one_point(events), wiring)
+    return [
+        Given(timetable.commands[k]._replace(detector=-1), time, timetable.subjects[k])
+        for k, time in zip(columns, times[0].tolist(), strict=True)
+    ]

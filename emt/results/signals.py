@@ -22,10 +22,13 @@ from emt.measures.names import Catalogue, Measure, Signal
 from emt.measures.reading import Reading, largest, soonest
 from emt.measures.table import Applies
 from emt.measures.trace import Floats, Span, Trace
+from emt.measures.traces import Traces
 
 #: Stands in for `Signals.trace`, to measure a closer view of each signal.
 Lens = Callable[[Signal], Trace]
 Found = TypeVar("Found")
+
+_NOT_PICKLED = "_traces", "_points"
 
 
 class Signals(ABC):
@@ -57,7 +60,7 @@ class Signals(ABC):
         return 1 / (self.frequency * self.step)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_traces"}
+        return {name: value for name, value in vars(self).items() if name not in _NOT_PICKLED}
 
     def look_up(self, name: str) -> list[Signal]:
         """Return one signal or the three of a group, with their samples at hand."""
@@ -106,24 +109,12 @@ class Signals(ABC):
         trace = self._bare_trace(signal, np.empty(0)) if is_relay else lens(signal)
         if measure.operation is not None:
             trace = replace(trace, operation=measure.operation)
-        if measure.window:
-            start, end = (self._inside(measure, edge) for edge in measure.window)
-            if start >= end:
-                raise InputError("its window holds no part of the waveforms", measure.name)
-            trace = trace.within(start, end)
-        if measure.at is not None and kind.read_at:
-            at = measure.at if kind.is_deadline else self._inside(measure, measure.at)
+        window, at = span_of(measure, float(self.time[0]), float(self.time[-1]), self.step)
+        trace = trace.within(*window) if window else trace
+        if at is not None and kind.read_at:
             return kind.read_at(trace, at)
         assert kind.read
         return kind.read(trace)
-
-    def _inside(self, measure: Measure, instant: float) -> float:
-        start, end = float(self.time[0]), float(self.time[-1])
-        if math.isfinite(instant) and not start - self.step / 2 <= instant <= end + self.step:
-            span = " to ".join(units.show(edge, "s") for edge in (start, end))
-            reason = f"{units.show(instant, 's')} is outside the run, which lasts from {span}"
-            raise InputError(reason, measure.name)
-        return min(max(instant, start), end)
 
     @cached_property
     def _traces(self) -> dict[str, Trace]:
@@ -189,7 +180,7 @@ class Signals(ABC):
     def rated(self, signal: Signal) -> float: ...
 
     @abstractmethod
-    def undisturbed(self, signal: Signal, instant: float) -> Trace: ...
+    def undisturbed(self, signal: Signal, instant: float) -> Traces: ...
 
     @abstractmethod
     def missing_zeros(self, signal: Signal) -> Reading | None:
@@ -300,8 +291,28 @@ class _Setting(NamedTuple):
     def disturbed(self) -> list[Span]:
         return self.data.disturbed(self.signal)
 
-    def undisturbed(self, instant: float) -> Trace:
+    def undisturbed(self, instant: float) -> Traces:
         return self.data.undisturbed(self.signal, instant)
+
+
+def span_of(
+    measure: Measure, start: float, end: float, step: float
+) -> tuple[Span | None, float | None]:
+    """Return a measure's window and what follows its @, in a run that lasts from start to end."""
+
+    def inside(instant: float) -> float:
+        if math.isfinite(instant) and not start - step / 2 <= instant <= end + step:
+            span = " to ".join(units.show(edge, "s") for edge in (start, end))
+            reason = f"{units.show(instant, 's')} is outside the run, which lasts from {span}"
+            raise InputError(reason, measure.name)
+        return min(max(instant, start), end)
+
+    window = measure.window and (inside(measure.window[0]), inside(measure.window[1]))
+    if window and window[0] >= window[1]:
+        raise InputError("its window holds no part of the waveforms", measure.name)
+    return window, measure.at if measure.at is None or measure.kind.is_deadline else inside(
+        measure.at
+    )
 
 
 def waveforms_of(measures: Iterable[Measure]) -> list[Signal]:

@@ -1,7 +1,7 @@
 """The signals of a simulation, which can run its case again for whatever it lacks."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,23 +13,27 @@ from emt.circuit import Action
 from emt.components.names import Pole, Role
 from emt.components.roles import Reports
 from emt.errors import InputError
-from emt.measures import envelopes, offset
+from emt.measures import course, offset, tallied
+from emt.measures.event_table import EventTable
 from emt.measures.events import SWITCHINGS, Event
-from emt.measures.exponentials import DRIFTING, LINEAR, SLOWING, SLOWING_ALONE, Nature
+from emt.measures.exponentials import Nature
 from emt.measures.names import Catalogue, Signal
 from emt.measures.reading import Reading
+from emt.measures.table import Tally
 from emt.measures.trace import Floats, Span, Trace
+from emt.measures.traces import Traces
 from emt.model import impedances
 from emt.model.followers import overflux_doubts
 from emt.model.model import Model
-from emt.model.stages import Stages
 from emt.model.switchgear import TRICKLE, SwitchHistory
 from emt.model.timetable import Timetable
-from emt.results.replay import Given, as_given, name_events, undisturbing
+from emt.results import running
+from emt.results.history import History, nature
+from emt.results.points import Points, origins
+from emt.results.prospective import MANY_SWITCHINGS
+from emt.results.replay import Given, as_given, events_of, name_events, subjects_of
 from emt.results.signals import Signals
 from emt.solver.engine import Engine
-
-_MOST_CONTINUED = 24  # switchings; each short stretch between them takes a run
 
 
 def catalogue(model: Model) -> Catalogue:
@@ -48,11 +52,10 @@ class Simulated(Signals):
         timetable: Timetable,
         stored: Mapping[str, Floats],
         events: Iterable[Event],
-        origin: float | None = None,
     ) -> None:
         self.model, self.timetable, self.case = model, timetable, model.case
         wiring, events = model.wiring, list(events)
-        self._stages = Stages(model, timetable)
+        self._history = History(model, timetable, events)
         self.can_ring = model.can_ring
         resistors = {switch.insertion[0] for switch in model.circuit.switches if switch.insertion}
         first_states: dict[str, bool] = {
@@ -72,9 +75,6 @@ class Simulated(Signals):
             self.case.file,
         )
         self.step = model.step
-        if origin is not None and model.is_timed:
-            self.origin = origin
-        self._continuations: dict[tuple[tuple[Given, ...], int], Simulated] = {}
 
     @classmethod
     def record(
@@ -100,43 +100,16 @@ class Simulated(Signals):
         stored = dict(zip(signals, waveforms, strict=True))
         run = cls(model, timetable, stored, name_events(log, model.wiring))
         run.switch_states, run.has_clamped = engine.met_states().copy(), engine.has_clamped()
-        run.range_doubts = [*overflux_doubts(model.wiring, model.start, engine.highest_fluxes())]
+        run.range_doubts = [*overflux_doubts(model.wiring, model.start, engine)]
         return run
 
-    @classmethod
-    def of_points(
-        cls,
-        model: Model,
-        signals: Sequence[str],
-        timetable: Timetable,
-        engine: Engine,
-        every_event: bool,
-    ) -> Iterator["Simulated"]:
-        """Run each point of a timetable. Without `every_event`, each stops when its signals do."""
-        # They are quicker to find together; a point alone finds its own if it needs it.
-        origins = Stages(model, timetable).origins.tolist() if len(timetable.times) > 1 else [None]
-        for times, origin in zip(timetable.times, origins, strict=True):
-            with model.explained():
-                waveforms, log = engine.record(times, every_event=every_event)
-            stored, events = zip(signals, waveforms, strict=True), name_events(log, model.wiring)
-            run = cls(model, timetable.with_times(times[None]), dict(stored), events, origin)
-            run.has_clamped = engine.has_clamped()
-            yield run
+    @cached_property
+    def _table(self) -> EventTable:
+        return EventTable.of_one_point(self.events, subjects_of(self.model.wiring))
 
     @cached_property
     def origin(self) -> float:  # type: ignore[override]
-        if self.model.is_timed:
-            return float(self._stages.origins[0])
-        times = self.timetable.times.copy()
-        for column, (index, action, detector) in enumerate(self.timetable.commands):
-            switch, pole = self.model.circuit.switches[index], self.timetable.subjects[column]
-            strikes = [e.time for e in self.events if (e.name, e.action) == (pole, "close")]
-            if action == Action.CLOSE and switch.withstand:
-                times[0, column] = min(strikes, default=math.inf)
-            elif action == Action.CLOSE and switch.rdds and detector < 0:
-                touch = times[0, column]
-                times[0, column] = max((t for t in strikes if t <= touch), default=touch)
-        return float(Stages(self.model, self.timetable.with_times(times)).origins[0])
+        return float(origins(self.model, self.timetable, self._table)[0])
 
     @cached_property
     def switch_states(self) -> NDArray[np.uint8]:
@@ -160,16 +133,9 @@ class Simulated(Signals):
             if (subject, command.action) == (pole, Action.CLOSE) and instant < time <= self.time[-1]
         ]
 
-    @cached_property
+    @property
     def switchgear(self) -> SwitchHistory:
-        moves = [
-            (e.time, e.pole, e.action == "close")
-            if e.action != "bypass"
-            else (e.time, Pole(e.owner, e.pole.label, Role.BYPASS), True)
-            for e in self.events
-            if e.action in SWITCHINGS
-        ]
-        return SwitchHistory(self.model, self.timetable, moves)
+        return self._history.switchgear
 
     @cached_property
     def kappas(self) -> dict[str, float | None]:
@@ -179,10 +145,10 @@ class Simulated(Signals):
     def peaks(self, names: Sequence[str]) -> Floats:
         """Run again for the peaks of these stored signals, and keep none of their samples."""
         engine = self.model.engine(self.timetable, names)
-        tallies = engine.reduce(self.timetable.times, np.zeros(1), [0.0] * len(names), False, True)[
-            0
-        ]
-        return np.asarray(np.maximum(tallies["maximum"], -tallies["minimum"])[0])
+        batch, _ = running.tallied(
+            self.model, self.timetable, engine, names, Tally.PEAK, {}, is_study=False
+        )
+        return np.array([tallied.peak(batch.traces(Signal(name, name)))[0] for name in names])
 
     def fetch(self, names: Sequence[str]) -> None:
         if missing := [name for name in names if name not in self.stored]:
@@ -213,23 +179,16 @@ class Simulated(Signals):
         return offset.missing_zeros(trace)
 
     def nature(self, signal: Signal) -> Nature:
-        if self.model.circuit.infeeds and not any(part.swings for part in self.case.components):
-            return SLOWING if self.can_ring else SLOWING_ALONE
-        has_clamped = bool(self.model.circuit.limiters) and self.has_clamped
-        return DRIFTING if self.model.drifts(signal.unfiltered, has_clamped) else LINEAR
+        return nature(self.model, signal, self._was_beyond_level)
+
+    @property
+    def _was_beyond_level(self) -> bool:
+        return bool(self.model.circuit.nonlinear_branches) and self.has_clamped
 
     def amplitude(self, signal: Signal, instant: float) -> float:
-        if not signal.is_linear:
-            return math.nan
         # What comes before the first stage, as a load's crest may, goes by that stage.
         instant = max(instant, self.origin + 1e-3 * self.step)
-        states = self.switchgear.completed(instant)
-        # A breaker that is clearing has the Ik'' of all its poles, though one may be out already.
-        own = (e for e in self.events if e.owner == signal.owner and self.origin < e.time < instant)
-        last = {event.pole: event.action for event in own if signal.pole}
-        for pole in last if "part" in last.values() else ():
-            states[self.model.wiring.switches[pole]] = 1
-        return self._stages.amplitude(signal.name, states)
+        return self._history.amplitude(signal, self.origin, instant)
 
     def steady(self, signal: Signal, instant: float) -> float:
         return self.switchgear.steady(signal.name, instant) if signal.is_linear else math.nan
@@ -241,24 +200,23 @@ class Simulated(Signals):
         return self._while_flowing(signal, self.switchgear.disturbed)
 
     def _while_flowing(self, signal: Signal, find: Callable[[list[str]], list[Span]]) -> list[Span]:
-        """The phasors keep every EMF up, but a motor's current dies away by itself."""
         names = [signal.name] if signal.is_linear else signal.stored
         spans = find(names)
         if not (spans and self.model.circuit.infeeds):
             return spans
-        self.fetch(signal.stored)
         steady = max(self.switchgear.steady(name, end) for name in names for _, end in spans)
-        flowing, clipped = self.time[np.abs(self.samples(signal)) > TRICKLE * steady], []
-        for start, end in spans:
-            last = float(flowing[flowing <= end].max(initial=-math.inf))
-            has_died = last < min(end, self.time[-1]) - 1 / self.frequency
-            clipped.append((start, last if has_died else end))
-        return [(start, end) for start, end in clipped if start < end]
+        starts, ends = np.transpose(spans)
+        (ends,) = course.while_flowing(
+            self.trace(signal).batch, ends[None], TRICKLE * np.array([steady])
+        )
+        return [
+            span for span in zip(starts.tolist(), ends.tolist(), strict=True) if span[0] < span[1]
+        ]
 
     def rated(self, signal: Signal) -> float:
         return self.model.rated_amplitude(signal.name) if signal.is_linear else math.nan
 
-    @property
+    @cached_property
     def bends(self) -> list[Event]:
         """The events that change the circuit, as an arc's voltage does too."""
         switches, index = self.model.circuit.switches, self.model.wiring.switches
@@ -270,53 +228,31 @@ class Simulated(Signals):
         ]
 
     def going_on(self, signal: Signal, first: int) -> Floats | None:
-        if len(self.bends) > _MOST_CONTINUED:
+        if len(self.bends) > MANY_SWITCHINGS:  # each short stretch would take a run
             return None
         instant, plain = float(self.time[first]), self.catalogue.signals(signal.unfiltered)[0]
-        course = self.undisturbed(plain, instant)
-        return course.samples[first : course.stretch(instant).stop]
+        traces = self.undisturbed(plain, instant)
+        return traces.samples[0, first : traces.stretches(instant)[1][0]]
 
     def cuts(self, signal: Signal) -> list[int]:
         return [self.index(event.time) + 1 for event in self.bends]
 
-    def undisturbed(self, signal: Signal, instant: float) -> Trace:
-        end = instant + envelopes.SPAN / self.frequency
-        kept = undisturbing(self.given, self.events, instant, 1e-6 * self.step)
-        last = self.index(end) + 1
-        if last < len(self.time) and all(one in kept or one.time > end for one in self.given):
-            return self.trace(signal)
-        # The poles of one operation share a run, however they scatter.
-        for (commands, length), known in self._continuations.items():
-            if commands == tuple(kept) and length >= last:
-                return known.trace(signal)
-        last += math.ceil(self.cycle / 2)
-        group = [name for fellow in self.fellows(signal) for name in fellow.stored]
-        found = self._continuations[tuple(kept), last] = _Continuation(self, kept, last, group)
-        return found.trace(signal)
-
-
-class _Continuation(Simulated):
-    """A run with only some of its commands, up to the sample `last`."""
-
-    def __init__(
-        self, run: Simulated, given: Sequence[Given], last: int, names: Sequence[str]
-    ) -> None:
-        if last > limits.STEPS:
-            reason = "is too short to follow the prospective current for three cycles; lengthen it"
-            raise InputError(reason, "simulation.step")
-        self.model, self.given, self._last = run.model, list(given), last
-        stored = self._record_more(names)
-        super().__init__(run.model, run.timetable, stored, self.events)
-        self.time = np.arange(last + 1, dtype=float) * run.step
-
-    def _record_more(self, names: Sequence[str]) -> dict[str, Floats]:
-        model, commands = self.model, tuple(one.command for one in self.given)
-        key = commands, tuple(names)
-        engine = model.spare_engines.pop(key, None) or model.replaying_engine(
-            commands, names, model.step
+    @cached_property
+    def _points(self) -> Points:
+        """This run as a batch of one."""
+        was_beyond_level = np.array([self._was_beyond_level])
+        return Points(
+            self.model, self.timetable, self._table, was_beyond_level, self.time, {}, is_study=False
         )
-        with model.explained():
-            waveforms, log = engine.record(np.array([one.time for one in self.given]), self._last)
-        model.spare_engines = {key: engine}
-        self.events, self.has_clamped = name_events(log, model.wiring), engine.has_clamped()
-        return dict(zip(names, waveforms, strict=True))
+
+    def undisturbed(self, signal: Signal, instant: float) -> Traces:
+        names = list(dict.fromkeys(name for one in self.fellows(signal) for name in one.stored))
+        found = self._points.undisturbed(names, np.array([instant]), signal.is_linear)
+        if found is self._points:
+            return self.trace(signal).batch
+        if signal.is_linear:
+            return found.traces(signal)
+        stored = {name: samples[0] for name, samples in found.stored.items()}
+        other = Simulated(self.model, self.timetable, stored, events_of(found.events, 0))
+        other.time, other.has_clamped = found.time, bool(found.was_beyond_level[0])
+        return other.trace(signal).batch

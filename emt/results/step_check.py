@@ -97,7 +97,8 @@ class StepCheck:
         """Do waves or a knee make edges that no mode tells of?"""
         circuit = self._run.model.circuit
         return bool(
-            (circuit.waves and self._instants) or (circuit.limiters and self._run.has_clamped)
+            (circuit.waves and self._instants)
+            or (circuit.nonlinear_branches and self._run.has_clamped)
         )
 
     @cached_property
@@ -153,7 +154,7 @@ class StepCheck:
         run, signals = self._run, measure.signals if measure.kind.unit == "{}" else ()
         trifles = [trifle(run.model.wiring, signal.name) for signal in signals]
         phases = {name for one in signals if one.is_linear for name in one.fellows} & {*run.stored}
-        peaks = [_NEGLIGIBLE * tallied.peak(run.trace(*run.look_up(n)).tallies)[0] for n in phases]
+        peaks = [_NEGLIGIBLE * tallied.peak(run.trace(*run.look_up(n)).batch)[0] for n in phases]
         return reading._replace(grain=max([reading.grain, *trifles, *peaks]))
 
     def _compare(self, pairs: Sequence[tuple[Measure, Reading]], whole: bool) -> list[Reading]:

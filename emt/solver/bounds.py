@@ -9,7 +9,7 @@ a resonance with no losses, there is no bound, and the run goes on to its end.
 
 import numpy as np
 
-from emt.solver.kernels.layout import Floats
+from emt.compiled import Floats
 
 _ALIKE = 1e-12  # modes this near are one, so that they may cancel
 _ROUNDING = 1e-14  # of a step, and of the modes if they were at right angles

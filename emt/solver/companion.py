@@ -1,24 +1,32 @@
 """Dommel's companion models: each branch as a conductance beside a history current."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emt.circuit import Form
+from emt.compiled import Floats
 from emt.solver.equations import Equations
-from emt.solver.kernels.bundles import Factors, Network
-from emt.solver.kernels.layout import STRIPE, STRIPE_LENGTH, Floats
-from emt.solver.kernels.step import respond
-from emt.solver.sparse import Entries, stack, terms
+from emt.solver.kernels import layout
+from emt.solver.kernels.bundles import Network
+from emt.solver.kernels.factoring import factorise
+from emt.solver.kernels.layout import STRIPE, STRIPE_LENGTH
+from emt.solver.kernels.nodal import solve
+from emt.solver.packing import Arrays
+from emt.solver.sparse import Entries, joined, stack, terms
 
 _NO_STRIPES = np.empty(0, STRIPE)
+# Up to this many unknowns, the time loop factors the matrix itself, as a full table.
+_MOST_SELF_FACTORED = 200
 
 
 def _striped(matrix: Entries) -> tuple[NDArray[Any], NDArray[Any]]:
     """Split a matrix into the well-filled pieces of its diagonals, and the remaining terms."""
     rows, columns, _ = matrix
-    if len(rows) < STRIPE_LENGTH * 2:
+    if len(rows) < STRIPE_LENGTH * 2 or matrix.weights.ndim > 1:
         return _NO_STRIPES, terms(matrix)
     pieces = (columns - rows) * (rows.max() + 1) + rows // STRIPE_LENGTH
     order = np.lexsort((rows, pieces))
@@ -41,64 +49,98 @@ class Companion:
     """A circuit discretised with one step.
 
     A backward-Euler step of half the length has the same conductances as a trapezoidal step,
-    so one matrix serves both.
+    so one matrix serves both. What differs between networks is added to the `stamps`. The
+    nonlinear kinds set the slots `inputs`, and the `probes` are read.
     """
 
-    def __init__(self, equations: Equations, step: float, with_energies: bool = False) -> None:
+    def __init__(
+        self,
+        equations: Equations,
+        step: float,
+        stamps: Arrays | None = None,
+        inputs: Sequence[int] = (),
+        probes: Sequence[Form] = (),
+    ) -> None:
         self.equations = eq = equations
-        self.step = step
-        reactance, susceptance = 2 / step * eq.inductance, 2 / step * eq.capacitance
-        impedance = np.where(eq.is_shunt, 1, eq.resistance + reactance)
-        for wave in eq.circuit.waves:
-            if wave.spread:
-                first = eq.branch_index(wave.ends[0].current)
-                impedance[first : first + 2] = 1 / wave.spread.conductance(step)
-        self.conductance = np.where(eq.is_shunt, eq.conductance + susceptance, 1 / impedance)
-        inductive, capacitive = reactance != 0, susceptance != 0
-        storing = eq.histories + (inductive | capacitive).nonzero()[0]
-        energies = np.array(eq.varistors * with_energies, np.intp)  # constant, but may be read
-        #: All that a linear step hands on: trapped charge, history terms, the oscillators.
-        self.state_slots = np.concatenate(
-            [eq.chargeable, storing, energies, np.arange(eq.oscillators, eq.emfs)]
-        )
-        coefficients = np.array(
-            [
-                self.conductance,
-                inductive * (reactance - eq.resistance) / impedance - capacitive,
-                inductive / impedance + capacitive * (eq.conductance - susceptance),
-                reactance / impedance,
-                -susceptance,
-            ]
-        )
+        self.step, stamped = step, (stamps or Arrays()).add_if_varying
+        self._coefficients = _coefficients(eq, step)
+        conductance = self._coefficients[..., layout.CONDUCTANCE, :]
         rows, columns, weights = eq.stamps.entries
-        balance = Entries(rows, columns, weights.copy())
-        scales = np.concatenate([eq.link_resistance, self.conductance])[eq.stamps.elements]
-        balance.weights[: len(scales)] *= scales
-        unknown = columns < eq.currents
+        scales = joined(eq.link_resistance, conductance)[..., eq.stamps.elements]
+        scaled = scales.shape[-1]
+        balance = Entries(
+            rows, columns, joined(weights[..., :scaled] * scales, weights[..., scaled:])
+        )
         #: The nodal conductance matrix, bordered by the links and by the switches, all closed.
-        self.matrix = balance.select(unknown)
-        known = balance.select(~unknown)
+        self.matrix = balance.select(columns < eq.currents)
+        known = balance.select(columns >= eq.currents)
         # The right-hand side ends with the chargeable nodes' voltages from the step before.
         before = np.arange(eq.currents, eq.right_size), eq.chargeable, np.ones(len(eq.chargeable))
-        inject = _striped(stack((known.rows, known.columns, -known.weights), before))
-        gather = _striped(eq.stamps.drops)
+        inject_stripes, inject = _striped(
+            stack((known.rows, known.columns, -known.weights), before)
+        )
+        gather_stripes, gather = _striped(eq.stamps.drops)
+
+        # All that a linear step hands on: trapped charge, history terms, and last the oscillators
+        stored = [eq.chargeable, eq.histories + np.flatnonzero(eq.is_storing)]
+        oscillators = np.arange(eq.oscillators, eq.emfs)
+        energies = {
+            varistor.energy for varistor in eq.circuit.varistors
+        }  # constant, but may be read
+        read = eq.varistors * (not all(map(energies.isdisjoint, probes)))
         omegas = [2 * math.pi * frequency for frequency in eq.circuit.oscillators]
+        size = eq.currents * (eq.currents <= _MOST_SELF_FACTORED)
         self.network = Network(
-            step,
-            *inject,
-            *gather,
-            coefficients=coefficients,
+            step=step,
+            inject_stripes=inject_stripes,
+            inject=stamped(inject),
+            gather_stripes=gather_stripes,
+            gather=stamped(gather),
+            conductances=stamped(terms(self.matrix)) if size else np.empty(0, layout.TERM),
+            coefficients=stamped(self._coefficients, 2),
             omegas=np.array(omegas),
             half_turns=np.array([1 / complex(1, -math.tan(omega * step / 2)) for omega in omegas]),
             currents=eq.currents,
             drops=eq.drops,
             histories=eq.histories,
             oscillators=eq.oscillators,
+            inputs=_slots(*stored, inputs, np.arange(eq.oscillators, eq.states)),
+            state_slots=_slots(*stored, read, oscillators),
+            solve=solve,
+            factorise=factorise,
+            right=np.empty(eq.right_size),
+            spare=np.empty(eq.size),
+            square=np.empty((size, size)),
+            counts=np.empty((4, size), np.int64),
         )
 
-    def responses(self, factors: Factors, slots: NDArray[np.int64], sizes: Any = 1.0) -> Floats:
-        """Return one step from each row of slots, with all other values at zero."""
-        responses = np.zeros((len(slots), self.equations.size))
-        responses[np.arange(len(slots))[:, None], slots] = sizes
-        respond(self.network, factors, responses, np.empty(self.equations.right_size))
-        return responses
+    def with_histories(self, values: Floats, ndim: int = 1) -> Floats:
+        """Return a vector of values, or a table of them, with a trapezoidal step's history terms."""
+        eq, rule = self.equations, self._coefficients
+        rule = rule if ndim == 1 else rule[..., None, :, :]
+        histories = rule[..., layout.TRAPEZOID_CURRENT, :] * values[..., eq.currents : eq.drops]
+        histories += rule[..., layout.TRAPEZOID_DROP, :] * values[..., eq.drops : eq.histories]
+        return joined(values[..., : eq.histories], histories, values[..., eq.oscillators :])
+
+
+def _slots(*parts: Any) -> NDArray[np.int64]:
+    return np.concatenate([np.asarray(part, np.int64) for part in parts])
+
+
+def _coefficients(eq: Equations, step: float) -> Floats:
+    """Return the rows of `Network.coefficients`."""
+    reactance, susceptance = 2 / step * eq.inductance, 2 / step * eq.capacitance
+    impedance = np.where(eq.is_shunt, 1, eq.resistance + reactance)
+    for wave in eq.circuit.waves:
+        if wave.spread:
+            first = eq.branch_index(wave.ends[0].current)
+            impedance[..., first : first + 2] = 1 / wave.spread.conductance(step)
+    inductive, capacitive = reactance != 0, susceptance != 0
+    rows = (
+        np.where(eq.is_shunt, eq.conductance + susceptance, 1 / impedance),
+        inductive * (reactance - eq.resistance) / impedance - capacitive,
+        inductive / impedance + capacitive * (eq.conductance - susceptance),
+        reactance / impedance,
+        -susceptance,
+    )
+    return np.stack(rows, axis=-2)

@@ -1,57 +1,78 @@
-"""Runs a circuit in time: prepares the kernels' arrays, and serves the loop when it returns."""
+"""Runs a circuit in time: hands it to the compiled loop, and serves what that asks for."""
 
-import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emt.circuit import Form
+from emt.compiled import BundleList, Bytes, Flags, Floats, Ints, Records, Serving
+from emt.compiled.lanes import aligned
 from emt.solver import fast
-from emt.solver.bank import BankKeeper
+from emt.solver.commands import Command
 from emt.solver.companion import Companion
-from emt.solver.dead_cores import DeadCores
-from emt.solver.fittings import Command, Fittings
-from emt.solver.followers import HighestFlux, highest_fluxes
+from emt.solver.factor_cache import FactorCache
 from emt.solver.kernels import layout
-from emt.solver.kernels.bundles import Batch, Control, Output, Outset, Yardstick
-from emt.solver.kernels.layout import Floats
-from emt.solver.kernels.loop import run_batch
-from emt.solver.kernels.switching import DAMPED_STEPS
-from emt.solver.packing import pack_detectors, pack_limiters, pack_ports
-from emt.solver.problems import Cause, SolverError
+from emt.solver.kernels.blocks import skip_ahead
+from emt.solver.kernels.bundles import (
+    Batch,
+    Copy,
+    Lanes,
+    Nonlinear,
+    Recorder,
+    Reducer,
+    Solver,
+    Watcher,
+)
+from emt.solver.kernels.loop import run_batch, run_point, take_entry
+from emt.solver.kernels.side_by_side import run_side_by_side
+from emt.solver.kinds import KINDS
+from emt.solver.lanes import lanes_for
+from emt.solver.packing import Packing
+from emt.solver.problems import SolverError
+from emt.solver.server import Server
+from emt.solver.sparse import terms
 from emt.solver.start import Start
-from emt.solver.watch import watcher
-from emt.solver.waves import InFlight, in_flight, pack_waves, take_up
+from emt.solver.switches import carriers, first_state, pack_switches
+
+Kind = TypeVar("Kind", bound=Nonlinear)
 
 # How many slots to compute between two chances for Python to see an interrupt
-_SLOTS_PER_PAUSE = 50_000_000
+_SLOTS_A_PAUSE = 50_000_000
 _STEPS_WORTH_A_BOUND = 300_000  # in one batch
+_LOG_ROOM = 4096
+_NO_WAVEFORMS = np.empty((0, 0, 0))
+_NO_EVENTS = np.empty(0, layout.EVENT)
+_NO_REDUCER = Reducer(take=None, harmless=np.empty((0, 0)))
+
+
+class Runs(NamedTuple):
+    """What has happened at each point of a batch."""
+
+    #: By point, in order. A row ends with infinite times, at least one.
+    events: Records
+    failures: dict[int, SolverError]
+    was_beyond_level: Flags
 
 
 class Snapshot(NamedTuple):
-    """A run at one sample, from which an engine with a shorter step can go on.
-
-    An `Outset` would not do: its cursor counts in one engine's steps, and it leaves the waves to
-    that engine's own rings.
-    """
+    """A run at one sample, from which an engine with any other step can go on."""
 
     time: float
     values: Floats
-    switches: NDArray[Any]
-    states: NDArray[np.uint8]
+    switches: Records
+    states: Bytes
     due: Floats
-    waves: InFlight | None
+    handed_over: list[Any]
 
 
 class Engine:
-    """One circuit, step and set of signals, ready to run with any times for its commands.
+    """A circuit, a step and a set of signals, ready to run with any times for its commands.
 
-    It keeps its factors from run to run. It serves one thread, and may share its working
-    arrays with a `similar` engine of that thread. `fast_path` forces the fast path on, where
-    it is possible, or off.
+    The circuit's values may be by point, for several networks of one structure. It keeps its
+    factors from run to run, and serves one thread. `fast_path` forces the fast path on, where it
+    is possible, or forces every step to be solved from the factors.
     """
 
     def __init__(
@@ -60,77 +81,199 @@ class Engine:
         steps: int,
         commands: Sequence[Command],
         signals: Sequence[Form],
-        floor: float,
+        noise_current: float,
         fast_path: bool | None = None,
-        similar: "Engine | None" = None,
     ) -> None:
-        eq = self._equations = start.equations
-        energies = {varistor.energy for varistor in eq.circuit.varistors}
-        forms = [*signals, *(switch.trigger[0] for switch in eq.circuit.switches if switch.trigger)]
-        companion = Companion(eq, start.step, not all(map(energies.isdisjoint, forms)))
-        self._network = companion.network
-        self._signals, self._steps = len(signals), steps
-        self._cycle = 1 / (eq.circuit.frequency * start.step)
-        self.fittings: Fittings = (
-            similar.fittings
-            if similar and similar.fittings.made_for == Fittings.needs(eq, commands, signals)
-            else Fittings(eq, commands, signals)
+        eq, circuit = start.equations, start.equations.circuit
+        self._start, self._steps = start, steps
+        self._packing = packing = Packing(start, steps, list(signals))
+        self._kinds = [packed for pack in KINDS if (packed := pack(packing))]
+        watched_rows = len(packing.probes)
+        switches = pack_switches(packing, commands, noise_current)
+        inputs = [slot for kind in self._kinds for slot in kind.inputs]
+        companion = Companion(eq, start.step, packing.stamps, inputs, packing.probes)
+        self._companion, self._carriers = companion, carriers(circuit, signals)
+
+        rows = max(len(packing.probes), 1)
+        pays = fast.pays(companion, rows, steps) if fast_path is None else fast_path
+        self.is_fast = pays and fast.is_possible(eq)
+        is_tabulated = fast_path is not False and fast.suits_responses(companion)
+        self._cache = FactorCache(companion, self._kinds, rows * self.is_fast, is_tabulated)
+        self._waits_for_trip = np.array([command.detector >= 0 for command in commands], bool)
+        # A pole that prestrikes acts before its time.
+        prestrikes = [bool(circuit.switches[command.switch].rdds) for command in commands]
+        self._is_unforeseen = self._waits_for_trip | np.array(prestrikes, bool)
+        pause = max(_SLOTS_A_PAUSE // eq.size, layout.BLOCK)
+        self._pause = pause - pause % layout.RESTART_SAMPLES or pause - pause % layout.BLOCK
+
+        self._recorder = Recorder(
+            probes=packing.stamps.add_if_varying(terms(eq.entries(packing.probes))),
+            block=aligned(rows * layout.BLOCK).reshape(rows, -1),
+            signals=len(signals),
+            watched_rows=watched_rows,
+            waveforms=_NO_WAVEFORMS,
+            first=0,
+            reducer=_NO_REDUCER,
+            is_past=np.zeros(len(signals), bool),
+            carriers=self._carriers[:0],
+            log=np.empty(_LOG_ROOM, layout.EVENT),
+            logged=np.zeros(1, np.int64),
         )
-        trickle = max(floor, eq.circuit.stray_current)
-        self._control = Control(
-            *self.fittings.control_arrays, eq.circuit.omega, start.step, floor, trickle
+        self._solver = self._first_solver(switches, commands)
+        self._server = Server(start, steps, self._cache, self._kinds)
+        self._suits_lanes = (
+            is_tabulated
+            and not self.is_fast
+            and bool(circuit.infeeds)
+            and all(kind.in_lanes for kind in self._kinds)
         )
 
-        values = start.values()
-        ports = pack_ports(start, values)
-        limiters = pack_limiters(start, self.fittings.limiter_rows)
-        self._extras = pack_waves(start), ports, limiters, pack_detectors(start, len(signals))
-        self._remember(values)
-        self._steady = start.steady_parts(values)
-        self._remember(self._steady)
-        stride = max(_SLOTS_PER_PAUSE // eq.size, 16)
-        self._stride = stride - stride % layout.LAP or stride
-        self._consistent = start.consistent
-        self._dead_cores = DeadCores(start) if eq.circuit.lossy_cores else None
+    def _first_solver(self, switches: Records, commands: Sequence[Command]) -> Solver:
+        start, packing, companion = self._start, self._packing, self._companion
+        eq, changing = start.equations, packing.checkpoint.add
+        values = companion.with_histories(packing.values)
+        steady = companion.with_histories(start.steady_parts(values), 2)
         cursor = np.zeros(1, layout.CURSOR)
-        cursor[["begun", "sample", "shelf", "culprit", "pause"]] = (
-            True,
-            -1,
-            -1,
-            -1,
-            self._stride - 1,
+        cursor[["sample", "steady", "switched"]] = -1, steady.size > 0, not start.phasors
+        cursor["damping"] = layout.DAMPED_STEPS * (not start.consistent)
+        states = np.array([first_state(switch) for switch in eq.circuit.switches], np.uint8)
+        bundles = [kind.bundle for kind in self._kinds]
+        kinds = [bundle for bundle in bundles if isinstance(bundle, Nonlinear)]
+        blend, carried, halfway, given = np.zeros((4, eq.size))
+        return Solver(
+            network=companion.network,
+            entries=self._cache.entries,
+            used=self._cache.used,
+            cursor=changing(cursor)[0],
+            values=changing(values),
+            saved=changing(values),
+            blend=blend,
+            carried=carried,
+            halfway=halfway,
+            given=given,
+            steady=packing.stamps.add_if_varying(steady, 2),
+            switches=changing(switches),
+            states=changing(states),
+            commands=np.array([tuple(command) for command in commands], layout.COMMAND),
+            due=np.empty(len(commands)),
+            kinds=BundleList(kinds),
+            nested=BundleList([kind for kind in kinds if kind.solve]),
+            has_knees=any(kind.linear_samples for kind in kinds),
+            watchers=BundleList([bundle for bundle in bundles if isinstance(bundle, Watcher)]),
+            skip_ahead=skip_ahead if self.is_fast else None,
+            run_point=run_point,
+            take_entry=take_entry,
+            has_lanes=False,
+            recorder=self._recorder,
+            batch=None,  # type: ignore[arg-type]
+            server=None,
         )
-        cursor[["damping", "steady"]] = DAMPED_STEPS * (not start.consistent), len(self._steady) > 0
-        cursor["switched"] = not start.phasors  # the sources come on
-        self._outset = Outset(cursor, values, values, self.fittings.first_switches)
 
-        is_dense = fast_path is not False and fast.suits_dense_step(companion)
-        if fast_path is None:
-            fast_path = fast.pays(companion, len(self.fittings.block), steps)
-        self.is_fast = fast_path and fast.is_possible(eq)
-        probes = self.fittings.dense_probes() if self.is_fast else None
-        self._keeper = BankKeeper(companion, probes, ports, is_dense)
+    @cached_property
+    def _lanes(self) -> Lanes:
+        return lanes_for(self._solver, self._packing, self._kinds)
 
-    def _remember(self, values: Floats) -> None:
-        """Set the history terms for a trapezoidal step, in one vector of values or in several."""
-        eq, coefficients = self._equations, self._network.coefficients
-        values[..., eq.histories : eq.oscillators] = (
-            coefficients[layout.TRAPEZOID_CURRENT] * values[..., eq.currents : eq.drops]
-            + coefficients[layout.TRAPEZOID_DROP] * values[..., eq.drops : eq.histories]
-        )
+    def kind(self, wanted: type[Kind]) -> Kind | None:
+        return next((kind for kind in self._solver.kinds if isinstance(kind, wanted)), None)
 
     def has_clamped(self) -> bool:
         """Has a varistor or a core been above its level in the last run?"""
-        return bool(self._control.cursor[0]["clamped"])
+        return bool(self._solver.cursor["was_beyond_level"])
 
-    def highest_fluxes(self) -> list[HighestFlux]:
-        """Return each motor's, over all runs so far."""
-        ports = self._extras[1]
-        return highest_fluxes(ports.followers) if ports and ports.followers else []
-
-    def met_states(self) -> NDArray[np.uint8]:
+    def met_states(self) -> Bytes:
         """Return the switch states that it has factors for."""
-        return self._keeper.bank.states[: self._keeper.bank.used]
+        return self._cache.states
+
+    # Many points
+
+    def run(
+        self,
+        times: Floats,
+        networks: Ints | None = None,
+        *,
+        lasts: Ints | int | None = None,
+        waveforms: Floats = _NO_WAVEFORMS,
+        reducer: Reducer = _NO_REDUCER,
+        results: Sequence[Any] = (),
+        varies_from: float = np.inf,
+        every_event: bool = True,
+        in_lanes: bool = False,
+    ) -> Runs:
+        """Run once for each row of times, in its network and up to its last sample.
+
+        The samples go to the `waveforms`, by signal and point, or to the `reducer`. That fills the
+        `results`, by point, in which the points do not differ before the time `varies_from`.
+        Without `every_event`, a run ends when its signals are zero for good. `in_lanes`, where
+        that is possible, is quicker for many points, and rounds otherwise than a single run.
+        """
+        in_lanes &= self._suits_lanes
+        batch = self._batch(times, self._steps if lasts is None else lasts, networks)
+        is_wanted = (
+            reducer.harmless.size and not batch.networks.any() and not self._solver.has_knees
+        )
+        if (
+            is_wanted
+            and batch.lasts.sum() > _STEPS_WORTH_A_BOUND
+            and not self._waits_for_trip.any()
+        ):
+            self._cache.bound(self._recorder.signals, self._steps)
+        recorder = self._recorder.replace(waveforms=waveforms, reducer=reducer)
+        shared = _NO_EVENTS
+        if (sample := self._last_in_common(batch, varies_from)) > 0:
+            whole = recorder.replace(reducer=reducer.replace(harmless=_NO_REDUCER.harmless))
+            shared, failures = self._serve(self._batch(times[:1], sample), whole, in_lanes)
+            if not failures:  # else every point will meet it, and say so
+                for array in (waveforms.swapaxes(0, 1)[..., : sample + 1], *results):
+                    array[1:] = array[:1]
+                varies = (batch.times != batch.times[0]).any(axis=0)
+                batch = batch.replace(
+                    due=np.where(varies, batch.times, self._solver.due),
+                    checkpoint=BundleList(self._packing.checkpoint.as_they_are()),
+                )
+            shared = shared[: 0 if failures else None]
+        ending = recorder if every_event else recorder.replace(carriers=self._carriers)
+        log, failures = self._serve(batch, ending, in_lanes)
+        return Runs(log_by_point(log, len(times), shared), failures, batch.was_beyond_level)
+
+    def _last_in_common(self, batch: Batch, varies_from: float) -> int:
+        """Return a sample up to which all points are the same to the last bit, or -1."""
+        varies = (batch.times != batch.times[0]).any(axis=0)
+        if len(batch.times) == 1 or batch.networks.any() or (varies & self._is_unforeseen).any():
+            return -1
+        parting = batch.times[:, varies].min(initial=varies_from) / self._start.step
+        is_plain = not (self.is_fast or self._suits_lanes)
+        stride = layout.BLOCK if is_plain else layout.RESTART_SAMPLES
+        return int(min(parting, batch.lasts.min()) - 1) // stride * stride - 1
+
+    def _batch(self, times: Floats, lasts: Ints | int, networks: Ints | None = None) -> Batch:
+        times, packing = np.ascontiguousarray(times, float), self._packing
+        return Batch(
+            times=times,
+            due=np.where(self._waits_for_trip, np.inf, times),
+            networks=np.zeros(len(times), np.int64) if networks is None else networks.copy(),
+            lasts=np.full(len(times), lasts, np.int64),
+            was_beyond_level=np.zeros(len(times), bool),
+            stamps=BundleList(packing.stamps.copies),
+            checkpoint=BundleList(packing.checkpoint.copies),
+            consistent=self._start.consistent,
+            pause_samples=self._pause,
+        )
+
+    def _serve(
+        self, batch: Batch, recorder: Recorder, in_lanes: bool = False
+    ) -> tuple[Records, dict[int, SolverError]]:
+        with Serving(self._server.answer) as serving:
+            solver = self._solver.replace(
+                batch=batch, recorder=recorder, server=serving, has_lanes=in_lanes
+            )
+            self._server.begin(solver)
+            if in_lanes:
+                run_side_by_side(solver, self._lanes)
+            else:
+                run_batch(solver)
+        return self._server.end()
+
+    # One point
 
     def record(
         self,
@@ -138,226 +281,62 @@ class Engine:
         last: int | None = None,
         snapshot: Snapshot | None = None,
         every_event: bool = True,
-    ) -> tuple[Floats, list[tuple[float, int, int]]]:
+    ) -> tuple[Floats, Records]:
         """Run once, from the start or from after a snapshot, to the end or to the sample `last`.
 
-        Return the waveforms, and each event's time, subject and kind. Without `every_event`,
-        the run ends when its signals are zero for good.
+        Return the waveforms, and the log of events.
         """
-        first = self._rewind() if snapshot is None else self._resume(snapshot)
-        last = self._steps if last is None else last
-        waveforms = np.empty((self._signals, last + 1 - first))
-        output = self._output(waveforms, first, last)
-        if not every_event:
-            output = output._replace(carriers=self.fittings.carriers)
-        room = 1024 + 8 * (len(self._control.switches) + len(self.fittings.block))
-        control = self._control._replace(log=np.empty(room, layout.EVENT))
-        events: list[tuple[float, int, int]] = []
-        for error in self._run(control, output, self._batch(times[None]), events).values():
-            raise self._timed(error, times)
-        waveforms[:, control.cursor[0]["sample"] + 1 - first :] = 0
-        return waveforms, events
-
-    def reduce(
-        self,
-        times: Floats,
-        origins: Floats,
-        floors: Sequence[float],
-        detailed: bool,
-        peak_only: bool = False,
-        with_swell: bool = False,
-    ) -> tuple[NDArray[Any], dict[int, SolverError]]:
-        """Run once for each row of times. Return the tallies, and why any point failed."""
-        if peak_only and len(times) * self._steps > _STEPS_WORTH_A_BOUND:
-            self._keeper.bound(self._signals, self._steps)
-        tallies = np.zeros((len(times), self._signals), layout.TALLY)
-        tallies["floor"] = floors
-        output = self._output(np.empty((0, 0)), self._rewind(), self._steps)._replace(
-            tallies=tallies,
-            origins=origins / self._network.step,
-            yardstick=Yardstick(self._steps, self._cycle, detailed, peak_only, with_swell),
-        )
-        with self._shared_part(self._batch(times), output, origins) as batch:
-            output = output._replace(carriers=self.fittings.carriers)
-            failures = self._run(self._control, output, batch, [])
-        return tallies, {k: self._timed(error, times[k]) for k, error in failures.items()}
-
-    def _timed(self, error: SolverError, times: Floats) -> SolverError:
-        """The loop notices a divergence only when it pauses, so run again with closer pauses."""
-        if error.cause != Cause.DIVERGED or error.time is None:
-            return error
-        noticed, sound = round(error.time / self._network.step), -1
-        for stride in (math.isqrt(noticed) + 1, 1):
-            output = self._output(np.empty((0, 0)), self._rewind(), noticed + 1)
-            batch = self._batch(times[None])
-            with suppress(SolverError):
-                for sample in range(sound + stride, noticed + 1, stride):
-                    self._run_up_to(sample, output, batch)
-                    sound = sample
-        error.time = min(sound + 1, noticed) * self._network.step
-        return error
-
-    @contextmanager
-    def _shared_part(self, batch: Batch, output: Output, origins: Floats) -> Iterator[Batch]:
-        """Run what all points have in common once, and give the batch that goes on from there."""
-        control, work, (waves, *_, sensing) = self._control, self.fittings.work, self._extras
-        varies = (batch.times != batch.times[0]).any(axis=0)
-        instants = np.append(
-            batch.times[:, varies], origins if (origins != origins[0]).any() else []
-        )
-        parting = instants.min(initial=np.inf) / self._network.step
-        lap = layout.LAP if self.is_fast else layout.BLOCK
-        sample = int(min(parting, self._steps) - 1) // lap * lap - 1
-        # A pole that prestrikes acts before its time.
-        unforeseen = self.fittings.waits_for_trip | (self.fittings.rdds > 0)
-        if len(origins) == 1 or sample < 0 or (varies & unforeseen).any():
-            yield batch
-            return
-        try:
-            self._run_up_to(
-                sample, output._replace(yardstick=output.yardstick._replace(peak_only=False)), batch
-            )
-        except SolverError:  # every point will meet it, and say so
-            self._rewind()
-            yield batch
-            return
-        cursor, kept = control.cursor.copy(), self._extras
-        cursor["shelf"], cursor["pause"] = -1, sample + self._stride - (sample + 1) % self._stride
-        output.tallies[1:] = output.tallies[0]
-        self._extras = (
-            waves and waves._replace(initial=waves.memory.copy()),
-            *kept[1:3],
-            sensing
-            and sensing._replace(
-                first_detectors=sensing.detectors.copy(), initial=sensing.integrals.copy()
-            ),
-        )
-        self._rewind()
-        try:
-            yield batch._replace(
-                due=np.where(varies, batch.times, control.due),
-                outset=Outset(
-                    cursor, work.values.copy(), work.saved.copy(), control.switches.copy()
-                ),
-            )
-        finally:
-            self._extras = kept
+        batch, first = self._batch(times[None], self._steps if last is None else last), 0
+        if snapshot is not None:
+            batch, first = self._going_on(batch, snapshot.due), self._take_up(snapshot)
+        waveforms = np.empty((self._recorder.signals, 1, batch.lasts[0] + 1 - first))
+        ending = self._carriers[: 0 if every_event else None]
+        recorder = self._recorder.replace(waveforms=waveforms, first=first, carriers=ending)
+        log, failures = self._serve(batch, recorder)
+        for error in failures.values():
+            raise error
+        return waveforms[:, 0], log
 
     def snapshots(self, times: Floats, samples: Sequence[int]) -> Iterator[Snapshot]:
-        """Run once, and stop at each of these samples, which rise and come before the last."""
-        control, step, waves = self._control, self._network.step, self._extras[0]
-        output = self._output(np.empty((0, 0)), self._rewind(), self._steps)
-        batch = self._batch(times[None])
+        """Run once, and stop at each of these samples, which rise."""
+        solver, due = self._solver, None
         for sample in samples:
-            self._run_up_to(sample, output, batch)
-            yield Snapshot(
-                sample * step,
-                self.fittings.work.values.copy(),
-                control.switches.copy(),
-                control.states.copy(),
-                control.due.copy(),
-                waves and in_flight(waves, sample, step),
-            )
+            batch = self._batch(times[None], sample)
+            batch = batch if due is None else self._going_on(batch, due)
+            for error in self._serve(batch, self._recorder)[1].values():
+                raise error
+            due = solver.due.copy()
+            handed_over = [kind.hand_over(sample) for kind in self._kinds if kind.hand_over]
+            arrays = solver.values.copy(), solver.switches.copy(), solver.states.copy()
+            yield Snapshot(sample * self._start.step, *arrays, due, handed_over)
 
-    def _run_up_to(self, sample: int, output: Output, batch: Batch) -> None:
-        """Begin the batch's first point, or go on with it, and stop at a sample before its last."""
-        cursor, outset = self._control.cursor[0], batch.outset.cursor.copy()
-        batch = batch._replace(outset=batch.outset._replace(cursor=outset))
-        while not cursor["begun"] or cursor["sample"] < sample:
-            done = cursor["sample"] if cursor["begun"] else -1
-            cursor["pause"] = outset["pause"] = min(sample, done + self._stride)
-            while (status := self._go_on(self._control, output, batch)) != layout.PAUSED:
-                self._serve(status, self._control)
+    def _going_on(self, batch: Batch, due: Floats) -> Batch:
+        return batch.replace(due=due[None], checkpoint=BundleList[Copy]())
 
-    def _batch(self, times: Floats) -> Batch:
-        times = np.ascontiguousarray(times, float)
-        due = np.where(self.fittings.waits_for_trip, np.inf, times)
-        reports = self._dead_cores is not None
-        return Batch(
-            times, due, self._outset, self._consistent, self._steady, self._stride, reports
-        )
-
-    def _rewind(self) -> int:
-        cursor = self._control.cursor[0]
-        cursor["point"], cursor["begun"], cursor["logged"] = 0, False, 0
-        return 0
-
-    def _resume(self, snapshot: Snapshot) -> int:
-        """Take up a snapshot, and return the number of the next sample."""
-        control, step, waves = self._control, self._network.step, self._extras[0]
-        sample, values = round(snapshot.time / step), self.fittings.work.values
-        control.cursor[:] = 0
-        cursor = control.cursor[0]
-        cursor["begun"], cursor["sample"], cursor["time"] = True, sample, sample * step
-        cursor["shelf"], cursor["culprit"], cursor["pause"], cursor["damping"] = -1, -1, sample, 2
-        cursor["switched"] = True
-        values[:], control.states[:], control.due[:] = (
-            snapshot.values,
-            snapshot.states,
-            snapshot.due,
-        )
-        self._remember(values)
-        control.switches[:] = snapshot.switches
-        for row in ("current_row", "voltage_row"):
-            control.switches[row] = self.fittings.first_switches[row]
-        if waves and snapshot.waves:
-            take_up(waves, snapshot.waves, self._network, sample, values)
+    def _take_up(self, snapshot: Snapshot) -> int:
+        """Set all that changes in a run, and return the number of the next sample."""
+        solver, sample = self._solver, round(snapshot.time / self._start.step)
+        for copy in self._packing.checkpoint.copies:
+            copy.target[:] = copy.rows[0]
+        cursor, rows = solver.cursor, solver.switches[["current_row", "voltage_row"]].copy()
+        cursor["sample"], cursor["time"] = sample, sample * self._start.step
+        cursor["damping"], cursor["steady"], cursor["switched"] = 2, False, True
+        solver.values[:] = self._companion.with_histories(snapshot.values)
+        solver.states[:], solver.switches[:] = snapshot.states, snapshot.switches
+        solver.switches[["current_row", "voltage_row"]] = rows
+        taking = (kind.take_up for kind in self._kinds if kind.take_up)
+        for take_up, handed_over in zip(taking, snapshot.handed_over, strict=True):
+            take_up(handed_over, sample, solver)
         return sample + 1
 
-    def _output(self, waveforms: Floats, first: int, last: int) -> Output:
-        return Output(
-            self.fittings.probes,
-            self.fittings.block,
-            waveforms,
-            first,
-            np.empty((1, 0), layout.TALLY),
-            np.zeros(1),
-            Yardstick(last, self._cycle, False, False),
-            self.fittings.carriers[:0],
-        )
 
-    def _go_on(self, control: Control, output: Output, batch: Batch) -> int:
-        if (last := self.fittings.keeper) and last is not self._keeper:
-            self._keeper.take_room(last)
-        self.fittings.keeper = self._keeper
-        bank, work = self._keeper.bank, self.fittings.work
-        return run_batch(self._network, bank, work, control, output, batch, *self._extras)
-
-    def _run(
-        self, control: Control, output: Output, batch: Batch, events: list[tuple[float, int, int]]
-    ) -> dict[int, SolverError]:
-        cursor = control.cursor[0]
-        failures: dict[int, SolverError] = {}
-        watch = watcher.get()
-        while True:
-            if watch:
-                watch(cursor["begun"] * max(cursor["sample"], 0) / self._steps)
-            status = self._go_on(control, output, batch)
-            if len(control.log):
-                events += control.log[: cursor["logged"]].tolist()
-                cursor["logged"] = 0
-            if status == layout.DONE:
-                return failures
-            try:
-                self._serve(status, control)
-            except SolverError as error:
-                error.time = float(cursor["time"])
-                failures[int(cursor["point"])] = error
-                cursor["point"], cursor["begun"] = cursor["point"] + 1, False
-
-    def _serve(self, status: int, control: Control) -> None:
-        eq = self._equations
-        if status == layout.NEEDS_FACTORS:
-            self._keeper.add(control.states)
-        elif status == layout.SWITCHED and self._dead_cores:
-            switches = control.switches
-            before, after = switches["was_closed"].tobytes(), switches["closed"].tobytes()
-            switches["was_closed"], control.cursor["switched"] = switches["closed"], False
-            self._dead_cores.follow(before, after, self.fittings.work)
-        elif status == layout.NOT_CONVERGED:
-            culprit = control.cursor[0]["culprit"]
-            raise SolverError(
-                Cause.NO_CONVERGENCE, [v for v, slot in eq.slot.items() if slot == culprit]
-            )
-        elif status == layout.DIVERGED:
-            raise SolverError(Cause.DIVERGED, [infeed.emfs[0] for infeed in eq.circuit.infeeds])
+def log_by_point(log: Records, points: int = 1, shared: Records = _NO_EVENTS) -> Records:
+    """Sort a log into rows, each of which begins with the shared events."""
+    log = log[np.argsort(log["point"], kind="stable")]
+    counts = np.bincount(log["point"], minlength=points)
+    events = np.zeros((points, len(shared) + counts.max() + 1), layout.EVENT)
+    events["time"], events["subject"] = np.inf, -1
+    events[:, : len(shared)] = shared
+    places = np.arange(len(log)) - (counts.cumsum() - counts)[log["point"]]
+    events[log["point"], len(shared) + places] = log
+    return events

@@ -2,14 +2,18 @@
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emt import by_point
 from emt.circuit import Circuit, Form, across
-from emt.solver.kernels import layout
-from emt.solver.kernels.layout import TERM
+from emt.solver.kernels.inverter import INVERTER_STATES
+from emt.solver.kernels.layout import States
+from emt.solver.kernels.machine import MACHINE_STATES
+from emt.solver.kernels.motor import MOTOR_STATES
+from emt.solver.kernels.nonlinear_branches import BRANCH_STATES
 from emt.solver.sparse import Entries, stack
 from emt.solver.topology import Topology
 
@@ -26,18 +30,11 @@ class Switching(NamedTuple):
     replacements: Entries  # ...these, which equal zero
     keep_row: NDArray[np.bool_]
     keep_column: NDArray[np.bool_]
-    right_side: NDArray[Any]  # terms that clear those rows in a step, and put back any charge
+    right_side: Entries  # terms that clear those rows in a step, and put back any charge
 
     def apply(self, matrix: Entries) -> Entries:
         kept = matrix.select(self.keep_row[matrix.rows] & self.keep_column[matrix.columns])
         return stack(kept, self.replacements)
-
-    def apply_dense(self, matrix: Entries, shape: tuple[int, int]) -> NDArray[Any]:
-        dense = matrix.dense(shape)
-        dense[self.zero_rows] = 0
-        dense *= self.keep_column[: shape[1]]
-        dense[self.replacements.rows, self.replacements.columns] = self.replacements.weights
-        return dense
 
 
 class Stamps(NamedTuple):
@@ -53,7 +50,7 @@ class Equations:
 
     In order, that vector holds: node voltages; currents of switches and links; currents, drops
     and history terms of branches; each oscillator's sine and cosine; the EMFs of motors,
-    inverters and ports; and the states of infeeds and limiters. Switches, links and
+    inverters and ports; and the states of infeeds and nonlinear branches. Switches, links and
     branches together are the *elements*.
     """
 
@@ -79,15 +76,15 @@ class Equations:
         self.slot.update(zip(oscillators + emfs, range(self.oscillators, self.states), strict=True))
         # The first slot of each one's states
         self.machines = self._allot(
-            (machine.readings for machine in circuit.machines), layout.MACHINE_STATES
+            (machine.readings for machine in circuit.machines), MACHINE_STATES
         )
-        self.motors = self._allot((motor.readings for motor in circuit.motors), layout.MOTOR_STATES)
-        self.inverters = self._allot(({} for _ in circuit.inverters), layout.INVERTER_STATES)
+        self.motors = self._allot((motor.readings for motor in circuit.motors), MOTOR_STATES)
+        self.inverters = self._allot(({} for _ in circuit.inverters), INVERTER_STATES)
         self.varistors = self._allot(
-            ({"energy": varistor.energy} for varistor in circuit.varistors), layout.LIMITER_STATES
+            ({"energy": varistor.energy} for varistor in circuit.varistors), BRANCH_STATES
         )
         self.cores = self._allot(
-            ({"current": core.current} for core in circuit.cores), layout.LIMITER_STATES
+            ({"current": core.current} for core in circuit.cores), BRANCH_STATES
         )
 
         self.chargeable = np.array([self.slot[node] for node in self.topology.chargeable], np.intp)
@@ -114,7 +111,7 @@ class Equations:
         self._switchings: dict[bytes, Switching] = {}
         self.take_values(circuit)
 
-    def _allot(self, owners: Iterable[Mapping[str, int]], states: layout.States) -> list[int]:
+    def _allot(self, owners: Iterable[Mapping[str, int]], states: States) -> list[int]:
         """Give each owner its states, among which it has these variables. Return their starts."""
         firsts = []
         for variables in owners:
@@ -131,18 +128,35 @@ class Equations:
         other.take_values(circuit)
         return other
 
+    def with_circuit(self, circuit: Circuit) -> "Equations":
+        """Return those of a circuit that differs only in what watches it."""
+        other = copy.copy(self)
+        other.circuit = circuit
+        return other
+
     def take_values(self, circuit: Circuit) -> None:
         self.circuit = circuit
         values = [
-            (b.resistance, b.inductance, b.capacitance, b.conductance) for b in circuit.branches
+            value
+            for b in circuit.branches
+            for value in (b.resistance, b.inductance, b.capacitance, b.conductance)
         ]
+        table = by_point.table(values)
         self.resistance, self.inductance, self.capacitance, self.conductance = (
-            np.array(values, float).reshape(-1, 4).T
+            table[..., k::4] for k in range(4)
         )
-        self.is_shunt = np.logical_or(self.capacitance, self.conductance)
-        self.link_resistance = np.array(
-            [s.resistance for s in circuit.switches] + [link.resistance for link in circuit.links]
+        self.is_shunt = np.array(
+            [bool(b.capacitance or b.conductance) for b in circuit.branches], bool
         )
+        self.is_storing = np.array(
+            [bool(b.inductance or b.capacitance) for b in circuit.branches], bool
+        )
+        self.link_resistance = by_point.table(
+            [s.resistance for s in circuit.switches + circuit.links]
+        )
+        varying = table, self.link_resistance, self.voltages.weights, self.balances.weights
+        #: The first axis of whatever may differ between networks: their number, or none.
+        self.networks = max(array.shape[:-1] for array in varying)
 
     def entries(self, forms: Sequence[Form], rows: Iterable[int] | None = None) -> Entries:
         """Turn forms into the rows of a matrix over the slots."""
@@ -151,7 +165,7 @@ class Equations:
         return Entries(
             np.array([row for row, form in zip(rows, forms, strict=True) for _ in form], np.intp),
             np.array([slot[variable] for form in forms for variable in form], np.intp),
-            np.array([weight for form in forms for weight in form.values()], float),
+            by_point.table([weight for form in forms for weight in form.values()]),
         )
 
     def branch_index(self, current: int) -> int:
@@ -187,7 +201,10 @@ class Equations:
             for node, weight in form.items()
             if node in self._charges
         ]
-        return Switching(spare, entries, keep_row, keep_column, np.array(right, TERM))
+        targets, sources, weights = zip(*right, strict=True) if right else ((), (), ())
+        places = np.array(targets, np.intp), np.array(sources, np.intp)
+        right_side = Entries(*places, by_point.table(weights))
+        return Switching(spare, entries, keep_row, keep_column, right_side)
 
     def _stamps(self) -> Stamps:
         """Put `conductance * drop + history` for each branch current in the balances."""

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Circuit, Core
+from emt.compiled import Floats
 from emt.solver.equations import Equations
-from emt.solver.kernels.layout import Floats
 from emt.solver.phasor import Phasors, PhasorSystem, direct_current, refuse_growth
 from emt.solver.problems import Cause, SolverError
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Cage, Converter, Infeed
-from emt.solver.kernels.layout import Floats
+from emt.compiled import Floats
 from emt.solver.phasor import Phasors, PhasorSystem
 from emt.solver.problems import Cause, SolverError
 from emt.solver.sparse import Entries, factored, stack

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from emt.solver.companion import Companion
 from emt.solver.equations import Equations
-from emt.solver.factors import factorise
+from emt.solver.factor_cache import step_responses
 
 #: A faster mode, in 1/s, counts as a jump: as a capacitor that an ideal switch shorts.
 FASTEST = 1e9
@@ -26,15 +26,14 @@ def natural_modes(
         # No mode of coils alone is faster than its quickest coil.
         return np.array([-(eq.resistance[coils] / eq.inductance[coils]).max(initial=0.0)], complex)
     companion = Companion(eq, step)
-    slots = companion.state_slots
+    slots = companion.network.state_slots
     slots = slots[(slots >= eq.histories) & (slots < eq.oscillators)]
     if len(slots) > _MOST_STATES:
         fastest = max(min(_rough_rate(eq), FASTEST), 0.1 / step)
         return np.asarray(1j * np.geomspace(0.1 / step, fastest, 12), complex)
     found = [np.empty(0, complex)]
     for states in switch_states:
-        factors = factorise(companion.matrix, eq.currents, eq.switching(states.tobytes()))
-        responses = companion.responses(factors, slots[:, None])
+        responses = step_responses(companion, states, slots)
         # A trapezoidal step multiplies a mode by z = (1 + s h / 2) / (1 - s h / 2).
         z = np.linalg.eigvals(responses[:, slots]).astype(complex)
         z = z[2 / step * np.abs(z - 1) < FASTEST * np.abs(z + 1)]

@@ -6,6 +6,7 @@ element's current is an unknown, which keeps the equations regular down to DC.
 
 import cmath
 import math
+import operator
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -13,6 +14,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from emt import by_point
+from emt.by_point import maths
 from emt.circuit import Form, Wave
 from emt.solver.equations import Equations
 from emt.solver.problems import Cause, SolverError
@@ -74,9 +77,9 @@ class PhasorSystem:
 
     def sources(self) -> Phasors:
         """Return a vector of values that holds this frequency's sine and cosine."""
-        values = np.zeros(self.equations.size, complex)
+        values = np.zeros((*self.equations.networks, self.equations.size), complex)
         sine = self.equations.slot[self.equations.circuit.oscillators[self._frequency][0]]
-        values[sine : sine + 2] = 1, 1j
+        values[..., sine : sine + 2] = 1, 1j
         return values
 
     def driven(self) -> Phasors:
@@ -85,15 +88,16 @@ class PhasorSystem:
 
     def solve(self, known: Phasors) -> Phasors:
         """Complete each row of `known`, a stack of vectors that hold sources and EMFs."""
-        return self._solve(known, np.zeros((len(known), self.equations.drops), complex))
+        return self._solve(known, np.zeros_like(known[..., : self.equations.drops]))
 
     def response(self, forced: Sequence[tuple[Form, complex]]) -> Phasors:
         """Solve with no sources, and currents forced into the nodes of the given forms."""
-        right = np.zeros((1, self.equations.drops), complex)
+        eq = self.equations
+        right, known = (np.zeros((1, *eq.networks, size), complex) for size in (eq.drops, eq.size))
         for path, current in forced:
-            for node, share in path.items():
-                right[0, self.equations.slot[node]] += share * current
-        return np.asarray(self._solve(np.zeros((1, self.equations.size), complex), right)[0])
+            shares = by_point.table([share * current for share in path.values()], complex)
+            right[..., [eq.slot[node] for node in path]] += shares
+        return np.asarray(self._solve(known, right)[0])
 
     def switched(self) -> Entries:
         """Return the equations over all values, which each equal zero."""
@@ -108,11 +112,11 @@ class PhasorSystem:
 
     def _solve(self, known: Phasors, forced: Phasors) -> Phasors:
         size, solved = self.equations.drops, known.copy()
-        forced[:, self._switching.zero_rows] = 0
+        forced[..., self._switching.zero_rows] = 0
         with suppress(SolverError):
             solve, given = self._parts
             for row, right in zip(solved, forced, strict=True):
-                row[:size] = solve(right - given.times(row, size))
+                row[..., :size] = solve(right - given.times(row, size))
             if cmath.isfinite(solved.sum()):
                 return solved
         raise SolverError(Cause.NO_STEADY_STATE, value=self._frequency)
@@ -121,11 +125,11 @@ class PhasorSystem:
         """Stack the current balances, and `of_voltage * drop - of_current * i = 0`."""
         eq = self.equations
         s = self._exponent * self.warp
-        of_voltage = np.ones(eq.drops, complex)
-        of_current = np.zeros(eq.drops, complex)
-        of_current[eq.nodes : eq.currents] = eq.link_resistance
-        of_voltage[eq.currents :] = np.where(eq.is_shunt, eq.conductance + s * eq.capacitance, 1)
-        of_current[eq.currents :] = np.where(eq.is_shunt, 1, eq.resistance + s * eq.inductance)
+        of_voltage = np.ones((*eq.networks, eq.drops), complex)
+        of_current, branches = np.zeros_like(of_voltage), np.s_[..., eq.currents :]
+        of_current[..., eq.nodes : eq.currents] = eq.link_resistance
+        of_voltage[branches] = np.where(eq.is_shunt, eq.conductance + s * eq.capacitance, 1)
+        of_current[branches] = np.where(eq.is_shunt, 1, eq.resistance + s * eq.inductance)
         coupling = self._couple_waves(of_voltage, of_current) if eq.circuit.waves else []
         if subtransient and eq.circuit.machines:
             coupling.append(self._couple_machines(s))
@@ -138,8 +142,8 @@ class PhasorSystem:
         rows, columns, weights = eq.voltages
         return stack(
             eq.balances,
-            (rows, columns, weights * of_voltage[rows]),
-            (elements, elements, -of_current[eq.nodes :]),
+            (rows, columns, weights * of_voltage[..., rows]),
+            (elements, elements, -of_current[..., eq.nodes :]),
             *coupling,
         )
 
@@ -149,16 +153,17 @@ class PhasorSystem:
         waves = eq.circuit.waves
         first = np.array([eq.slot[wave.ends[0].current] for wave in waves])
         second = first + 1
-        even_admittance, odd_impedance = np.array([self._wave_modes(wave) for wave in waves]).T
-        of_voltage[first], of_current[first] = even_admittance, 1
-        of_voltage[second], of_current[second] = 1, odd_impedance
+        modes = by_point.table([mode for wave in waves for mode in self._wave_modes(wave)], complex)
+        even_admittance, odd_impedance = modes[..., ::2], modes[..., 1::2]
+        of_voltage[..., first], of_current[..., first] = even_admittance, 1
+        of_voltage[..., second], of_current[..., second] = 1, odd_impedance
         partner = np.zeros(eq.drops, np.intp)
         partner[first], partner[second] = second, first
-        factor = np.zeros(eq.drops, complex)
-        factor[second], factor[first] = even_admittance, -1
+        factor = np.zeros_like(of_voltage)
+        factor[..., second], factor[..., first] = even_admittance, -1
         rows, columns, weights = eq.voltages.select(partner[eq.voltages.rows] > 0)
         return [
-            Entries(partner[rows], columns, weights * factor[rows]),
+            Entries(partner[rows], columns, weights * factor[..., rows]),
             Entries(first, second, -np.ones(len(waves))),
             Entries(second, first, odd_impedance),
         ]
@@ -184,7 +189,7 @@ class PhasorSystem:
     def _lost(self, delay: float) -> complex:
         """Return 1 - exp(-s delay), without cancellation."""
         half = self._exponent * delay / 2
-        return 2 * cmath.sinh(half) * cmath.exp(-half)
+        return 2 * maths.complex_sinh(half) * maths.complex_exp(-half)
 
     def _couple_machines(self, s: complex) -> Entries:
         """Add the saliency to the positive sequence alone, in which beta lags alpha."""
@@ -200,14 +205,14 @@ class PhasorSystem:
 
 def evaluate(equations: Equations, form: Form, solution: Phasors) -> complex:
     """Return a form's phasor."""
-    slot = equations.slot
-    return sum((weight * solution.item(slot[variable]) for variable, weight in form.items()), 0j)
+    parts = by_point.items(solution[..., [equations.slot[variable] for variable in form]])
+    return sum(map(operator.mul, form.values(), parts), 0j)
 
 
 def varistor_amplitudes(equations: Equations, solution: Phasors) -> list[float]:
     """Their currents are unknowns of the solution, and in proportion to their voltages."""
     branches = (varistor.branch for varistor in equations.circuit.varistors)
-    return [abs(solution.item(equations.slot[b.current])) / b.conductance for b in branches]
+    return [abs(evaluate(equations, {b.current: 1.0}, solution)) / b.conductance for b in branches]
 
 
 def direct_current(equations: Equations, states: Sequence[int]) -> Phasors:
@@ -239,5 +244,5 @@ def steady_state(equations: Equations, states: Sequence[int], frequency: float) 
 
 
 def _differing(equations: Equations, first: Phasors, second: Phasors) -> list[int]:
-    differs = np.abs(first - second) > 1e-3 * np.abs(first).max()
-    return [variable for variable, slot in equations.slot.items() if differs[slot]]
+    differs = np.abs(first - second) > 1e-3 * np.abs(first).max(axis=-1, keepdims=True)
+    return [variable for variable, slot in equations.slot.items() if differs[..., slot].any()]

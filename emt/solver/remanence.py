@@ -1,9 +1,9 @@
 """The flux that a core brings to the start of a run, and the curve on which it keeps that."""
 
-import math
 from dataclasses import replace
 from itertools import pairwise
 
+from emt.by_point import maths
 from emt.circuit import Core, Point
 
 #: Of its usual flux. Coupling can give a dead core some, but hardly this much.
@@ -17,7 +17,7 @@ def at_start(core: Core, swing: float) -> float:
         return core.residual * (swing < LIVE * core.level)
     if abs(core.residual) + swing <= core.knee * (1 + 1e-9):
         return core.residual
-    return math.copysign(max(core.knee / _RISE - swing, 0.0), core.residual)
+    return maths.copysign(max(core.knee / _RISE - swing, 0.0), core.residual)
 
 
 def holding(core: Core, residual: float, swing: float) -> Core:
@@ -35,13 +35,14 @@ def holding(core: Core, residual: float, swing: float) -> Core:
         return core
 
     def current(flux: float) -> float:
-        return float(least * (flux / level) ** power)
+        amperes: float = least * (flux / level) ** power
+        return amperes
 
     corners = [(top, least), (_RISE * top, current(_RISE * top))]
     if swing > _RISE * level:
         corners[:1] = (held + level, least), (top, current(swing))
     points = [
-        Point(flux, amperes, math.log(next_amperes / amperes) / math.log(next_flux / flux))
+        Point(flux, amperes, maths.log(next_amperes / amperes) / maths.log(next_flux / flux))
         for (flux, amperes), (next_flux, next_amperes) in pairwise(corners)
     ]
     return replace(core, curve=(*points, Point(*corners[-1], power)))

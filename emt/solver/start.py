@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from operator import gt
+from operator import add, gt
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emt import by_point
 from emt.circuit import Core, Form, Varistor
 from emt.solver import remanence
 from emt.solver.equations import Equations
@@ -40,6 +41,8 @@ class Start:
             else:
                 phasors[frequency] = system.driven()
         if 0 in equations.circuit.oscillators:
+            if equations.networks and equations.circuit.cores:
+                raise by_point.NotByPoint
             phasors = with_direct_current(equations, states, step, phasors)
         return cls(equations, step, phasors)
 
@@ -53,14 +56,19 @@ class Start:
     def values(self) -> NDArray[np.float64]:
         """Return all values but the history terms and the infeeds' states."""
         eq = self.equations
-        values = np.zeros(eq.size)
+        given = {
+            index + (eq.drops if branch.capacitance else eq.currents): branch.initial
+            for index, branch in enumerate(eq.circuit.branches)
+            if branch.initial is not None
+        }
+        initial, residuals = by_point.table(list(given.values())), by_point.table(self.residuals)
+        networks = max(eq.networks, initial.shape[:-1], residuals.shape[:-1])
+        values = np.zeros((*networks, eq.size))
         for phasors in self.phasors.values():
             values += phasors.imag
         self._set_drops(values)
-        for index, branch in enumerate(eq.circuit.branches):
-            if branch.initial is not None:
-                values[index + (eq.drops if branch.capacitance else eq.currents)] = branch.initial
-        values[self._flux_slots] += self.residuals
+        values[..., list(given)] = initial
+        values[..., self._flux_slots] += residuals
         return values
 
     def steady_parts(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -71,26 +79,28 @@ class Start:
         eq = self.equations
         if not self.is_steady:
             return np.empty((0, eq.size))
-        parts = np.zeros((1 + 2 * len(self.phasors), eq.size))
-        parts[0, eq.states :], parts[0, self._flux_slots] = values[eq.states :], self.residuals
+        parts = np.zeros((1 + 2 * len(self.phasors), *values.shape))
+        parts[0][..., eq.states :] = values[..., eq.states :]
+        parts[0][..., self._flux_slots] = by_point.table(self.residuals)
         for index, frequency in enumerate(eq.circuit.oscillators):
             phasors = self.phasors[frequency]
             for row, part in enumerate((phasors.imag, phasors.real), start=1 + 2 * index):
                 parts[row] = part
                 self._set_drops(parts[row])
-        return parts
+        return parts.swapaxes(0, -2)
 
     def _set_drops(self, values: NDArray[np.float64]) -> None:
         eq = self.equations
-        values[eq.drops : eq.histories] = eq.voltages.times(values, eq.drops)[eq.currents :]
+        drops = eq.voltages.times(values, eq.drops)
+        values[..., eq.drops : eq.histories] = drops[..., eq.currents :]
 
     @cached_property
     def is_steady(self) -> bool:
         """Would a run with no events stay exactly on these phasors?"""
         eq = self.equations
         burns = any(s.closed and s.arc and s.arc.always for s in eq.circuit.switches)
-        heights = [*self.varistor_peaks, *(self.flux_swings + np.abs(self.residuals))]
-        levels = (limiter.level for limiter in self.limiters)
+        heights = [*self.varistor_peaks, *self.flux_peaks]
+        levels = (limiter.level for limiter in self.nonlinear_branches)
         is_linear = not burns and not any(map(gt, heights, levels))
         if not (self.consistent and is_linear and eq.circuit.infeeds):
             return self.consistent and is_linear
@@ -106,15 +116,20 @@ class Start:
         return np.array([eq.slot[core.sensor.current] for core in eq.circuit.cores], np.intp)
 
     @cached_property
-    def flux_swings(self) -> NDArray[np.float64]:
+    def flux_swings(self) -> list[float]:
         """The most that each core's flux can reach in the steady state, but for a residual one."""
-        parts = (np.abs(phasors[self._flux_slots]) for phasors in self.phasors.values())
-        return sum(parts, np.zeros(len(self._flux_slots)))
+        parts = (np.abs(phasors[..., self._flux_slots]) for phasors in self.phasors.values())
+        return by_point.items(sum(parts, np.zeros(len(self._flux_slots))))
+
+    @property
+    def flux_peaks(self) -> list[float]:
+        pairs = zip(self.flux_swings, self.residuals, strict=True)
+        return [swing + abs(residual) for swing, residual in pairs]
 
     @cached_property
     def residuals(self) -> list[float]:
         """The residual flux that each core does start with."""
-        cores, swings = self.equations.circuit.cores, self.flux_swings.tolist()
+        cores, swings = self.equations.circuit.cores, self.flux_swings
         return [
             0.0 if is_on_curve else remanence.at_start(core, swing)
             for core, swing, is_on_curve in zip(cores, swings, self.on_curve, strict=True)
@@ -125,7 +140,9 @@ class Start:
         """By core: do the phasors have what it draws above its level?"""
         eq = self.equations
         slots = [eq.slot[core.current] for core in eq.circuit.cores]
-        return [any(phasors[slot] for phasors in self.phasors.values()) for slot in slots]
+        return [
+            any(phasors[..., slot].any() for phasors in self.phasors.values()) for slot in slots
+        ]
 
     @cached_property
     def settled_cores(self) -> list[bool]:
@@ -134,26 +151,26 @@ class Start:
         return [is_on_curve and is_periodic for is_on_curve in self.on_curve]
 
     @cached_property
-    def limiters(self) -> list[Varistor | Core]:
+    def nonlinear_branches(self) -> list[Varistor | Core]:
         """The circuit's, with curves that let each core hold its remanence."""
         circuit = self.equations.circuit
-        rows = zip(circuit.cores, self.residuals, self.flux_swings.tolist(), strict=True)
+        rows = zip(circuit.cores, self.residuals, self.flux_swings, strict=True)
         return [*circuit.varistors, *(remanence.holding(*row) for row in rows)]
 
     @cached_property
     def varistor_peaks(self) -> list[float]:
         """The most that each one's voltage can reach in the steady state."""
         eq = self.equations
-        peaks = np.zeros(len(eq.circuit.varistors))
+        peaks = [0.0] * len(eq.circuit.varistors)
         for phasors in self.phasors.values():
-            peaks += varistor_amplitudes(eq, phasors)
-        return list(peaks.tolist())
+            peaks = [*map(add, peaks, varistor_amplitudes(eq, phasors))]
+        return peaks
 
     def past(self, form: Form, count: int, end: int = 0) -> NDArray[np.float64]:
         """Return the last `count` samples before the sample `end`, as the phasors have them."""
         times = np.arange(end - count, end) * self.step
-        samples = np.zeros(count)
+        samples = np.zeros((*self.equations.networks, count))
         for frequency, phasors in self.phasors.items():
-            phasor = evaluate(self.equations, form, phasors)
-            samples += (phasor * np.exp(2j * math.pi * frequency * times)).imag
+            phasor = by_point.table([evaluate(self.equations, form, phasors)], complex)
+            samples = samples + (phasor * np.exp(2j * math.pi * frequency * times)).imag
         return samples

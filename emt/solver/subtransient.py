@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emt.solver.followers import inverter_records
+from emt.compiled import Floats
 from emt.solver.kernels.inverter import LOW_VOLTAGE, follow_rules
-from emt.solver.kernels.layout import Floats
+from emt.solver.kinds.inverters import inverter_records
 from emt.solver.phasor import Phasors, PhasorSystem
 from emt.solver.terminals import Terminals
 

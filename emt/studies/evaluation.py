@@ -1,33 +1,31 @@
 """Measures one case at many points, keeping no waveforms."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emt import limits
+from emt.by_point import PointsDiffer
 from emt.case.description import Case, require_case
+from emt.compiled import Ints
 from emt.errors import Argument, EmtError, InputError
-from emt.measures import tallied
+from emt.measures import envelopes, tallied
 from emt.measures.names import Measure
-from emt.measures.table import Applies, Sees
-from emt.measures.tallied import Tallies
+from emt.measures.table import Applies, Tally
 from emt.model.followers import overflux_doubts
 from emt.model.messages import explain
 from emt.model.model import Model
-from emt.model.stages import Stages
 from emt.model.timetable import Timetable
+from emt.results import running
 from emt.results.auto_step import at_first_step
 from emt.results.signals import waveforms_of
 from emt.results.simulated import Simulated, catalogue
 from emt.solver import fast
-from emt.solver.engine import Engine
+from emt.solver.problems import SolverError
 from emt.studies.functions import Measurable, OfRun, listed
-from emt.studies.networks import Floats, Networks, axis
+from emt.studies.networks import Built, Floats, Networks, axis
 
 #: Makes the points from one number up to another.
 Points = Callable[[int, int], Floats]
@@ -35,8 +33,11 @@ Points = Callable[[int, int], Floats]
 _LATE = (
     "simulation.duration: at some points a fault stage comes after the run has ended; lengthen it"
 )
-# The loop's mean over half a cycle is rough, so it decides only with this much to spare.
-_SURELY = 0.04
+# Waveforms are kept for so many points at once as the first size holds, or for the fewest if the
+# second does. More would only leave the processor's caches.
+_SAMPLES_AT_ONCE, _MOST_SAMPLES_AT_ONCE, _FEWEST_AT_ONCE = 3_000_000, 25_000_000, 64
+_SLOTS_AT_ONCE = 150_000  # of all networks that are built together
+_POINTS_WORTH_AN_ENGINE = 200  # of one network, which then share their beginning and their bounds
 
 
 class Outcome(NamedTuple):
@@ -75,22 +76,17 @@ class Evaluator:
                     OfRun(one).as_measure(taken) if callable(one) else catalogue(model).measure(one)
                 )
         self.has_functions = any(measure.function for measure in self.measures)
-        # A pole that its voltage strikes does so at a time that no timetable has.
-        strikes = any(axis.path[1:] in (["withstand"], ["rdds"]) for axis in self.axes)
-        is_timed = model.is_timed and not strikes
-        self._in_kernel = all(
-            measure.kind.tally
-            and not measure.window
-            and (is_timed or not measure.kind.detailed)
-            and all(signal.is_linear for signal in measure.signals)
-            for measure in self.measures
-        )
-        names = ([s.name] if self._in_kernel else s.stored for s in waveforms_of(self.measures))
-        self._needs_events = any(m.kind.applies == Applies.RELAY for m in self.measures)
+        signals = waveforms_of(self.measures)
+        #: Are all measures read from the samples as they are, with no Python for each point?
+        self._is_compiled = not self.has_functions and all(one.is_linear for one in signals)
+        self._needs = running.tally_needs(self.measures) if self._is_compiled else None
+        names = ([signal.name] if self._needs else signal.stored for signal in signals)
         self._signals = list(dict.fromkeys(name for some in names for name in some))
+        self._needs_events = any(m.kind.applies == Applies.RELAY for m in self.measures)
         self._seconds = fast.rough_seconds(model.equations, model.steps)
-        self._together = 24 if model.equations.size < 100 else 1
-        self.networks = Networks(case, self.axes, self._signals)
+        self._together = max(_SLOTS_AT_ONCE // model.equations.size, 1)
+        self.networks = Networks(model, self.axes, self._signals)
+        self.networks.are_by_point &= self._is_compiled
 
     def at_step(self, case: Case) -> "Evaluator":
         """Return the same study, of its case at another step."""
@@ -120,7 +116,7 @@ class Evaluator:
             )
             raise InputError(reason, place, self.case.file)
         if (
-            not self._in_kernel
+            not self._needs
             and len(self._signals) * self.case.simulation.steps > limits.RECORDED_SAMPLES
         ):
             reason = "these measures need whole waveforms, which would be too long; shorten it"
@@ -131,7 +127,7 @@ class Evaluator:
         errors = []
         for point in points:
             try:
-                self.networks.timetable(self.networks.build([point])[0], point[None])
+                self.networks.build(point[None])
                 return
             except InputError as error:
                 errors.append(error)
@@ -141,110 +137,126 @@ class Evaluator:
 
     def seconds_a_point(self, rebuilds: bool) -> tuple[float, float]:
         """Guess how long a point takes in compiled code, and in Python."""
-        return self._seconds, 2e-3 if rebuilds or not self._in_kernel else 0.0
+        is_alone = not self._is_compiled or (rebuilds and not self.networks.are_by_point)
+        return self._seconds + 2e-4 * (rebuilds or not self._needs), 2e-3 * is_alone
 
     def __call__(self, points: Floats) -> Outcome:
         outcome = Outcome(np.full((len(points), len(self.measures)), np.nan), {}, [])
-        networks = points[:, [not axis.is_timing for axis in self.axes]]
-        changes = np.flatnonzero((networks[1:] != networks[:-1]).any(axis=1)) + 1
-        spans = list(pairwise([0, *changes.tolist(), len(points)]))
-        for first in range(0, len(spans), self._together):
-            some = spans[first : first + self._together]
-            with suppress(EmtError):  # `_attempt` will meet it again, and know whose it is
-                self.networks.build([points[start] for start, _ in some])
-            for start, end in some:
-                self._attempt(points, start, end, outcome)
+        values = points[:, self.networks.changing]
+        is_new = np.concatenate([[True], (values[1:] != values[:-1]).any(axis=1)])
+        networks, by_point = np.cumsum(is_new) - 1, self.networks.are_by_point
+        are_small = len(points) < _POINTS_WORTH_AN_ENGINE * is_new.sum()
+        groups = networks // (self._together if by_point and are_small else 1)
+        for some in np.split(np.arange(len(points)), np.flatnonzero(np.diff(groups)) + 1):
+            self._attempt(points, some, networks, by_point, outcome)
         return outcome
 
-    def _attempt(self, points: Floats, start: int, end: int, outcome: Outcome) -> None:
-        """Evaluate points of one network. On an error, halve them to find whose it is."""
+    def _attempt(
+        self, points: Floats, some: Ints, networks: Ints, by_point: bool, outcome: Outcome
+    ) -> None:
+        """Evaluate some of the points together. If that fails, part them until it is clear why."""
+        _, firsts, own = np.unique(networks[some], return_index=True, return_inverse=True)
         try:
-            failures = self._evaluate(points[start:end], outcome.values[start:end], outcome.notes)
-            model, _, engine = self.networks.build([points[start]])[0]
-            doubts = overflux_doubts(model.wiring, model.start, engine.highest_fluxes())
-            outcome.notes.extend(doubt for doubt in doubts if doubt not in outcome.notes)
+            built = self.networks.build(points[some[firsts]], by_point)
+            timetable = self.networks.timetable(built.model, points[some], own)
+            notes = built.model.numerical_doubts()
+            notes += [_LATE] * (timetable.last_stage() >= built.model.steps * built.model.step)
+            values, failures = self._evaluate(built, timetable, points[some])
+            notes += overflux_doubts(built.model.wiring, built.model.start, built.engine)
+        except PointsDiffer as differing:
+            parts = [some[differing.holds[own]], some[~differing.holds[own]]]
         except EmtError as error:
-            error.file = error.file or self.case.file
-            if end - start > 1:
-                self._attempt(points, start, (start + end) // 2, outcome)
-                self._attempt(points, (start + end) // 2, end, outcome)
+            if len(some) == 1 and not by_point:
+                error.file = error.file or self.case.file
+                outcome.failures[int(some[0])] = error
                 return
-            failures = {0: error}
-        for index, failure in failures.items():
-            outcome.values[start + index] = np.nan
-            outcome.failures[start + index] = failure
-
-    def _evaluate(self, points: Floats, values: Floats, notes: list[str]) -> Mapping[int, EmtError]:
-        model, _, engine = network = self.networks.build([points[0]])[0]
-        notes += (doubt for doubt in model.numerical_doubts() if doubt not in notes)
-        timetable = self.networks.timetable(network, points)
-        if _LATE not in notes and timetable.last_stage() >= model.steps * model.step:
-            notes.append(_LATE)
-        if self._in_kernel:
-            return self._reduce(model, engine, timetable, values)
-        runs = Simulated.of_points(model, self._signals, timetable, engine, self._needs_events)
-        if self.has_functions:  # they may look at the case, which must then be the point's
-            models = (Model(self.networks.case_at(point), model) for point in points)
-            runs = (Simulated.record(own, self._signals) for own in models)
-        measures = self.measures_of(model)
-        for run, row in zip(runs, values, strict=True):
-            row[:] = [reading.value for reading in run.read(measures)]
-        return {}
-
-    def _reduce(
-        self, model: Model, engine: Engine, timetable: Timetable, values: Floats
-    ) -> Mapping[int, EmtError]:
-        stages = Stages(model, timetable)
-        detailed = any(measure.kind.detailed for measure in self.measures)
-        origins = stages.origins if detailed else timetable.first_stages
-        floors = [model.floor(signal) for signal in self._signals]
-        peak_only = all(measure.kind.of_peak for measure in self.measures)
-        has_ku = any(measure.kind.sees == Sees.OFFSET for measure in self.measures)
-        with_swell, cycle = has_ku and model.can_ring, 1 / (model.case.frequency * model.step)
-        rows, failures = engine.reduce(
-            timetable.times, origins, floors, detailed, peak_only, with_swell
-        )
-        until = stages.stand_until() / model.step if has_ku else np.inf
-        is_open = np.zeros(len(values), bool)
-        for column, measure in enumerate(self.measures):
-            assert measure.kind.tally
-            for name in (signal.name for signal in measure.signals):
-                own, rated = (
-                    rows[:, self._signals.index(name)],
-                    partial(model.rated_amplitude, name),
-                )
-                tallies = Tallies(own, 0.0, model.step, model.steps, cycle, origins, rated)
-                if measure.kind.sees == Sees.OFFSET:
-                    tallies = tallies._replace(amplitude=stages.amplitudes(name))
-                    is_open |= _needs_waveform(tallies, until, with_swell)
-                if measure.kind.fits(model.wiring.unit(name)):
-                    values[:, column] = np.fmax(values[:, column], measure.kind.tally(tallies))
-        is_open[list(failures)] = False
-        if is_open.any():
-            values[is_open] = self._from_waveforms(model, engine, timetable, is_open)
-        return {
-            index: explain(error, model.case, model.wiring) for index, error in failures.items()
-        }
-
-    def _from_waveforms(
-        self, model: Model, engine: Engine, timetable: Timetable, which: NDArray[np.bool_]
-    ) -> list[list[float]]:
-        if any(signal.part for signal in waveforms_of(self.measures)):  # it sums them as it goes
-            names = list(dict.fromkeys(n for s in waveforms_of(self.measures) for n in s.stored))
-            engine = model.engine(timetable, names)
+            parts, by_point = np.array_split(some, min(len(some), 2)), by_point and len(some) > 1
+        except TypeError:  # `NotByPoint`, or a library that has asked for a plain number
+            if not by_point:
+                raise
+            parts, by_point = np.split(some, firsts[1:]), False
         else:
-            names = self._signals
-        some = timetable.with_times(timetable.times[which])
-        runs = Simulated.of_points(model, names, some, engine, False)
-        return [[reading.value for reading in run.read(self.measures)] for run in runs]
+            outcome.notes.extend(note for note in dict.fromkeys(notes) if note not in outcome.notes)
+            outcome.values[some] = values
+            for index, failure in failures.items():
+                outcome.values[some[index]] = np.nan
+                outcome.failures[int(some[index])] = explain(
+                    failure, built.model.case, built.model.wiring
+                )
+            return
+        for part in parts:
+            self._attempt(points, part, networks, by_point, outcome)
 
+    def _evaluate(
+        self, built: Built, timetable: Timetable, points: Floats
+    ) -> tuple[Floats, dict[int, SolverError]]:
+        if self._needs:
+            return self._from_tallies(built, timetable, self._needs)
+        if not self._is_compiled:
+            return self._one_by_one(built, timetable, points), {}
+        model, engine, memory = built
+        measures, last = self.measures_of(model), self._last_sample(model)
+        values, failures = np.empty((len(points), len(measures))), dict[int, SolverError]()
+        size = max(len(self._signals) * last, 1)
+        most = max(_SAMPLES_AT_ONCE // size, min(_FEWEST_AT_ONCE, _MOST_SAMPLES_AT_ONCE // size), 1)
+        for some in np.array_split(np.arange(len(points)), math.ceil(len(points) / most)):
+            batch, runs = running.recorded(
+                model, timetable.of(some), engine, self._signals, last, self._needs_events, memory
+            )
+            failures |= {int(some[index]): error for index, error in runs.failures.items()}
+            for samples in batch.stored.values():
+                samples[list(runs.failures)] = 0  # they may have overflowed
+            with model.case.blamed():
+                values[some] = np.column_stack([batch.values(measure) for measure in measures])
+        return values, failures
 
-def _needs_waveform(tallies: Tallies, until: Any, can_ring: bool) -> Any:
-    """By point: may the peak have come after other switching, or be a surge?"""
-    rows, peak = tallies.rows, tallied.peak(tallies)
-    is_open = rows["raised_by"] >= until
-    if can_ring:
-        share = tallied.explained_share(peak, rows["swell"], tallies.amplitude)
-        least = tallied.LEAST_EXPLAINED + _SURELY + 2 / tallies.cycle
-        is_open |= (share < least) & (tallies.amplitude > 0)
-    return is_open & (peak > rows["floor"])
+    def _last_sample(self, model: Model) -> int:
+        """Return the last on which any measure depends."""
+        if not model.is_timed or model.circuit.nonlinear_branches:  # what comes later may tell
+            return model.steps
+        ends = []
+        for measure in self.measures:
+            if measure.at is not None and not measure.kind.is_deadline:
+                cycles = envelopes.LONGEST_REACH * measure.kind.is_prospective
+                ends.append(measure.at + cycles / model.case.frequency)
+            else:
+                ends.append(
+                    measure.window[1] if measure.window and measure.kind.tally else math.inf
+                )
+        return int(min(max(*ends, 0.0) / model.step + 5, model.steps))
+
+    def _from_tallies(
+        self, built: Built, timetable: Timetable, needs: Tally
+    ) -> tuple[Floats, dict[int, SolverError]]:
+        model, engine, memory = built
+        batch, runs = running.tallied(model, timetable, engine, self._signals, needs, memory)
+        for tallies in batch.tallied.values():
+            tallies[list(runs.failures)] = 0
+        if Tally.SWELL in needs and Tally.EXTREMES not in needs and model.can_ring:
+            # What explains a peak may come after it, where a run for the peak alone has ended.
+            signals = waveforms_of(
+                one for one in self.measures if Tally.SWELL in (one.kind.tally or ())
+            )
+            is_surge = np.any([tallied.ku_and_surge(batch.traces(s))[1] for s in signals], axis=0)
+            if len(again := np.flatnonzero(is_surge)):
+                whole = needs | Tally.EXTREMES
+                longer, _ = running.tallied(
+                    model, timetable.of(again), engine, self._signals, whole, memory
+                )
+                for name, tallies in batch.tallied.items():
+                    tallies[again] = longer.tallied[name]
+        return np.column_stack([batch.values(one) for one in self.measures]), runs.failures
+
+    def _one_by_one(self, built: Built, timetable: Timetable, points: Floats) -> Floats:
+        """A filter or a user's function takes a whole run, with the point's own case."""
+        values, measures = [], self.measures_of(built.model)
+        for index, point in enumerate(points):
+            if self.has_functions:
+                run = Simulated.record(
+                    Model(self.networks.case_at(point), built.model), self._signals
+                )
+            else:
+                own = timetable.of(np.array([index]))
+                run = Simulated.record(built.model, self._signals, own, built.engine)
+            values.append([reading.value for reading in run.read(measures)])
+        return np.array(values)

@@ -3,15 +3,18 @@
 import threading
 import uuid
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emt.by_point import ByPoint, NotByPoint
 from emt.case import keys as case_keys
 from emt.case.description import Case
+from emt.compiled import Ints
 from emt.components import Component
 from emt.components.fields import Quantity
+from emt.components.table import Table
 from emt.errors import InputError
 from emt.model.model import Model
 from emt.model.timetable import Timetable
@@ -19,8 +22,9 @@ from emt.solver.engine import Engine
 
 Floats = NDArray[np.float64]
 
-# Each thread keeps the last networks that it built, with their factors.
+# Each thread keeps the last few circuits that it built, with their factors.
 _latest = threading.local()
+_MOST_KEPT, _MOST_KEPT_SLOTS = 32, 20_000
 
 
 class Axis(NamedTuple):
@@ -32,10 +36,13 @@ class Axis(NamedTuple):
     is_timing: bool  # it moves events, and leaves the circuit as it is
 
 
-class Network(NamedTuple):
+class Built(NamedTuple):
+    """One network, or several of one structure."""
+
     model: Model
-    timetable: Timetable  # of the point that it was built for
     engine: Engine
+    #: What one batch has found out about them, for the next.
+    memory: dict[Any, Any]
 
 
 def axis(case: Case, key: str) -> Axis:
@@ -55,55 +62,86 @@ def axis(case: Case, key: str) -> Axis:
 
 
 class Networks:
-    """Builds one circuit for all points that differ only in their timing."""
+    """Builds one circuit for all points that have one structure, with its values by point."""
 
-    def __init__(self, case: Case, axes: Sequence[Axis], signals: Sequence[str]) -> None:
-        self._case, self._axes, self._signals = case, axes, signals
+    def __init__(self, model: Model, axes: Sequence[Axis], signals: Sequence[str]) -> None:
+        self._case, self._axes, self._signals = model.case, axes, signals
         self._token = uuid.uuid4().int
+        #: Which axes change the circuit.
+        self.changing = [not axis.is_timing for axis in axes]
+        #: Can its values be by point? A load flow is solved for each network alone.
+        self.are_by_point = any(self.changing) and not model.circuit.infeeds
+        for axis in axes:
+            owner = model.case.tables().get(axis.path[0])
+            is_value = isinstance(owner, Component) and axis.path[1] not in owner.timing_fields
+            self.are_by_point &= axis.is_timing or (is_value and not axis.quantity.whole)
 
     def case_at(self, point: Floats) -> Case:
         keys = (axis.key for axis in self._axes)
         return self._case.replace(dict(zip(keys, point.tolist(), strict=True)))
 
-    def build(self, points: Sequence[Floats]) -> list[Network]:
-        """Return the network of each point, built anew unless this thread has just done so."""
-        keys = [self._key(point) for point in points]
-        known: dict[tuple[float, ...], Network] = getattr(_latest, "networks", {})
-        if not all(key in known for key in keys):
-            last = next((network for key, network in known.items() if key[0] == self._token), None)
-            known = _latest.networks = dict(zip(keys, self._build(points, last), strict=True))
-        return [known[key] for key in keys]
+    def build(self, points: Floats, by_point: bool = False) -> Built:
+        """Return the networks of these points: one, unless they are to be `by_point`."""
+        key = self._token, by_point, points[:, self.changing].tobytes()
+        kept: dict[tuple[Any, ...], Built] = vars(_latest).setdefault("kept", {})
+        if (built := kept.pop(key, None)) is None:
+            own = {other: kept.pop(other) for other in list(kept) if other[0] == self._token}
+            if by_point:
+                model = Model(self._with_values(points))
+            else:
+                similar = (one.model for (_, varies, _), one in own.items() if not varies)
+                model = Model(self.case_at(points[0]), next(similar, None))
+            timetable = self.timetable(model, points, np.arange(len(points)))
+            built = Built(model, model.engine(timetable, self._signals), {})
+        kept[key] = built
+        while len(kept) > 1 and (
+            len(kept) > _MOST_KEPT
+            or sum(one.model.equations.size for one in kept.values()) > _MOST_KEPT_SLOTS
+        ):
+            del kept[next(iter(kept))]
+        return built
 
-    def _key(self, point: Floats) -> tuple[float, ...]:
-        pairs = zip(self._axes, point.tolist(), strict=True)
-        return self._token, *(value for axis, value in pairs if not axis.is_timing)
+    def _with_values(self, points: Floats) -> Case:
+        """Return the case with a `ByPoint` for each key of the circuit, checked as any value is."""
+        case = self.case_at(points[0])
+        tables = case.tables()
+        for axis, column in zip(self._axes, points.T, strict=True):
+            if axis.is_timing:
+                continue
+            name, *path = axis.path
+            sizes = np.where(column == 0, np.inf, np.abs(column))
+            for value in column[[column.argmin(), column.argmax(), sizes.argmin()]].tolist():
+                if axis.quantity.check(value) != value:
+                    raise NotByPoint
+            if not column.all():
+                axis.quantity.check(0.0)
+            if _held_at(tables[name], path) != column[0]:  # it stands for a whole table or list
+                raise NotByPoint
+            tables[name] = case_keys.with_arrays(tables[name], path, ByPoint(column.copy()))
+        for axis in self._axes:
+            for depth in range(1, len(axis.path) * (not axis.is_timing)):
+                if isinstance(table := _held_at(tables[axis.path[0]], axis.path[1:depth]), Table):
+                    table.check()
+        parts = (tables[part.name] for part in case.components)
+        return Case(parts, case.simulation, frequency=case.frequency, file=case.file)
 
-    def _build(self, points: Sequence[Floats], last: Network | None) -> list[Network]:
-        # Taking each stage for all of them in turn keeps its code in the processor's cache,
-        # which saves a third of the time.
-        cases = [self.case_at(point) for point in points]
-        model, engine = (last.model, last.engine) if last else (None, None)
-        models = [model := Model(case, model) for case in cases]
-        timetables = [model.timetable() for model in models]
-        for model in models:
-            _ = model.start
-        pairs = list(zip(models, timetables, strict=True))
-        engines = [engine := m.engine(t, self._signals, similar=engine) for m, t in pairs]
-        return [Network(*pair, engine) for pair, engine in zip(pairs, engines, strict=True)]
-
-    def timetable(self, network: Network, points: Floats) -> Timetable:
-        """Return the times of points that share a network."""
-        if len(points) == 1 and not any(axis.is_timing for axis in self._axes):
-            return network.timetable
+    def timetable(self, model: Model, points: Floats, networks: Ints) -> Timetable:
+        """Return the times of points, each of which is in one of the model's networks."""
         varied: dict[str, Component] = {}
         for axis, column in zip(self._axes, points.T, strict=True):
             if axis.is_timing:
                 name, *path = axis.path
-                component = varied.get(name) or network.model.case[name]
+                component = varied.get(name) or model.case[name]
                 varied[name] = case_keys.with_arrays(component, path, column)
         for name, component in varied.items():
             try:
                 component.check()
             except InputError as error:
                 raise InputError(error.reason, f"{name}.{error.place}") from None
-        return network.model.timetable(varied, len(points))
+        return model.timetable(varied, networks)
+
+
+def _held_at(table: Any, path: Sequence[str]) -> Any:
+    for field in path:
+        table = getattr(table, field, None)
+    return table

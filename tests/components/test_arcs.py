@@ -5,7 +5,6 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import emt
-from emt.model.model import Model
 from tests.helpers import OMEGA, assert_close, case, instants, line, may_warn, settled
 from tests.references.machine import Machine
 
@@ -95,14 +94,9 @@ def test_two_arcs_in_series_act_as_one_and_clear():
 
 
 def test_a_step_that_does_not_converge_stops_the_run_with_its_time_and_place(monkeypatch):
-    original = Model.engine
-
-    def spoilt(*arguments):
-        engine = original(*arguments)
-        engine.fittings.first_switches["arc_exponent"][0] = math.nan
-        return engine
-
-    monkeypatch.setattr(Model, "engine", spoilt)
+    monkeypatch.setattr(
+        "emt.components.switching.fault._FREE_ARCS", {"370/I^0.87": (370, math.nan)}
+    )
     with pytest.raises(emt.SimulationError, match=r"F: a step did not converge at 4\.0\d* ms"):
         emt.simulate(arcing({"length": 1, "formula": "370/I^0.87"}, at=0.004))
 

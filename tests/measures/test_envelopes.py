@@ -14,6 +14,13 @@ from tests.references.machine import Machine
 from tests.references.switched_circuit import Response
 
 
+def envelopes_at(samples, cycle, place, nature):
+    first, stop = envelopes.window_around(np.array([0]), np.array([len(samples)]), cycle, place)
+    places, natures = place - first[None], np.array([nature])
+    found = envelopes.in_windows(samples[None], first, stop, places, cycle, natures)
+    return [part.item() for part in found]
+
+
 def salient_machine(dice):
     """Return a circuit with Xq''/Xd'' from 1 to 1.6, and its other fields."""
     xl, xad, xaq, xfd, x1d = dice.uniform([0.08, 1.0, 0.6, 0.12, 0.06], [0.14, 1.9, 1.0, 0.2, 0.15])
@@ -100,9 +107,9 @@ def test_harmonics_turn_and_other_ringing_is_left_out(seed, nature):
 
     ringing = 0.5 * np.sin(2 * np.pi * (dice.integers(2, 30) + 0.5) * turns) * np.exp(-0.2 * turns)
     held = wave(np.full(2000, place / cycle), np.linspace(0, 1, 2000))
-    found = envelopes.at(wave(turns, turns) + ringing, cycle, place, nature)
-    assert found[:2] == pytest.approx((held.max(), held.min()), abs=3e-3)
-    assert found.is_clear
+    upper, lower, is_clear = envelopes_at(wave(turns, turns) + ringing, cycle, place, nature)
+    assert (upper, lower) == pytest.approx((held.max(), held.min()), abs=3e-3)
+    assert is_clear
 
 
 def test_a_stage_too_short_to_have_crests_has_the_envelopes_that_it_would_go_on_with():
@@ -122,4 +129,4 @@ def test_a_record_has_the_envelopes_of_its_run(tmp_path):
 
 def test_noise_alone_has_no_sure_envelopes():
     noise = np.random.default_rng(1).standard_normal(1200)
-    assert not envelopes.at(noise, 400.0, 600.0, DRIFTING._replace(noise=0.01)).is_clear
+    assert not envelopes_at(noise, 400.0, 600.0, DRIFTING._replace(noise=0.01))[2]

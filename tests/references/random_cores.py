@@ -127,7 +127,7 @@ def check(seed):
     assert np.abs(run["CB.i"]).max() < most
     if "T" in names:
         assert np.abs(run["T.flux"]).max() < 8
-    swing = run.data.model.start.flux_swings[-3:].max()
+    swing = max(run.data.model.start.flux_swings[-3:])
     if "CT" in names and swing < 1:  # else it starts off its curve, which is warned of
         core, flux, exciting = case["CT"], np.abs(run["CT.flux"]), np.abs(run["CT.i_exciting"])
         # It takes the primary current, and at first that which its starting flux needs.

@@ -8,7 +8,7 @@ import pytest
 import emt
 from emt.model.model import Model
 from emt.results.run import run_model
-from emt.solver import bank
+from emt.solver import factor_cache
 from tests.helpers import OMEGA, assert_close, case, instants, line, may_warn, unit_source, warns
 
 
@@ -244,9 +244,9 @@ def test_a_long_ladder_agrees_with_the_same_one_in_single_parts():
         assert_close(emt.simulate(ladder)["F.i.a"], single["S.i"], 1e-9)
 
 
-def test_a_full_bank_of_factors_starts_again(monkeypatch):
+def test_a_full_factor_cache_starts_again(monkeypatch):
     roomy = emt.simulate(emt.load("line_fault"))
-    monkeypatch.setattr(bank, "_MOST_STATES", 2)
+    monkeypatch.setattr(factor_cache, "_MOST_STATES", 2)
     np.testing.assert_array_equal(emt.simulate(emt.load("line_fault"))["F.i"], roomy["F.i"])
 
 

@@ -36,7 +36,7 @@ def station(seed, duration, step=100e-6):
 def test_machines_close_together_agree_with_a_joint_solution(seed, monkeypatch):
     model = Model(station(seed, 0.2))
     apart = run_model(model)
-    monkeypatch.setattr("emt.solver.packing._ALL_JOINT_UP_TO", 99)
+    monkeypatch.setattr("emt.solver.kinds.ports._ALL_JOINT_UP_TO", 99)
     joint = run_model(model)
     assert not np.array_equal(apart["G0.i"], joint["G0.i"])
     for name in joint:
@@ -83,5 +83,5 @@ def test_a_long_chain_of_machines_starts_on_the_stable_side():
 def test_what_the_factors_leave_out_is_below_rounding(monkeypatch):
     study = grid.case(200, 400)
     trimmed = run_model(Model(study))
-    monkeypatch.setattr("emt.solver.factors._NEGLIGIBLE", 0)
+    monkeypatch.setattr("emt.solver.sparse_factors._NEGLIGIBLE", 0)
     assert_close(trimmed["F.i"], run_model(Model(study))["F.i"], 1e-11)

@@ -5,7 +5,9 @@ import pytest
 
 import emt
 from emt.case import examples
+from emt.measures.table import Tally
 from emt.model.model import Model
+from emt.results import running
 from emt.results.run import run_model
 from emt.solver.start import Start
 from tests.helpers import OMEGA, assert_close, case, line, may_warn, unit_source
@@ -60,13 +62,15 @@ def test_a_study_gives_the_plain_runs_measures(seed, monkeypatch):
 def share_computed(study, signal):
     """Return the peak of a run that may stop, and about how much of the run it has tallied."""
     model = Model(study)
-    timetable = model.timetable()
-    engine, times = model.engine(timetable, [signal]), timetable.times.repeat(40, axis=0)
-    times[:-1] += 1e-3  # else the points would share the whole run
-    full, short = (
-        engine.reduce(times, np.zeros(40), [0.0], False, peak_only)[0][-1, 0]
-        for peak_only in (False, True)
-    )
+    timetable = model.timetable().of(np.zeros(40, int))
+    timetable.times[:-1] += 1e-3  # else the points would share the whole run
+    engine = model.engine(timetable, [signal])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(running, "_AT_THE_PEAK", Tally.PEAK | Tally.INTEGRALS)
+        full, short = (
+            running.tallied(model, timetable, engine, [signal], needs, {})[0].tallied[signal][-1]
+            for needs in (Tally.EXTREMES | Tally.INTEGRALS, Tally.PEAK | Tally.INTEGRALS)
+        )
     return max(short["maximum"], -short["minimum"]), short["squares"] / full["squares"]
 
 

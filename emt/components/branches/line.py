@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from emt import limits, units
+from emt.by_point import maths
 from emt.circuit import Form, across, total, triple
 from emt.components.base import Component
 from emt.components.branches.line_sections import (
@@ -125,7 +126,7 @@ class Line(Component):
         return bool(self.tower) or (self.x1 or 0) / omega * self.c1 < _SLOWEST_OVERHEAD**-2
 
     def _impedances(self) -> tuple[complex, complex]:
-        return complex(self.r1 or 0, self.x1 or 0), complex(self.r0 or 0, self.x0 or 0)
+        return maths.pair(self.r1 or 0, self.x1 or 0), maths.pair(self.r0 or 0, self.x0 or 0)
 
     def _constants(self, wiring: Wiring) -> Constants:
         if not self.tower:
@@ -168,7 +169,7 @@ class Line(Component):
         else:
             impedances, capacitances = self._impedances(), (self.c1, self.c0)
         positive, zero = (
-            Mode(*(length * float(x) for x in (z.real, z.imag / omega, c, g)))
+            Mode(*(length * x for x in (z.real, z.imag / omega, c, g)))
             for z, c, g in zip(impedances, capacitances, leaks, strict=True)
         )
         return Balanced(wiring, positive, zero, self.sections)

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from emt import units
+from emt.by_point import maths
 from emt.circuit import EARTH, Form, across, mixed, to_modes, to_phases, total
 from emt.components.wiring import Wiring
 from emt.lines import fitting
@@ -48,12 +49,12 @@ class Mode(NamedTuple):
 
     @property
     def delay(self) -> float:
-        return math.sqrt(self.l * self.c)
+        return maths.sqrt(self.l * self.c)
 
     def parts(self, share: float, omega: float) -> int:
         """Return into how many a share of it is cut, so that its losses may be lumped."""
         loss = self.r * omega * self.c + self.g * omega * self.l + self.r * self.g
-        return min(math.ceil(share * math.sqrt(loss / 12 / _LUMPING_ERROR)), _MOST_PARTS)
+        return min(math.ceil(share * maths.sqrt(loss / 12 / _LUMPING_ERROR)), _MOST_PARTS)
 
 
 def _drops(ends: Ends) -> list[Form]:
@@ -92,7 +93,10 @@ class Balanced:
             *map(to_modes, ends), (self._modes[0], *self._modes), strict=True
         ):
             parts = max(mode.parts(share, wiring.omega), math.ceil(share * self._fewest - 1e-9))
-            delays, surge = _cut(share * mode.delay, parts, wiring.step), math.sqrt(mode.l / mode.c)
+            delays, surge = (
+                _cut(share * mode.delay, parts, wiring.step),
+                maths.sqrt(mode.l / mode.c),
+            )
             joints = [near, *(circuit.node(exposed=False) for _ in delays[1:]), far]
             currents = []
             for pair, delay in zip(pairwise(joints), delays, strict=True):
@@ -180,7 +184,7 @@ class Coupled:
             if part < count:
                 here = [circuit.node(exposed=False) for _ in here]
                 for mode, delays, *pair in zip(self._modes, cuts, there, here, strict=True):
-                    circuit.wave(pair[0], pair[1], math.sqrt(mode.l / mode.c), delays[part], 0.0)
+                    circuit.wave(pair[0], pair[1], maths.sqrt(mode.l / mode.c), delays[part], 0.0)
                     for joint in pair:
                         circuit.shunt(joint, 0.0, share / count * mode.g / 2)
         return mixed(t.tolist(), through[0]), mixed(t.tolist(), through[-1])
@@ -196,7 +200,7 @@ class FrequencyDependent:
     @property
     def delays(self) -> Sequence[float]:
         modes = self._wideband.modes
-        return [self._length * math.sqrt(m.least_inductance * m.capacitance) for m in modes]
+        return [self._length * maths.sqrt(m.least_inductance * m.capacitance) for m in modes]
 
     def shunt(self, place: Forms, share: float) -> Forms:
         length, add = share * self._length, self._wiring.circuit.shunt

@@ -3,6 +3,7 @@
 import math
 from typing import Annotated
 
+from emt.by_point import maths
 from emt.circuit import EARTH, Form, across
 from emt.components.elements.passive import TwoTerminal
 from emt.components.fields import Angle, Quantity
@@ -20,7 +21,7 @@ class IdealSource(TwoTerminal):
 
     def waveform(self, wiring: Wiring) -> Form:
         frequency = wiring.circuit.frequency if self.frequency is None else self.frequency
-        return wiring.circuit.sinusoid(self.amplitude, math.radians(self.angle), frequency)
+        return wiring.circuit.sinusoid(self.amplitude, maths.radians(self.angle), frequency)
 
 
 class VoltageSource(IdealSource):

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 from typing import Annotated
 
+from emt.by_point import maths
 from emt.circuit import Form, Point, total
 from emt.components.elements.passive import TwoTerminal
 from emt.components.fields import Amperes, Quantity, check_rising, points_like
@@ -71,4 +72,4 @@ class Inductor(TwoTerminal):
 def _flux_at(current: float, curve: _Points) -> float:
     segments = list(pairwise([(0.0, 0.0), *curve]))
     (i, f), (next_i, next_f) = next((s for s in segments if abs(current) <= s[1][0]), segments[-1])
-    return math.copysign(f + (abs(current) - i) * (next_f - f) / (next_i - i), current)
+    return maths.copysign(f + (abs(current) - i) * (next_f - f) / (next_i - i), current)

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from emt.by_point import maths
 from emt.circuit import EARTH, Form, Point, across
 from emt.components.base import Component
 from emt.components.fields import Factor, Ohms, Quantity, RatedVolts, Text
@@ -93,8 +94,8 @@ class CurrentTransformer(Component):
 
     def _curve(self) -> list[Point]:
         power = self.exponent
-        mean_square = math.exp(math.lgamma(power + 0.5) - math.lgamma(power + 1)) / math.sqrt(
+        mean_square = maths.exp(maths.lgamma(power + 0.5) - maths.lgamma(power + 1)) / math.sqrt(
             math.pi
         )
-        peak = _EXCITING_CURRENT / math.sqrt(mean_square)
+        peak = _EXCITING_CURRENT / maths.sqrt(mean_square)
         return [Point((_LEAST_CURRENT / peak) ** (1 / power), _LEAST_CURRENT, power)]

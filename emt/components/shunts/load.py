@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
+from emt.by_point import maths
 from emt.circuit import Form, Triple, across, triple
 from emt.components.fields import Name, Quantity, RatedVolts, Vars
 from emt.components.neutral import SOLID, Neutral
@@ -34,7 +35,7 @@ class Load(StarOrDelta):
 
     def build(self, wiring: Wiring) -> None:
         terminals = wiring.bus(self.bus)
-        admittance = complex(self.p, -self.q) / self.voltage**2
+        admittance = maths.pair(self.p, -self.q) / self.voltage**2
         if self.connection == "star":
             star = wiring.star(f"{self.name}.n")
             currents = _legs(wiring, [across(terminal, star) for terminal in terminals], admittance)

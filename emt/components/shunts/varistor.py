@@ -1,10 +1,10 @@
 """The curve of a metal-oxide varistor, from a data sheet's points or a power law."""
 
-import math
 from itertools import pairwise
 from typing import Annotated
 
 from emt import units
+from emt.by_point import maths
 from emt.circuit import Point
 from emt.components.fields import Amperes, Quantity, RatedVolts, check_rising, points_like
 from emt.components.table import Table
@@ -47,7 +47,7 @@ class Curve(Table):
             given = [Point(self.voltage, self.current, self.exponent)]
         else:
             given = [
-                Point(v, i, math.log(next_i / i) / math.log(next_v / v))
+                Point(v, i, maths.log(next_i / i) / maths.log(next_v / v))
                 for (i, v), (next_i, next_v) in pairwise(self.curve)
             ]
         voltage, current, exponent = given[0]

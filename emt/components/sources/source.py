@@ -2,6 +2,7 @@
 
 import math
 
+from emt.by_point import maths
 from emt.circuit import weighted
 from emt.components.base import Component
 from emt.components.fields import Angle, Name, Ohms, RatedVolts, Rating, Ratio
@@ -66,13 +67,13 @@ class Source(Component):
         circuit, omega = wiring.circuit, wiring.omega
         x1 = self.x1 or 0.0
         if self.short_circuit_power:
-            x1 = self.voltage**2 / self.short_circuit_power / math.hypot(1, self.r1_x1)
+            x1 = self.voltage**2 / self.short_circuit_power / maths.hypot(1, self.r1_x1)
         x0 = self.x0_x1 * x1
         r0 = x0 * (self.r1_x1 if self.r0_x0 is None else self.r0_x0)
         terminals, star = wiring.bus(self.bus), wiring.star(f"{self.name}.n")
         drops = []
         for phase, terminal in enumerate(terminals):
-            angle = math.radians(self.angle - 120 * phase)
+            angle = maths.radians(self.angle - 120 * phase)
             emf = circuit.sinusoid(math.sqrt(2 / 3) * self.voltage, angle, circuit.frequency)
             drops.append(weighted((1, 1, -1), (star, emf, terminal)))
         currents = circuit.coupled(drops, (self.r1_x1 * x1, x1 / omega), (r0, x0 / omega))

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from emt import units
+from emt.by_point import table
 from emt.circuit import Action, Arc, Form, across
 from emt.components.base import Clock, Component
 from emt.components.fields import (
@@ -193,7 +194,9 @@ class Breaker(Switchgear):
         if self.closed or not (self.rdds and clock.steady_omega):
             return False
         before = np.linspace(0, math.pi, 181)[1:]
-        voltage = clock.prefault(f"{self.name}.v.{phase}") * np.exp(-1j * before)
-        return bool(
-            (np.abs(voltage.imag) > self.rdds * (touch + before / clock.steady_omega)).any()
+        phasor, rdds = (
+            table([clock.prefault(f"{self.name}.v.{phase}")], complex),
+            table([self.rdds]),
         )
+        voltages = np.abs((phasor * np.exp(-1j * before)).imag)
+        return bool((voltages > rdds * (touch + before / clock.steady_omega)).any())

@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from emt.by_point import maths
 from emt.components.base import Component
 from emt.components.fields import Name, Ohms, Quantity
 from emt.components.neutral import SOLID, Neutral
@@ -27,7 +28,7 @@ class EarthingTransformer(Component):
 
     def build(self, wiring: Wiring) -> None:
         terminals, star = wiring.bus(self.bus), wiring.star(f"{self.name}.n")
-        limbs, z0 = wiring.circuit.bus(exposed=False), complex(self.r0, self.x0)
+        limbs, z0 = wiring.circuit.bus(exposed=False), maths.pair(self.r0, self.x0)
         # With no second winding, the limbs let only the zero sequence through.
         currents = connect(wiring, terminals, star, limbs, ZIGZAG, -1, 1.0, (z0, z0))
         wiring.add_group(f"{self.name}.i", currents, "A")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from emt.by_point import maths
 from emt.components.fields import (
     Angle,
     Factor,
@@ -81,7 +82,7 @@ class ThreeWindingTransformer(Wound):
             pairs = self._pairs(sequence)
             for field, parts in (("uk", [z.imag for z in pairs]), ("ur", [z.real for z in pairs])):
                 # Otherwise some share of the currents would store, or lose, a negative energy.
-                roots = [math.sqrt(part) for part in parts]
+                roots = [maths.sqrt(part) for part in parts]
                 if 2 * max(roots) > sum(roots) * (1 + 1e-12):
                     fail(
                         f"{field}{sequence}_{_PAIRS[roots.index(max(roots))]}",
@@ -105,7 +106,7 @@ class ThreeWindingTransformer(Wound):
             return None
         # Through the core, a negative resistance of the star could make a current grow.
         least = least_common([z.real for z in self._on_core()])
-        return complex(max(core.real, least), core.imag) if least < math.inf else core
+        return maths.pair(max(core.real, least), core.imag) if least < math.inf else core
 
     def _pairs(self, sequence: str = "") -> list[complex]:
         fields = [(f"uk{sequence}_{pair}", f"ur{sequence}_{pair}") for pair in _PAIRS]
@@ -117,7 +118,7 @@ class ThreeWindingTransformer(Wound):
             min(pairs, key=abs) if winding.shape == ZIGZAG else branch
             for winding, branch in zip(self.windings().values(), star_of(pairs), strict=True)
         ]
-        return [complex(self.r0_r1 * z.real, self.x0_x1 * z.imag) for z in own]
+        return [maths.pair(self.r0_r1 * z.real, self.x0_x1 * z.imag) for z in own]
 
     def _on_core(self) -> list[complex]:
         """List the zero-sequence leakage of the windings that magnetise the core with it."""

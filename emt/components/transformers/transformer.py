@@ -2,6 +2,7 @@
 
 from typing import Annotated
 
+from emt.by_point import maths
 from emt.components.fields import (
     Angle,
     Factor,
@@ -81,7 +82,7 @@ class Transformer(Wound):
 
     def build(self, wiring: Wiring) -> None:
         z1 = leakage(self.uk, self.ur, "ur")
-        z0 = complex(self.r0_r1 * z1.real, self.x0_x1 * z1.imag)
+        z0 = maths.pair(self.r0_r1 * z1.real, self.x0_x1 * z1.imag)
         if self.z0_hv_share is None:
             # A zigzag balances its own zero sequence, so it has all of that impedance to itself.
             shares = [1.0 if w.shape == ZIGZAG else 0.5 for w in self.windings().values()]

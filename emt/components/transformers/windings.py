@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from emt.by_point import maths
 from emt.circuit import Form, Triple, across, to_modes, triple, weighted
 from emt.components.fields import fail
 from emt.components.wiring import Wiring
@@ -122,7 +123,7 @@ def leakage(uk: float, ur: float, place: str) -> complex:
     """Return a per-unit short-circuit impedance, or refuse its resistive part."""
     if ur > uk:
         fail(place, f"{100 * ur:g} % is above uk ({100 * uk:g} %), of which it is a part")
-    return complex(ur, math.sqrt(uk**2 - ur**2))
+    return maths.pair(ur, maths.sqrt(uk**2 - ur**2))
 
 
 def outward(currents: Triple) -> Triple:

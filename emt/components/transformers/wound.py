@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated
 
 from emt import units
+from emt.by_point import maths
 from emt.circuit import EARTH, Magnetising, Triple, to_modes
 from emt.components.base import Component
 from emt.components.fields import Quantity, Share, fail
@@ -94,7 +95,7 @@ class Wound(Component):
         given = self.given()
         if "x0_magnetising" not in given:
             return None
-        return complex(given.get("r0_magnetising", 0.0), given["x0_magnetising"])
+        return maths.pair(given.get("r0_magnetising", 0.0), given["x0_magnetising"])
 
     def star_points(self) -> dict[str, tuple[str, Neutral]]:
         windings = self.windings()
@@ -160,7 +161,7 @@ class Wound(Component):
     ) -> None:
         circuit, base = wiring.circuit, voltages[0] ** 2 / rating
         losses, magnetising = self.no_load_losses / rating, self.magnetising_current
-        wiring.no_loads.append((limbs[0], math.hypot(losses, magnetising) * rating))
+        wiring.no_loads.append((limbs[0], maths.hypot(losses, magnetising) * rating))
         air = self.saturation.x_air - self.leakages()[0] if self.saturation else math.inf
         plate = voltages[0], rating
         fluxes = add_limbs(wiring, self.name, limbs, plate, self.saturation, 1 / air - magnetising)

@@ -6,8 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.solver.kernels.jit import kernel, vectorised
-from emt.solver.kernels.layout import Floats
+from emt.compiled import Floats, kernel, vectorised
 
 Complexes = NDArray[np.complex128]
 

@@ -3,9 +3,8 @@
 import cmath
 import math
 
+from emt.compiled import Floats, kernel
 from emt.measures.kernels.algebra import Complexes
-from emt.solver.kernels.jit import entry, kernel
-from emt.solver.kernels.layout import Floats
 
 HARMONICS = 8
 #: The rows of the result: the envelopes, the terms that do not oscillate, the amplitude at the
@@ -16,7 +15,7 @@ _PHASES = 48
 _FASTEST_OFFSET = 8.0  # nepers a radian; what dies sooner is a discharge
 
 
-@entry
+@kernel
 def hold(
     terms: Complexes,
     count: int,

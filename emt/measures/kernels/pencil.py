@@ -7,6 +7,7 @@ maps that space onto itself, and the eigenvalues of this map are the exponential
 import cmath
 import math
 
+from emt.compiled import Floats, kernel
 from emt.measures.kernels.algebra import (
     Complexes,
     dot,
@@ -15,14 +16,12 @@ from emt.measures.kernels.algebra import (
     normalise,
     take_out,
 )
-from emt.solver.kernels.jit import entry, kernel
-from emt.solver.kernels.layout import Floats
 
 _REAL = 1e-9  # a factor with a smaller imaginary part does not oscillate
 _LEAST_FACTOR, _MOST_FACTOR = 1e-6, 4.0  # beyond these, a term only fits one end's sample
 
 
-@entry
+@kernel
 def find_terms(
     samples: Floats,
     smoothing: Floats,

@@ -1,155 +1,233 @@
-"""The bundles of arrays that the engine hands to the kernels. `layout` has their records."""
+"""What the engine hands to the time loop, and the interfaces of all that the loop calls."""
 
-from typing import NamedTuple
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emt.solver.kernels.layout import Floats, Records
+from emt.compiled import (
+    Array,
+    Bundle,
+    BundleList,
+    Bytes,
+    Complexes,
+    Cube,
+    Flags,
+    Floats,
+    Hook,
+    Ints,
+    One,
+    Record,
+    Records,
+    Server,
+    Table,
+)
+from emt.compiled.lanes import LaneFloats, LaneTable
+from emt.solver.kernels.layout import (
+    COMMAND,
+    CONTENTS,
+    CURSOR,
+    EVENT,
+    LANE_RUN,
+    STRIPE,
+    SWITCH,
+    TERM,
+)
+
+Terms = Annotated[Records, Array(TERM)]
+Stripes = Annotated[Records, Array(STRIPE)]
+#: With a row for each network of a batch, or one for all.
+TermRows = Annotated[Records, Array(TERM, 2)]
 
 
-class Network(NamedTuple):
-    step: float
+class Network(Bundle):
+    """The companion models of one network, with all switches closed."""
+
+    step: float  # s
     # Two matrices, each as stripes and single terms: from the values to the right-hand side,
-    # and from the values to the branches' drops.
-    inject_stripes: Records
-    inject: Records
-    gather_stripes: Records
-    gather: Records
-    coefficients: Floats
-    omegas: Floats  # of the oscillators; the first is the base frequency's
-    half_turns: NDArray[np.complex128]  # what a backward-Euler half step multiplies each by
+    # and from the values to the branches' drops
+    inject_stripes: Stripes
+    inject: Terms
+    gather_stripes: Stripes
+    gather: Terms
+    conductances: Terms  # the nodal matrix
+    coefficients: Table
+    omegas: Floats  # rad/s, of the oscillators; the first is the base frequency's
+    half_turns: Complexes  # what a backward-Euler half step multiplies each by
     # The first slot of each part of the values
     currents: int
     drops: int
     histories: int
     oscillators: int
+    inputs: Ints  # the slots on which a solution depends
+    state_slots: Ints  # those of them that a linear step hands on
+    solve: Hook  # see `nodal.solve`
+    factorise: Hook  # see `factoring.factorise`
+    # Room to work in
+    right: Floats
+    spare: Floats
+    square: Table
+    counts: Annotated[NDArray[np.int64], Array(np.int64, 2)]
 
 
-class Factors(NamedTuple):
-    elimination: Records
-    placement: Records  # one term for each unknown, in order
+class Entry(Bundle):
+    """What the factor cache keeps for one state of the switches."""
+
+    states: Bytes
+    contents: Annotated[Record, One(CONTENTS)]
+    # How that state changes the matrix; see `equations.Switching`
+    keep_row: Flags
+    keep_column: Flags
+    replacements: TermRows
+    right_side: TermRows
+    elimination: Terms
+    placement: Terms  # one term for each unknown, in order
+    responses: Floats  # of the values, a row for each input; empty if the factors are quicker
+    blocks: Floats  # the fast path's tables; empty if that does not serve this state
+    bound: Floats  # see `emt.solver.bounds`; empty if none is wanted
+    rooms: Floats  # for each kind's own tables
+    starts: Ints  # of those, by the kind's `place`
 
 
-class Switched(NamedTuple):
-    """What the steps of one switch state need."""
+class Nonlinear(Bundle):
+    """A kind that is solved with the network. It adds its own fields, and any of these hooks.
 
-    factors: Factors
-    tables: Floats
-    impedances: Floats
+    Each hook takes the kind and the `Solver` first. `carry` is 1 in a trapezoidal step, which uses
+    the rates at its start, and 0 in a backward-Euler half step.
+    """
+
+    place: int
+    #: Fill its room in the entry of a new switch state.
+    prepare: Hook = None
+    #: (time, carry): set its EMFs and history terms, as far as they are known before the step.
+    predict: Hook = None
+    #: (depth): make its law hold, calling `solve_within(solver, depth + 1)` for all the rest.
+    solve: Hook = None
+    #: (time, carry): finish its states, now that the network's values are known.
+    correct: Hook = None
+    #: Take note of the sample that has just been accepted.
+    accept: Hook = None
+    #: React to a switching, before the step that follows it.
+    switched: Hook = None
+    #: (count): return for how many of the fast path's next samples it stays linear.
+    linear_samples: Hook = None
 
 
-class Bank(NamedTuple):
-    used: int  # shelves
-    states: NDArray[np.uint8]
-    shelves: Records
-    terms: Records
-    tables: Floats
-    fast_slots: NDArray[np.int64]  # the state of the fast path
+class Watcher(Bundle):
+    """A kind that watches rows of the block, and gives orders by `order` and `note`."""
+
+    #: Take in the cursor's sample, and say whether it has reacted.
+    sense: Hook
+    #: (count): take in the fast path's next samples, and return to how many it does not react.
+    quiet_samples: Hook
 
 
-class Work(NamedTuple):
+class Reducer(Bundle):
+    """Takes in each signal's samples as they come, so that none need be kept."""
+
+    #: (point, signal, samples, the first one's number)
+    take: Hook
+    #: By point and signal: the size up to which later samples do not matter. Empty if all do.
+    harmless: Table
+
+
+class Recorder(Bundle):
+    probes: Terms  # values -> rows of the block; signals first, then what is watched
+    block: Table
+    signals: int
+    watched_rows: int  # how many rows the kinds need on the fast path
+    waveforms: Cube  # by signal and point; or empty
+    first: int  # the sample in their first column
+    reducer: Reducer
+    is_past: Flags  # by signal: no later sample matters
+    carriers: Flags  # the switches whose currents the signals are; or empty
+    log: Annotated[Records, Array(EVENT)]
+    logged: Ints  # one number
+
+
+class Copy(Bundle):
+    """Sets an array as a point begins: from its network's row, or from the only one."""
+
+    rows: Annotated[NDArray[np.uint8], Array(np.uint8, 2)]
+    target: Bytes
+
+
+class Batch(Bundle):
+    times: Table  # s, by point and command
+    due: Table  # the same at the outset; infinite for those that are past or wait for a trip
+    networks: Ints  # by point
+    lasts: Ints  # by point: its last sample
+    was_beyond_level: Flags  # by point
+    stamps: BundleList[Copy]  # all that differs between networks
+    checkpoint: BundleList[Copy]  # all that changes in a run, as it is at the outset
+    consistent: bool  # do the first values solve the circuit, or give only its stored energy?
+    pause_samples: int
+
+
+class Solver(Bundle):
+    network: Network
+    entries: BundleList[Entry]  # the factor cache
+    used: Ints  # one number: how many entries there are
+    cursor: Annotated[Record, One(CURSOR)]
+    # Vectors of all values: now, at the start of the step, and the blends of a damped step
     values: Floats
     saved: Floats
     blend: Floats
     carried: Floats
-    euler: Floats
-    right: Floats
+    halfway: Floats
+    given: Floats  # at time zero
+    steady: Table  # see `advance.set_steady`
+    switches: Annotated[Records, Array(SWITCH)]
+    states: Bytes
+    commands: Annotated[Records, Array(COMMAND)]
+    due: Floats  # s, when each command is next to be obeyed
+    kinds: BundleList[Nonlinear]
+    nested: BundleList[Nonlinear]  # those that have a `solve`, the outermost first
+    has_knees: bool
+    watchers: BundleList[Watcher]
+    skip_ahead: Hook  # the fast path
+    run_point: Hook  # see `loop`
+    take_entry: Hook
+    has_lanes: bool
+    recorder: Recorder
+    batch: Batch
+    server: Server
 
 
-class Control(NamedTuple):
-    cursor: Records
-    switches: Records
-    states: NDArray[np.uint8]
-    commands: Records
-    due: Floats  # when each command is next to be obeyed
-    log: Records
-    omega: float
-    step: float
-    floor: float  # a smaller current is rounding noise
-    trickle: float  # a smaller one may be that of vanishing capacitances, and holds no arc
+class LaneKind(Bundle):
+    """A nonlinear kind's hooks for a trapezoidal step in lanes. Each takes it and the `Lanes`."""
+
+    kind: Nonlinear
+    predict: Hook = None
+    #: Correct its EMFs, among the values and the inputs, before the network's response is summed.
+    solve: Hook = None
+    correct: Hook = None
 
 
-class Yardstick(NamedTuple):
-    """What a tally needs to know about the run, in steps."""
+class Lanes(Bundle):
+    """Eight points of one network. Each array of lanes is also there as plain numbers."""
 
-    steps: int
-    cycle: float
-    detailed: bool  # follow instants and zeros, and not just extremes
-    peak_only: bool  # nothing else of the tallies will be read
-    with_swell: bool = False
-
-
-class Output(NamedTuple):
-    probes: Records  # values -> rows of the block; signals first, then what is watched
-    block: Floats
-    waveforms: Floats  # no rows if nothing is recorded
-    first: int  # the sample in their first column
-    tallies: Records  # by point and signal
-    origins: Floats  # by point: the step from which crests count
-    yardstick: Yardstick
-    carriers: NDArray[np.bool_]  # the switches whose currents the signals are; or empty
-
-
-class Outset(NamedTuple):
-    """Where each point of a batch starts: at time zero, or where their ways part."""
-
-    cursor: Records
-    values: Floats
-    saved: Floats
-    switches: Records
-
-
-class Batch(NamedTuple):
-    times: Floats  # by point and command
-    due: Floats  # the same at the outset, and infinite for those that are past or wait for a trip
-    outset: Outset
-    consistent: bool  # do the values solve the circuit, or give only its stored energy?
-    steady: Floats  # see `set_steady`
-    stride: int  # samples between pauses
-    reports_switchings: bool  # return after each, as it may cut a core off or energise one
-
-
-class Waves(NamedTuple):
-    lines: Records
-    memory: Floats  # by place in a ring and end: the history term that is on its way
-    initial: Floats
-    wide: Records
-    weights: Floats  # the three rows of `Rational.recursion`
-    states: Floats  # the same memory, flattened; they lie behind the rings
-
-
-class Followers(NamedTuple):
-    motors: Records
-    inverters: Records
-    overfluxed_in: NDArray[np.uint8]  # by motor: the switch states at its highest flux
-
-
-class Ports(NamedTuple):
-    followers: Followers | None
-    machines: Records
-    lone: NDArray[np.int64]  # the numbers of those that are corrected one by one
-    joint: int  # how many are not
-    arcs: NDArray[np.int64]  # their switches
-    active: NDArray[np.int64]  # the joint machines' ports, and room for the burning arcs'
-    currents: NDArray[np.int64]  # slots
-    emfs: int  # the first slot
-    system: Floats
-    scratch: Floats
-
-
-class Limiters(NamedTuple):
-    records: Records
-    points: Floats  # see `circuit.Point`
-    active: NDArray[np.int64]
-    system: Floats
-    measured: Floats  # their impedances beside an arc
-    response: Floats
-
-
-class Detectors(NamedTuple):
-    detectors: Records
-    first_detectors: Records
-    integrals: NDArray[np.complex128]  # running sums, by place in the ring and channel
-    initial: NDArray[np.complex128]
-    cycle: float  # in steps
+    network: Network
+    kinds: BundleList[LaneKind]
+    runs: Annotated[Records, Array(LANE_RUN)]
+    parked: BundleList[Copy]  # all that changes in a run, with a row for each lane
+    blocks: Cube  # by lane and signal
+    outputs: Ints  # the slots that a step needs: each branch's drop, and the chargeable nodes
+    direct_probes: Terms  # those that read no value of the linear network
+    levels: Floats  # by row of the block: the size beyond which a kind is no longer linear
+    found: LaneFloats  # the outputs, and then the rows of the block
+    margins: Floats
+    values: LaneFloats
+    values_by_lane: Table
+    before: LaneFloats  # the same a step earlier
+    before_by_lane: Table
+    inputs: LaneTable  # of this step, and of the one before
+    inputs_by_lane: Cube
+    responses: LaneTable  # of what is found to each input
+    responses_by_lane: Cube
+    limits: LaneTable  # the lowest and the highest quiet value, by row of the block
+    limits_by_lane: Cube
+    clock: LaneFloats  # the sample, and its time (s)
+    clock_by_lane: Table
+    samples: LaneTable  # by signal and step
+    samples_by_lane: Cube

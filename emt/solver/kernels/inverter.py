@@ -5,26 +5,55 @@ Its currents follow their rule through two lags; with one, it would feed a netwo
 """
 
 import math
+from typing import Annotated
 
-import numpy as np
-from numpy.typing import NDArray
-
-from emt.solver.kernels.jit import entry, inlined, kernel
-from emt.solver.kernels.layout import (
-    AIM1,
-    AIM2,
-    I1,
-    I2,
-    INVERTER_RATES,
-    SHORTFALL,
-    SUPPORTING,
-    V1,
-    V2,
+from emt.compiled import (
+    Array,
+    Complexes,
     Floats,
     Record,
     Records,
+    entry,
+    hook,
+    inlined,
+    kernel,
+    record,
 )
-from emt.solver.kernels.step import pair_at, set_pair, size_of
+from emt.compiled.lanes import Complex
+from emt.solver.kernels.bundles import Nonlinear, Solver
+from emt.solver.kernels.followers import move_on, positive_sequence
+from emt.solver.kernels.layout import States
+from emt.solver.kernels.vectors import pair_at, set_pair, size_of
+
+# Its slots, in complex numbers by sequence: its voltages, its currents, and those after the first
+# of their two lags. Then their rates, by how much its current falls short, and 1 if it supports.
+V1, V2, I1, I2, AIM1, AIM2, INVERTER_RATES = range(0, 14, 2)
+SHORTFALL, SUPPORTING = 24, 26
+INVERTER_STATES = States(27, {})
+
+#: In per unit, but where a unit is given.
+INVERTER = record(
+    slots="i8",
+    current="i8",
+    drop="i8",
+    emf="i8",
+    base_voltage="f8",  # V
+    per_ampere="f8",  # 1/A
+    resistance="f8",
+    sensing_rate="f8",  # 1/s
+    rate="f8",  # 1/s
+    catch_up=("f8", (2,)),  # the share by which the shortfall follows in a half and a whole step
+    limit="f8",  # zero if it is off
+    gain="f8",
+    negative_gain="f8",
+    deadband="f8",
+    # At the start: the voltage's size and direction, its negative sequence, the current's parts
+    reference="f8",
+    direction="c16",
+    unbalance="c16",
+    active="f8",
+    reactive="f8",
+)
 
 #: Below this voltage, its angle is less and less the grid's, and the first one takes its place.
 LOW_VOLTAGE = 0.2
@@ -34,8 +63,27 @@ HIGHEST_VOLTAGE = 1.3
 _PHASES = (1 + 0j, complex(-0.5, math.sqrt(0.75)), complex(-0.5, -math.sqrt(0.75)))
 
 
+class Inverters(Nonlinear):
+    records: Annotated[Records, Array(INVERTER)]
+
+
+@hook
+def predict_inverters(inverters: Inverters, solver: Solver, time: float, carry: float) -> None:
+    turn, span = positive_sequence(solver.network, time), (1 + carry) * solver.network.step / 2
+    for k in range(len(inverters.records)):
+        move_on(solver.values[inverters.records[k].slots :], INVERTER_RATES, span)
+        _set_emf(inverters.records[k], turn, solver.values)
+
+
+@hook
+def correct_inverters(inverters: Inverters, solver: Solver, time: float, carry: float) -> None:
+    turn = positive_sequence(solver.network, time)
+    for k in range(len(inverters.records)):
+        _correct(inverters.records[k], turn, solver.network.step / 2, carry, solver.values)
+
+
 @inlined
-def _both(state: Floats, first: int, turn: complex) -> complex:
+def _both(state: Floats, first: int, turn: complex) -> Complex:
     """Return alpha + j beta of the two sequences that start at this slot."""
     return pair_at(state, first) * turn + (pair_at(state, first + 2) * turn).conjugate()
 
@@ -55,7 +103,7 @@ def _highest_phase(positive: complex, negative: complex) -> float:
 
 
 @inlined
-def set_inverter_emf(inverter: Record, turn: complex, values: Floats) -> None:
+def _set_emf(inverter: Record, turn: complex, values: Floats) -> None:
     state = values[inverter.slots :]
     measured, current = _both(state, V1, turn), _both(state, I1, turn)
     voltage = measured + inverter.resistance * pair_at(state, SHORTFALL)
@@ -67,9 +115,7 @@ def set_inverter_emf(inverter: Record, turn: complex, values: Floats) -> None:
 
 
 @inlined
-def correct_inverter(
-    inverter: Record, turn: complex, half: float, carry: float, values: Floats
-) -> None:
+def _correct(inverter: Record, turn: complex, half: float, carry: float, values: Floats) -> None:
     state = values[inverter.slots :]
     volts = pair_at(values, inverter.emf) - pair_at(values, inverter.drop)
     unmeasured = volts * (1 / inverter.base_voltage) - _both(state, V1, turn)
@@ -125,9 +171,7 @@ def _wanted(
 
 
 @entry
-def follow_rules(
-    inverters: Records, phasors: NDArray[np.complex128], supporting: Floats, low: float
-) -> None:
+def follow_rules(inverters: Records, phasors: Complexes, supporting: Floats, low: float) -> None:
     """Put each one's currents in place of its voltages, by sequence and inverter."""
     for k in range(len(inverters)):
         v1, v2 = phasors[0, k], phasors[1, k]

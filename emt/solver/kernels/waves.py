@@ -1,21 +1,50 @@
 """Travelling waves: what leaves one end now is the other end's history term later."""
 
-from emt.solver.kernels.bundles import Network, Waves
-from emt.solver.kernels.jit import inlined, kernel, vectorised
-from emt.solver.kernels.layout import (
-    CONDUCTANCE,
-    END_STATES,
-    HISTORY,
-    LAST_ARRIVAL,
-    LAST_VOLTAGE,
-    NEXT_HISTORY,
-    Floats,
-    Record,
+from typing import Annotated
+
+from emt.compiled import Array, Floats, Record, Records, Table, hook, inlined, record, vectorised
+from emt.solver.kernels.bundles import Nonlinear, Solver
+from emt.solver.kernels.layout import CONDUCTANCE
+
+WAVE = record(
+    branch="i8",  # of the first end; the second follows
+    whole="i8",  # steps of delay
+    part="f8",
+    transmission="f8",
+    start="i8",  # of its ring in the memory
 )
 
+#: A wave that depends on frequency. Its lags are those of the admittance, then of the propagation.
+WIDE_WAVE = record(
+    branch="i8",
+    whole="i8",
+    part="f8",
+    start="i8",
+    weights="i8",  # where those of its lags begin
+    states="i8",  # where those of its first end begin; the second's follow
+    near="i8",  # how many lags its admittance has...
+    lags="i8",  # ...and how many there are in all
+    direct="f8",  # S: the admittance's constant, and the leak
+    near_last="f8",  # the sums of each one's weights of the last input
+    far_last="f8",
+    far_instant="f8",
+)
+# After the lags' outputs, an end's states are: their two last inputs, and the history terms of the
+# last sample and of the next
+LAST_VOLTAGE, LAST_ARRIVAL, HISTORY, NEXT_HISTORY, END_STATES = range(5)
 
-@kernel
-def send(network: Network, waves: Waves, sample: int, values: Floats) -> None:
+
+class Waves(Nonlinear):
+    lines: Annotated[Records, Array(WAVE)]
+    memory: Table  # A, by place in a ring and end: the history term that is on its way
+    wide: Annotated[Records, Array(WIDE_WAVE)]
+    weights: Table  # the three rows of `Rational.recursion`
+    states: Floats  # the same memory, flattened; they lie behind the rings
+
+
+@hook
+def send(waves: Waves, solver: Solver) -> None:
+    network, sample, values = solver.network, solver.cursor.sample, solver.values
     currents = values[network.currents :]
     drops = values[network.drops :]
     for k in range(len(waves.lines)):
@@ -74,10 +103,11 @@ def _convolve(
     return total, kept
 
 
-@kernel
-def receive(network: Network, waves: Waves, sample: int, ahead: float, values: Floats) -> None:
-    """Set the history terms for `ahead` steps after a sample, on the line to the next one."""
-    histories = values[network.histories :]
+@hook
+def receive(waves: Waves, solver: Solver, time: float, carry: float) -> None:
+    """Set the history terms for this time, on the line from the last sample to the next."""
+    sample, histories = solver.cursor.sample, solver.values[solver.network.histories :]
+    ahead = 1.0 if carry else time / solver.network.step - sample
     for k in range(len(waves.lines)):
         line = waves.lines[k]
         size = line.whole + 2

@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emt import by_point
 from emt.circuit import Wave, weighted
 from emt.circuit.rational import Rational, Spread
-from emt.solver.kernels import layout
-from emt.solver.kernels.bundles import Network, Waves
-from emt.solver.kernels.layout import END_STATES, Floats
+from emt.compiled import Floats
+from emt.solver.kernels import waves as kernels
+from emt.solver.kernels.bundles import Solver
+from emt.solver.kernels.layout import CONDUCTANCE
+from emt.solver.kernels.waves import END_STATES, Waves
+from emt.solver.packing import Packed, Packing
 from emt.solver.phasor import evaluate
 from emt.solver.start import Start
 
@@ -25,10 +30,12 @@ class InFlight(NamedTuple):
     states: Floats
 
 
-def pack_waves(start: Start) -> Waves | None:
-    eq = start.equations
+def pack_waves(packing: Packing) -> Packed | None:
+    eq, start = packing.equations, packing.start
     if not eq.circuit.waves:
         return None
+    if eq.networks and any(wave.spread for wave in eq.circuit.waves):
+        raise by_point.NotByPoint
     lines, wide, rings, used = [], [], [], 0
     weights, states = [np.empty((3, 0))], [np.empty(0)]
     taken = filled = 0
@@ -46,24 +53,37 @@ def pack_waves(start: Start) -> Waves | None:
             states.append(ends)
             taken, filled = taken + counts[1], filled + len(ends)
         else:
-            lines.append((branch, whole, part, wave.transmission, used))
+            places = {"branch": branch, "whole": whole, "part": part, "start": used}
+            lines.append(places | {"transmission": wave.transmission})
             ring = _steady_ring(start, wave, whole + 2)
         rings.append(ring)
-        used += len(ring)
-    memory = np.concatenate([*rings, np.concatenate(states).reshape(-1, 2)])
+        used += ring.shape[-2]
+    behind = [np.concatenate(states).reshape(-1, 2)] * bool(wide)
+    first = np.concatenate([*rings, *behind], axis=-2)
+    memory = first[0] if eq.networks else first
     waves = Waves(
-        np.array(lines, layout.WAVE),
-        memory,
-        memory,
-        np.array(wide, layout.WIDE_WAVE),
-        np.ascontiguousarray(np.hstack(weights)),
-        memory[used:].reshape(-1),
+        place=packing.place(),
+        predict=kernels.receive,
+        accept=kernels.send,
+        lines=packing.stamps.add_if_varying(by_point.records(lines, kernels.WAVE)),
+        memory=memory,
+        wide=np.array(wide, kernels.WIDE_WAVE),
+        weights=np.ascontiguousarray(np.hstack(weights)),
+        states=memory[used:].reshape(-1),
     )
     for line, wave in zip(waves.wide, (one for one in eq.circuit.waves if one.spread), strict=True):
         currents = [start.past({end.current: 1.0}, 1)[0] for end in wave.ends]
         assert wave.spread
         _prime(waves, line, -1, wave.spread.conductance(start.step), currents)
-    return waves._replace(initial=memory.copy())
+    memory = packing.checkpoint.add(first, 2)
+    waves = waves.replace(memory=memory, states=memory[used:].reshape(-1))
+    branches = (end for wave in eq.circuit.waves for end in wave.ends)
+    return Packed(
+        waves,
+        tuple(eq.histories + eq.branch_index(end.current) for end in branches),
+        hand_over=partial(_in_flight, waves, start.step),
+        take_up=partial(_take_up, waves),
+    )
 
 
 def _parts(spread: Spread) -> tuple[Rational, Rational]:
@@ -82,7 +102,7 @@ def _steady_ring(start: Start, wave: Wave, size: int) -> Floats:
     ]
     own, other = (passing - 1) / 2, -(passing + 1) / 2
     arriving = weighted((own, other), leaving), weighted((other, own), leaving)
-    return np.column_stack([start.past(form, size) for form in arriving])
+    return np.stack([start.past(form, size) for form in arriving], axis=-1)
 
 
 def _steady_wide(start: Start, wave: Wave, spread: Spread, size: int) -> tuple[Floats, Floats]:
@@ -113,12 +133,12 @@ def _prime(waves: Waves, line: Any, sample: int, conductance: float, currents: A
     kept, rest = states[:, :lags] * waves.weights[0, line["weights"] :][:lags], states[:, lags:].T
     sent = line["start"] + (sample - line["whole"] + np.array([1, 0])) % (line["whole"] + 2)
     arriving = np.array([1 - line["part"], line["part"]]) @ waves.memory[sent, ::-1]
-    rest[layout.HISTORY] = currents - conductance * rest[layout.LAST_VOLTAGE]
-    rest[layout.NEXT_HISTORY] = (
+    rest[kernels.HISTORY] = currents - conductance * rest[kernels.LAST_VOLTAGE]
+    rest[kernels.NEXT_HISTORY] = (
         kept[:, :near].sum(axis=1)
-        + line["near_last"] * rest[layout.LAST_VOLTAGE]
+        + line["near_last"] * rest[kernels.LAST_VOLTAGE]
         - kept[:, near:].sum(axis=1)
-        - line["far_last"] * rest[layout.LAST_ARRIVAL]
+        - line["far_last"] * rest[kernels.LAST_ARRIVAL]
         - line["far_instant"] * arriving
     )
 
@@ -130,17 +150,18 @@ def _rings(waves: Waves, sample: int) -> Iterator[tuple[NDArray[np.intp], NDArra
         yield line["start"] + sent % len(sent), sent
 
 
-def in_flight(waves: Waves, sample: int, step: float) -> InFlight:
+def _in_flight(waves: Waves, step: float, sample: int) -> InFlight:
     rings = [(waves.memory[places], sent * step) for places, sent in _rings(waves, sample)]
     return InFlight(rings, waves.states.copy())
 
 
-def take_up(waves: Waves, flight: InFlight, network: Network, sample: int, values: Floats) -> None:
+def _take_up(waves: Waves, flight: InFlight, sample: int, solver: Solver) -> None:
     """Go on from what was in flight at another step."""
+    network, values = solver.network, solver.values
     for (places, sent), (old, when) in zip(_rings(waves, sample), flight.rings, strict=True):
         for end in range(2):
             waves.memory[places, end] = np.interp(sent * network.step, when, old[:, end])
     waves.states[:] = flight.states
     for line in waves.wide:
-        conductance = network.coefficients[layout.CONDUCTANCE, line["branch"]]
+        conductance = network.coefficients[CONDUCTANCE, line["branch"]]
         _prime(waves, line, sample, conductance, values[network.currents + line["branch"] :][:2])

@@ -8,17 +8,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import Axis, Infeed, Rotor
-from emt.solver.kernels import layout
+from emt.solver.kernels import machine as kernels
+from emt.solver.kernels.bundles import LaneKind
+from emt.solver.packing import Packed, Packing
 from emt.solver.problems import Cause, SolverError
 from emt.solver.start import Start
 from emt.solver.terminals import Terminals
 
 
-def machine_records(start: Start, values: NDArray[np.float64]) -> NDArray[Any]:
+def pack_machines(packing: Packing) -> Packed | None:
+    if not packing.circuit.machines:
+        return None
+    bundle = kernels.Machines(
+        place=packing.place(),
+        predict=kernels.predict_machines,
+        correct=kernels.correct_machines,
+        records=_records(packing.start, packing.values),
+    )
+    hooks = {"predict": kernels.predict_lanes, "correct": kernels.correct_lanes}
+    return Packed(bundle, in_lanes=lambda: LaneKind(kind=bundle, **hooks))
+
+
+def _records(start: Start, values: NDArray[np.float64]) -> NDArray[Any]:
     """Return the kernels' constants, and put the machines' states among the values."""
     eq = start.equations
     omega = eq.circuit.omega
-    records = np.zeros(len(eq.circuit.machines), layout.MACHINE)
+    records = np.zeros(len(eq.circuit.machines), kernels.MACHINE)
     points = zip(eq.circuit.machines, eq.machines, records, _operating_points(start), strict=True)
     for machine, first, record, point in points:
         rotor = machine.data
@@ -35,9 +50,9 @@ def machine_records(start: Start, values: NDArray[np.float64]) -> NDArray[Any]:
         record["q_saturation"] = rotor.q_saturation
         for number, axis in enumerate((rotor.d, rotor.q)):
             _set_axis(record, number, axis, omega, start.step)
-        state = values[first : first + layout.MACHINE_STATES.size]
+        state = values[first : first + kernels.MACHINE_STATES.size]
         _set_state(rotor, *point, state)
-        record["power"] = state[layout.TORQUE]
+        record["power"] = state[kernels.TORQUE]
         _set_regulator(record, machine, *point[1:], state)
     return records
 
@@ -77,16 +92,16 @@ def _set_state(
         emf - 1j * rotor.mean_reactance * current, current
     )
     flux = mutual - rotor.leakage * stator
-    state[layout.FLUXES : layout.ANGLE] = mutual.real, mutual.real, mutual.imag, mutual.imag
+    state[kernels.FLUXES : kernels.ANGLE] = mutual.real, mutual.real, mutual.imag, mutual.imag
     for slot, axis, flow in ((0, rotor.d, field - iron.real), (2, rotor.q, -iron.imag)):
-        state[layout.FLUXES + slot] += flow and axis.windings[0][1] * flow / axis.mutual
-    state[layout.IRON : layout.IRON + 2] = iron.real, iron.imag
-    state[layout.ANGLE], state[layout.SPEED] = angle, 1.0
-    state[layout.SENSED_VOLTAGE] = abs(voltage)
-    state[layout.FIELD_VOLTAGE] = state[layout.FIELD_CURRENT] = field
-    state[layout.TORQUE] = (flux.conjugate() * stator).imag
+        state[kernels.FLUXES + slot] += flow and axis.windings[0][1] * flow / axis.mutual
+    state[kernels.IRON : kernels.IRON + 2] = iron.real, iron.imag
+    state[kernels.ANGLE], state[kernels.SPEED] = angle, 1.0
+    state[kernels.SENSED_VOLTAGE] = abs(voltage)
+    state[kernels.FIELD_VOLTAGE] = state[kernels.FIELD_CURRENT] = field
+    state[kernels.TORQUE] = (flux.conjugate() * stator).imag
     if flux.real < 0:  # the rotor would have to stand on the far side of the stator's flux
-        state[layout.FIELD_VOLTAGE] = -abs(field)
+        state[kernels.FIELD_VOLTAGE] = -abs(field)
 
 
 def _set_regulator(
@@ -96,7 +111,7 @@ def _set_regulator(
     current: complex,
     state: NDArray[np.float64],
 ) -> None:
-    field = state[layout.FIELD_VOLTAGE]
+    field = state[kernels.FIELD_VOLTAGE]
     if field <= 0:
         raise SolverError(Cause.NEGATIVE_FIELD, machine.emfs)
     regulator = machine.data.regulator
@@ -106,7 +121,7 @@ def _set_regulator(
     supply = constant + abs(of_voltage * voltage + 1j * of_current * current)
     if field > regulator.ceiling * min(supply, 1):
         raise SolverError(Cause.ABOVE_CEILING, machine.emfs, field)
-    state[layout.SENSED_SUPPLY] = supply
+    state[kernels.SENSED_SUPPLY] = supply
     record["gain"], record["ceiling"] = regulator.gain, regulator.ceiling
     record["inverse_lag"] = 1 / regulator.lag
     record["inverse_sensing_lag"] = 1 / regulator.sensing_lag

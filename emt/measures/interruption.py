@@ -1,0 +1,149 @@
+"""The measures of a pole's operations, and of a relay's, by point and operation."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emt.compiled import Flags, Floats, Records
+from emt.measures import envelopes
+from emt.measures.event_table import OPEN, PART, TRIP
+from emt.measures.kernels.recovery import RECOVERY, read_recoveries
+from emt.measures.traces import Traces
+
+_SAME = 1e-3  # steps; poles that open this near together go out at one zero
+
+
+def worst(of_operations: Floats) -> Floats:
+    return np.asarray(np.fmax.reduce(of_operations, axis=1, initial=math.nan))
+
+
+class Prospective(NamedTuple):
+    """The envelopes of the current that would flow if the contacts had not parted; or NaN."""
+
+    upper: Floats
+    lower: Floats
+    is_clear: Flags
+
+    @property
+    def dc_share(self) -> Floats:
+        return np.asarray(np.abs(self.upper + self.lower) / (self.upper - self.lower))
+
+    @property
+    def breaking(self) -> Floats:
+        return (self.upper - self.lower) / (2 * math.sqrt(2))
+
+
+def prospective(traces: Traces, instants: Any) -> Prospective:
+    """An infinite instant stands for none."""
+    instants = traces.each(instants)
+    if (key := instants.tobytes()) not in traces.known:
+        traces.known[key] = _find_envelopes(traces, instants)
+    found: Prospective = traces.known[key]
+    return found
+
+
+def _find_envelopes(traces: Traces, instants: Floats) -> Prospective:
+    if not (is_wanted := np.isfinite(instants)).any():
+        return Prospective(traces.each(math.nan), traces.each(math.nan), is_wanted)
+    course = traces.settings.undisturbed(instants)
+    # Without this pole's arc, another that was open by then may take a moment longer.
+    events, points = course.events, np.arange(len(instants))[:, None]
+    has_parted = np.zeros((len(instants), len(events.names) + 1), bool)
+    partings = (events.actions == PART) & (events.times < instants[:, None])
+    has_parted[points, np.where(partings, events.subjects, -1)] = partings
+    opens = (events.actions == OPEN) & has_parted[points, events.subjects]
+    opens &= events.times < instants[:, None] + 1 / traces.frequency
+    ends = course.after(instants + envelopes.LONGEST_REACH / traces.frequency)
+    instants = np.maximum(instants, np.where(opens, events.times, -math.inf).max(axis=1))
+    instants = np.where(is_wanted, instants, course.time[0])
+
+    firsts, stops = course.stretches(instants)
+    places = (instants - course.time[np.minimum(firsts, len(course.time) - 1)]) / course.step
+    stops = np.where(is_wanted, np.minimum(stops, ends), firsts)
+    starts, stops = envelopes.window_around(firsts, stops, course.cycle, places)
+    places = (places + firsts - starts)[:, None]
+    upper, lower, is_clear = envelopes.in_windows(
+        course.samples, starts, stops, places, course.cycle, course.settings.natures()
+    )
+    least = np.maximum(10 * traces.floors, 1e-6 * course.peaks(firsts, stops))
+    alternates = upper[:, 0] - lower[:, 0] > 2 * least
+    upper, lower = np.where(alternates, [upper[:, 0], lower[:, 0]], math.nan)
+    return Prospective(upper, lower, is_clear)
+
+
+def dc_share(traces: Traces, instants: Any) -> Floats:
+    return prospective(traces, instants).dc_share
+
+
+def breaking(traces: Traces, instants: Any) -> Floats:
+    return prospective(traces, instants).breaking
+
+
+def partings(traces: Traces) -> Floats:
+    parted = traces.openings.parted
+    return np.where(parted >= traces.time[0], parted, math.inf)
+
+
+def handovers(traces: Traces) -> Floats:
+    """Return just after another breaker has last gone out, if it has while this pole arced."""
+    events, (parted, opened, _) = traces.events, traces.openings
+    if traces.pole is None:
+        return np.full(parted.shape, math.inf)
+    is_other = (events.actions == OPEN) & ~events.is_of_owner(traces.pole.owner)
+    times = np.where(is_other, events.times, math.nan)[:, None]
+    between = (parted[:, :, None] <= times) & (times < opened[:, :, None] - _SAME * traces.step)
+    last = np.where(between, times, -math.inf).max(axis=2)
+    return np.where(between.any(axis=2), last + _SAME * traces.step / 2, math.inf)
+
+
+def worst_at(read: Callable[[Traces, Any], Floats], traces: Traces, instants: Floats) -> Floats:
+    return worst(
+        np.column_stack([traces.each(math.nan), *(read(traces, one) for one in instants.T)])
+    )
+
+
+def interrupted(traces: Traces) -> Floats:
+    """Return the breaking current, or more if another breaker goes out first and leaves it more."""
+    return worst_at(breaking, traces, np.hstack([partings(traces), handovers(traces)]))
+
+
+def arcing_times(traces: Traces) -> Floats:
+    parted, opened, _ = traces.openings
+    return opened - np.where(np.isfinite(parted), parted, math.nan)
+
+
+def trip_time(traces: Traces) -> Floats:
+    events = traces.events
+    trips = events.is_of(traces.pole) & (events.actions == TRIP)
+    return np.asarray(np.where(trips, events.times, math.inf).min(axis=1) - traces.origins)
+
+
+def recoveries(traces: Traces) -> Records:
+    if recoveries not in traces.known:
+        time, (_, opened, next_closing) = traces.time, traces.openings
+        traces.known[recoveries] = found = np.zeros(opened.shape, RECOVERY)
+        found["point"], found["floor"] = np.arange(len(opened))[:, None], traces.floors[:, None]
+        found["opened"], found["first"] = opened, traces.after(opened)
+        found["before"] = np.maximum(time.searchsorted(opened - 1e-9 * traces.step) - 1, 0)
+        found["cycle_on"] = time.searchsorted(opened + 1 / traces.frequency)
+        # A surge from a later closing is not this pole's recovery voltage.
+        found["stop"] = time.searchsorted(next_closing - 1e-9 * traces.step)
+        if found.size:
+            read_recoveries(time, traces.samples, found.reshape(-1))
+    return np.asarray(traces.known[recoveries])
+
+
+def trv_peak(traces: Traces) -> Floats:
+    return worst(recoveries(traces)["peak"])
+
+
+def trv_time(traces: Traces) -> Floats:
+    found = recoveries(traces)
+    is_highest = (found["peak"] == trv_peak(traces)[:, None]) & (found["peak"] > found["floor"])
+    return worst(np.where(is_highest & (is_highest.cumsum(axis=1) == 1), found["delay"], math.nan))
+
+
+def rrrv(traces: Traces) -> Floats:
+    return worst(recoveries(traces)["rate"])

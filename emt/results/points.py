@@ -1,0 +1,224 @@
+"""The runs of many points of one model, from which each measure is read for all at once."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emt import by_point
+from emt.circuit import Action
+from emt.compiled import Flags, Floats, Ints, Records
+from emt.components.names import COMBINATIONS
+from emt.measures import course
+from emt.measures.event_table import CLOSE, EventTable
+from emt.measures.names import Measure, Signal
+from emt.measures.table import Applies
+from emt.measures.traces import SAME, Traces
+from emt.model.model import Model
+from emt.model.stages import Stages
+from emt.model.switchgear import TRICKLE
+from emt.model.timetable import Timetable
+from emt.results import prospective
+from emt.results.history import History, nature
+from emt.results.replay import events_of
+from emt.results.signals import span_of
+
+
+@dataclass(eq=False)
+class Points:
+    """Only linear signals can be read: those that are stored or tallied, and sums of them."""
+
+    model: Model
+    timetable: Timetable
+    events: EventTable
+    was_beyond_level: Flags
+    time: Floats
+    stored: Mapping[str, Floats]  # by point and sample
+    tallied: Mapping[str, Records] = field(default_factory=dict)
+    #: What other batches of this model have found, and this one can use.
+    memory: dict[Any, Any] = field(default_factory=dict)
+    is_study: bool = True
+
+    @cached_property
+    def origins(self) -> Floats:
+        return origins(self.model, self.timetable, self.events)
+
+    @cached_property
+    def _traces(self) -> dict[str, Traces]:
+        return {}
+
+    @cached_property
+    def continuations(self) -> prospective.Continuations:
+        return prospective.Continuations(
+            self.model, self.timetable, self.events, self.memory, self.is_study
+        )
+
+    def values(self, measure: Measure) -> Floats:
+        """Of a group, the largest counts, or the soonest of a deadline."""
+        kind, found = measure.kind, []
+        for signal in measure.signals:
+            if kind.applies == Applies.RELAY or kind.fits(self.model.wiring.unit(signal.name)):
+                found.append(self._values_of(measure, self.traces(signal)))
+        if not found:
+            return np.full(len(self.origins), math.nan)
+        if not kind.is_deadline:
+            return np.asarray(np.fmax.reduce(found))
+        soonest = np.fmin.reduce(
+            found
+        )  # one that got there too early goes before one that never did
+        return np.where(np.isinf(soonest) & np.isnan(found).any(axis=0), math.nan, soonest)
+
+    def _values_of(self, measure: Measure, traces: Traces) -> Floats:
+        window, at = span_of(measure, 0.0, self.model.steps * self.model.step, self.model.step)
+        traces = traces.within(*window) if window else traces
+        if at is not None and measure.kind.values_at:
+            return measure.kind.values_at(traces, at)
+        assert measure.kind.values
+        return measure.kind.values(traces)
+
+    def traces(self, signal: Signal) -> Traces:
+        if signal.name not in self._traces:
+            is_relay = signal.name in self.model.wiring.detectors
+            is_kept = not (is_relay or signal.name in self.tallied)
+            floor = 0.0 if is_relay else self.at_points(self.model.floor(signal.stored[0]))
+            self._traces[signal.name] = Traces(
+                self.time,
+                self._samples(signal) if is_kept else np.empty((len(self.origins), 0)),
+                self.model.step,
+                self.model.case.frequency,
+                self.origins,
+                self.events,
+                signal.pole,
+                floor + np.zeros(len(self.origins)),
+                _Settings(self, signal),
+                tallied=self.tallied.get(signal.name),
+            )
+        return self._traces[signal.name]
+
+    def _samples(self, signal: Signal) -> Floats:
+        if not signal.part:
+            return self.stored[signal.source]
+        a, b, c = (
+            w * self.stored[name]
+            for w, name in zip(COMBINATIONS[signal.part], signal.stored, strict=True)
+        )
+        return a + b + c
+
+    def at_points(self, number: Any) -> Any:
+        return by_point.at_points(number, self.timetable.networks)
+
+    def undisturbed(
+        self, names: Sequence[str], instants: Floats, by_shot: bool = False
+    ) -> "Points":
+        """Return the same points with their prospective currents from these instants on."""
+        own = prospective.Continued(self.events, self.was_beyond_level, self.time, self.stored)
+        found = self.continuations.after(instants, names, own, by_shot)
+        if found is None:
+            return self
+        other = replace(self, **found._asdict())
+        other.origins = self.origins
+        return other
+
+    def history(self, point: int) -> History:
+        timetable = self.timetable.of(np.array([point]))
+        return History(self.model, timetable, events_of(self.events, point))
+
+    def by_history(
+        self, topic: object, marks: Ints, find: Callable[[int], Any]
+    ) -> list[tuple[Ints, Any]]:
+        """Group the points by their marked events, and `find` what follows at one point of each.
+
+        The order of the events decides what the steady states say, and their times do not.
+        """
+        events = self.events
+        codes = ((events.subjects + 1) * 16 + events.actions) * 8 + marks
+        codes = np.ascontiguousarray(np.where(marks > 0, codes, 0))
+        rows = codes.view(f"V{codes.shape[1] * codes.itemsize}")[:, 0]
+        _, firsts, which = np.unique(rows, return_index=True, return_inverse=True)
+        groups = []
+        for index, point in enumerate(firsts.tolist()):
+            key = topic, codes[point, marks[point] > 0].tobytes()
+            if key not in self.memory:
+                self.memory[key] = find(point)
+            groups.append((np.flatnonzero(which == index), self.memory[key]))
+        return groups
+
+
+def origins(model: Model, timetable: Timetable, events: EventTable) -> Floats:
+    """Return when each disturbance begins. A pole that its voltage strikes counts from that."""
+    times = timetable.times.copy()
+    for column, (index, action, detector) in enumerate(timetable.commands * (not model.is_timed)):
+        switch, pole = model.circuit.switches[index], timetable.subjects[column]
+        strikes = np.where(events.is_of(pole) & (events.actions == CLOSE), events.times, math.inf)
+        if action == Action.CLOSE and switch.withstand:
+            times[:, column] = strikes.min(axis=1)
+        elif action == Action.CLOSE and switch.rdds and detector < 0:
+            last = np.where(strikes <= times[:, column, None], strikes, -math.inf).max(axis=1)
+            times[:, column] = np.where(np.isfinite(last), last, times[:, column])
+    return Stages(model, timetable.with_times(times)).origins
+
+
+class _Settings(NamedTuple):
+    points: Points
+    signal: Signal
+
+    @property
+    def can_ring(self) -> bool:
+        return self.points.model.can_ring
+
+    def natures(self) -> Floats:
+        either = [nature(self.points.model, self.signal, beyond) for beyond in (False, True)]
+        return np.take(either, self.points.was_beyond_level.astype(int), axis=0)
+
+    def rated(self) -> Any:
+        return self.points.at_points(self.points.model.rated_amplitude(self.signal.name))
+
+    def amplitudes(self, instants: Floats) -> Floats:
+        points, step = self.points, self.points.model.step
+        # What comes before the first stage, as a load's crest may, goes by that stage.
+        is_wanted, times = ~np.isnan(instants), points.events.times
+        instants = np.fmax(instants, points.origins + 1e-3 * step)
+        is_past, is_well_past = (times < instants[:, None] - lead for lead in (0.0, SAME * step))
+        marks = is_past * (1 + 2 * is_well_past + 4 * (times > points.origins[:, None]))
+
+        def find(point: int) -> float:
+            origin, instant = float(points.origins[point]), float(instants[point])
+            return points.history(point).amplitude(self.signal, origin, instant)
+
+        found = np.full(len(instants), math.nan)
+        for group, amplitude in points.by_history(("amplitude", self.signal.name), marks, find):
+            found[group] = by_point.at_points(amplitude, points.timetable.networks[group])
+        return np.where(is_wanted, found, math.nan)
+
+    def disturbed(self) -> tuple[Floats, Floats]:
+        points, same, names = self.points, SAME * self.points.model.step, [self.signal.name]
+        times = np.column_stack([points.events.times, np.full(len(points.origins), -math.inf)])
+        is_apart = times[:, 1:] > times[:, :-1] + same
+        marks = np.isfinite(points.events.times) * (1 + is_apart)
+
+        def find(point: int) -> tuple[Ints, float]:
+            """Return the columns of the spans' edges, and the most that flows in them."""
+            switchgear = points.history(point).switchgear
+            spans = switchgear.disturbed(names)
+            edges = np.reshape(spans, (-1, 2))
+            columns = np.where(edges < 0, -1, times[point, :-1].searchsorted(edges - same))
+            ends = (end for _, end in spans if points.model.circuit.infeeds)
+            return columns, max((switchgear.steady(names[0], end) for end in ends), default=0.0)
+
+        groups = points.by_history(("disturbed", *names), marks, find)
+        edges = np.full((len(times), max(len(columns) for _, (columns, _) in groups), 2), math.inf)
+        most = np.zeros(len(times))
+        for group, (columns, steady) in groups:
+            edges[group, : len(columns)], most[group] = times[group][:, columns], steady
+        starts, ends = edges[..., 0], edges[..., 1]
+        if points.model.circuit.infeeds:
+            ends = course.while_flowing(points.traces(self.signal), ends, TRICKLE * most)
+        return starts, ends
+
+    def undisturbed(self, instants: Floats) -> Traces:
+        # Its fellow phases are likely to be asked for next.
+        names = [name for name in self.signal.fellows if name in self.points.stored]
+        return self.points.undisturbed(names, instants).traces(self.signal)
