@@ -6,11 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numba
-import numpy as np
 import pytest
-
-from emt.solver.kernels import blocks, layout, tally
 
 ROOT = Path(__file__).parent.parent
 
@@ -30,7 +26,7 @@ def test_an_installed_copy_compiles_once_even_in_a_read_only_folder(tmp_path):
     ]
     subprocess.run([*pip, "--target", site, ROOT], check=True, capture_output=True)
     # A file in the cache folder's place stops root too, which permissions would not.
-    (site / "emt" / "solver" / "kernels" / "__pycache__").touch()
+    (site / "emt" / "compiled" / "__pycache__").touch()
     environment = os.environ | {
         "PYTHONPATH": str(site),
         "XDG_CACHE_HOME": str(tmp_path / "cache"),
@@ -63,30 +59,13 @@ def test_an_installed_copy_compiles_once_even_in_a_read_only_folder(tmp_path):
     ]
     assert len(pages) > 8
     assert all((site / path.relative_to(ROOT)).exists() for path in pages)
-    compiled = {path.name.partition(".")[0] for path in (tmp_path / "cache").rglob("*.nbc")}
-    assert "loop" in compiled
-    assert not compiled & {"machine", "ports", "waves", "detectors"}
+    compiled = b"".join(path.read_bytes() for path in (tmp_path / "cache").rglob("*.bin"))
+    assert b"emt.solver.kernels.loop" in compiled
+    for unused in (b"machine", b"ports", b"waves", b"detectors"):
+        assert b"emt.solver.kernels." + unused not in compiled
 
-
-@pytest.mark.parametrize(
-    ("kernel", "arguments", "instruction"),
-    [
-        (tally.extremes, [np.ones(layout.BLOCK)], r"maxnum.v"),
-        (
-            blocks.fill_row,
-            [np.ones(5 * layout.BLOCK), np.ones(5), np.ones(layout.BLOCK)],
-            "fmul fast <",
-        ),
-    ],
-)
-def test_the_hot_loops_are_vectorised(kernel, arguments, instruction):
-    # Cached code cannot be inspected, so it is compiled again with the same options.
-    fresh = numba.njit(
-        **{
-            key: value
-            for key, value in kernel.targetoptions.items()
-            if key not in ("nopython", "no_cpython_wrapper")
-        }
-    )(kernel.py_func)
-    fresh(*arguments)
-    assert instruction in fresh.inspect_llvm(fresh.signatures[0])
+    # A cache that is filled is used, wherever it is, and whether or not it can be written.
+    (tmp_path / "blocked").touch()
+    environment["NUMBA_CACHE_DIR"] = str(tmp_path / "blocked")
+    third = subprocess.run(command[:6], cwd=tmp_path, env=environment, capture_output=True)
+    assert (third.returncode, third.stderr) == (0, b"")

@@ -84,16 +84,21 @@ class Array(Field):
         return value.ctypes.data, *value.shape
 
     def load(self, context: Any, builder: Any, words: list[Any]) -> Any:
-        array = context.make_array(self.numba_type)(context, builder)
-        size = _WORD(context.get_abi_sizeof(array.data.type.pointee))
-        strides = [size]
+        """Put numba's structure together in registers, which compiles quicker than in memory."""
+        model = context.data_model_manager[self.numba_type]
+        array = model.get_value_type()(None)
+        pointer = array.type.elements[model.get_field_position("data")]
+        size = _WORD(context.get_abi_sizeof(pointer.pointee))
+        strides, count = [size], words[1]
         for length in words[:1:-1]:
             strides.insert(0, builder.mul(strides[0], length))
-        data = builder.inttoptr(words[0], array.data.type)
-        context.populate_array(
-            array, data=data, shape=words[1:], strides=strides, itemsize=size, meminfo=None
-        )
-        return array._getvalue()  # noqa: SLF001 - as numba's manual has it
+            count = builder.mul(count, length)
+        parts = {"data": builder.inttoptr(words[0], pointer), "nitems": count, "itemsize": size}
+        for name, numbers in (("shape", words[1:]), ("strides", strides)):
+            parts[name] = cgutils.pack_array(builder, numbers)
+        for name, part in parts.items():
+            array = builder.insert_value(array, part, model.get_field_position(name))
+        return array
 
 
 class One(Field):

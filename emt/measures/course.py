@@ -1,4 +1,4 @@
-"""The measures of how a waveform goes on: its value, when it reaches a level, and a fault's heat."""
+"""The measures of a waveform's course: its value, when it reaches a level, and a fault's heat."""
 
 import math
 

@@ -116,9 +116,13 @@ class Traces:
 
     def values_at(self, instants: Any, later: bool = False, order: int = 2) -> Floats:
         """Interpolate without crossing a switching. At one, `later` picks the side after it."""
-        spans = self.stretches(instants if later else instants - 2 * SAME * self.step)
-        found: Floats = self.each(0)
-        kernels.interpolate(self.time, self.samples, *spans, self.each(instants), order, found)
+        firsts, stops = self.stretches(instants if later else instants - 2 * SAME * self.step)
+        is_empty, found = firsts >= stops, np.empty(len(firsts))
+        if is_empty.any():  # then only a line through the neighbours will do
+            firsts = np.where(is_empty, np.clip(firsts - 1, 0, len(self.time) - 2), firsts)
+            stops = np.where(is_empty, firsts + 2, stops)
+        interpolate = kernels.on_lines if order == 1 else kernels.on_parabolas
+        interpolate(self.time, self.samples, firsts, stops, self.each(instants), found)
         return found
 
     def edges(self, starts: Any, ends: Any) -> tuple[Ints, Ints, Floats, Floats]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,21 +47,22 @@ class Points:
         return origins(self.model, self.timetable, self.events)
 
     @cached_property
-    def _traces(self) -> dict[str, Traces]:
-        return {}
-
-    @cached_property
     def continuations(self) -> prospective.Continuations:
         return prospective.Continuations(
             self.model, self.timetable, self.events, self.memory, self.is_study
         )
 
-    def values(self, measure: Measure) -> Floats:
+    def values(self, measures: Sequence[Measure]) -> Floats:
+        """Return them by point and measure."""
+        traces = cache(self.traces)
+        return np.column_stack([self._values(measure, traces) for measure in measures])
+
+    def _values(self, measure: Measure, traces: Callable[[Signal], Traces]) -> Floats:
         """Of a group, the largest counts, or the soonest of a deadline."""
         kind, found = measure.kind, []
         for signal in measure.signals:
             if kind.applies == Applies.RELAY or kind.fits(self.model.wiring.unit(signal.name)):
-                found.append(self._values_of(measure, self.traces(signal)))
+                found.append(self._values_of(measure, traces(signal)))
         if not found:
             return np.full(len(self.origins), math.nan)
         if not kind.is_deadline:
@@ -80,23 +81,21 @@ class Points:
         return measure.kind.values(traces)
 
     def traces(self, signal: Signal) -> Traces:
-        if signal.name not in self._traces:
-            is_relay = signal.name in self.model.wiring.detectors
-            is_kept = not (is_relay or signal.name in self.tallied)
-            floor = 0.0 if is_relay else self.at_points(self.model.floor(signal.stored[0]))
-            self._traces[signal.name] = Traces(
-                self.time,
-                self._samples(signal) if is_kept else np.empty((len(self.origins), 0)),
-                self.model.step,
-                self.model.case.frequency,
-                self.origins,
-                self.events,
-                signal.pole,
-                floor + np.zeros(len(self.origins)),
-                _Settings(self, signal),
-                tallied=self.tallied.get(signal.name),
-            )
-        return self._traces[signal.name]
+        is_relay = signal.name in self.model.wiring.detectors
+        is_kept = not (is_relay or signal.name in self.tallied)
+        floor = 0.0 if is_relay else self.at_points(self.model.floor(signal.stored[0]))
+        return Traces(
+            self.time,
+            self._samples(signal) if is_kept else np.empty((len(self.origins), 0)),
+            self.model.step,
+            self.model.case.frequency,
+            self.origins,
+            self.events,
+            signal.pole,
+            floor + np.zeros(len(self.origins)),
+            _Settings(self, signal),
+            tallied=self.tallied.get(signal.name),
+        )
 
     def _samples(self, signal: Signal) -> Floats:
         if not signal.part:

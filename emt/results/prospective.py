@@ -61,7 +61,7 @@ class Continuations:
         own: Continued,
         by_shot: bool,
     ) -> Continued | None:
-        """Return None if their own runs will do. `by_shot`, a single one may begin after time zero."""
+        """Return None if their own runs will do. `by_shot`, a single one may begin later."""
         model, is_wanted = self._model, np.isfinite(instants)
         instants, period = np.where(is_wanted, instants, 0.0), 1 / model.case.frequency
         is_kept, ends = self._undisturbing(instants), instants + envelopes.SPAN * period
@@ -119,7 +119,10 @@ class Continuations:
             )
             for error in runs.failures.values():
                 raise error
-        time, stored = np.arange(lasts.max() + 1) * model.step, zip(names, waveforms, strict=True)
+        time, stored = (
+            np.arange(int(lasts.max()) + 1, dtype=float) * model.step,
+            zip(names, waveforms, strict=True),
+        )
         return Continued(
             event_table(runs.events, model.wiring), runs.was_beyond_level, time, dict(stored)
         )
@@ -152,7 +155,7 @@ class Continuations:
         snapshot = snapshot._replace(due=np.where(np.isfinite(times[0]), snapshot.due, math.inf))
         with model.explained():
             waveforms, log = engine.record(self._times[0], int(lasts[0]), snapshot)
-        time = np.arange(firsts[shot - 1] + 1, lasts[0] + 1, dtype=float) * model.step
+        time = np.arange(firsts[shot - 1] + 1, lasts[0] + 1, dtype=np.float64) * model.step
         stored = dict(zip(names, waveforms[:, None], strict=True))
         table = event_table(log_by_point(log), model.wiring)
         return Continued(table, np.array([engine.has_clamped()]), time, stored)

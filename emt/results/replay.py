@@ -67,7 +67,7 @@ def name_events(log: Records, wiring: Wiring) -> list[Event]:
 def orders_given(
     timetable: Timetable, events: EventTable, wiring: Wiring
 ) -> tuple[list[int], Floats]:
-    """Return the commands' numbers, once for each trip that they follow, and their times by point."""
+    """Return each command's number, once for each trip that it follows, and the times by point."""
     starts = {-1: np.zeros((len(timetable.times), 1))}
     for name, detector in wiring.detectors.items():
         (starts[detector],) = packed(

@@ -38,7 +38,7 @@ def tallied(
     memory: dict[Any, Any],
     is_study: bool = True,
 ) -> tuple[Points, Runs]:
-    """The `engine` is for just these signals. With nothing but their peaks, a run ends past those."""
+    """The `engine` is for just these signals. A run for peaks alone ends past them."""
     count, step = len(timetable.times), model.step
     tallies = np.zeros((count, len(names)), TALLY)
     for column, name in enumerate(names):

@@ -115,7 +115,7 @@ class Companion:
         )
 
     def with_histories(self, values: Floats, ndim: int = 1) -> Floats:
-        """Return a vector of values, or a table of them, with a trapezoidal step's history terms."""
+        """Return a vector of values, or a table of them, with trapezoidal history terms."""
         eq, rule = self.equations, self._coefficients
         rule = rule if ndim == 1 else rule[..., None, :, :]
         histories = rule[..., layout.TRAPEZOID_CURRENT, :] * values[..., eq.currents : eq.drops]

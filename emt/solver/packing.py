@@ -19,7 +19,7 @@ def _raw(array: NDArray[Any]) -> Bytes:
 
 
 class Arrays:
-    """Arrays that the loop sets as each point begins, from a row for each network or one for all."""
+    """Arrays that the loop sets as a point begins, from a row for each network or one for all."""
 
     def __init__(self) -> None:
         self.copies: list[Copy] = []

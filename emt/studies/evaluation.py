@@ -207,7 +207,7 @@ class Evaluator:
             for samples in batch.stored.values():
                 samples[list(runs.failures)] = 0  # they may have overflowed
             with model.case.blamed():
-                values[some] = np.column_stack([batch.values(measure) for measure in measures])
+                values[some] = batch.values(measures)
         return values, failures
 
     def _last_sample(self, model: Model) -> int:
@@ -245,7 +245,7 @@ class Evaluator:
                 )
                 for name, tallies in batch.tallied.items():
                     tallies[again] = longer.tallied[name]
-        return np.column_stack([batch.values(one) for one in self.measures]), runs.failures
+        return batch.values(self.measures), runs.failures
 
     def _one_by_one(self, built: Built, timetable: Timetable, points: Floats) -> Floats:
         """A filter or a user's function takes a whole run, with the point's own case."""

@@ -25,7 +25,8 @@ _Compute = Callable[
     [Evaluator, Iterator[tuple[int, int]], Points, int], Generator[tuple[int, Outcome], None, None]
 ]
 
-_CHUNK_SECONDS = 0.15
+_CHUNK_SECONDS, _LONGEST_CHUNK = 0.15, 2.0
+_FEWEST_IN_A_CHUNK, _FEWEST_BUILT = 256, 1024
 _POINTS_CHECKED = 24
 
 
@@ -121,8 +122,16 @@ class Runner:
             compute = processes.compute
         elif self.client is None and self.workers is None and python > 4 * compiled:
             workers = 1
-        size = min(int(_CHUNK_SECONDS / (compiled + python)), math.ceil(count / workers / 8))
-        return compute, workers, max(size, 1)
+        seconds, share = compiled + python, math.ceil(count / workers)
+        # Each chunk costs some Python, and far more if it builds its points' networks together.
+        is_built = evaluator.networks.are_by_point
+        fewest = min(_FEWEST_BUILT if is_built else _FEWEST_IN_A_CHUNK, _LONGEST_CHUNK / seconds)
+        size = max(_CHUNK_SECONDS / seconds, 0 if python else fewest)
+        return (
+            compute,
+            workers,
+            max(int(min(size, max(math.ceil(share / 8), min(share, fewest * is_built)))), 1),
+        )
 
     def _compute(
         self, evaluator: Evaluator, chunks: Iterator[tuple[int, int]], points: Points, workers: int

@@ -30,17 +30,22 @@ def find_above(
 
 
 @entry
-def interpolate(
-    time: Floats, samples: Table, firsts: Ints, stops: Ints, at: Floats, order: int, found: Floats
+def on_lines(
+    time: Floats, samples: Table, firsts: Ints, stops: Ints, at: Floats, found: Floats
 ) -> None:
-    """By a straight line, which stops at the span's ends, or by a parabola, which does not."""
+    """Interpolate by a straight line, which stops at the span's ends."""
     for point in range(len(samples)):
-        is_empty = firsts[point] >= stops[point]
-        span = slice(0, len(time)) if is_empty else slice(firsts[point], stops[point])
-        if order == 1 or is_empty:
-            found[point] = _on_line(time[span], samples[point][span], at[point])
-        else:
-            found[point] = _on_parabola(time[span], samples[point][span], at[point])
+        span = slice(firsts[point], stops[point])
+        found[point] = _on_line(time[span], samples[point][span], at[point])
+
+
+@entry
+def on_parabolas(
+    time: Floats, samples: Table, firsts: Ints, stops: Ints, at: Floats, found: Floats
+) -> None:
+    for point in range(len(samples)):
+        span = slice(firsts[point], stops[point])
+        found[point] = _on_parabola(time[span], samples[point][span], at[point])
 
 
 @inlined

@@ -70,7 +70,7 @@ def _mark_findings(
         panel["rules"].append({"y": 0})
     if (found := marks.envelopes_of(waves, peak, (-math.inf, math.inf))) is not None:
         # A line has no gaps here, so it is that of the longest stretch.
-        starts, ends = marks.while_on(np.arange(found.shape[1]) * 1.0, np.isfinite(found[1]))
+        starts, ends = marks.while_on(np.arange(found.shape[1], dtype=float), np.isfinite(found[1]))
         longest = (ends - starts).argmax()
         found = found[:, int(starts[longest]) : int(ends[longest])]
         look = {"colour": colours[peak.name], "dashes": "--", "time": packed_time(found[0], second)}

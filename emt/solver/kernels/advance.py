@@ -1,4 +1,4 @@
-"""The ways to move on in time: a trapezoidal step, a damped step of any length, or a steady state."""
+"""The ways to move on: a trapezoidal step, a damped one of any length, or a steady state."""
 
 from emt.compiled import Floats, call, inlined, kernel
 from emt.compiled.lanes import pair

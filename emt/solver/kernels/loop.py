@@ -146,7 +146,7 @@ def finish(solver: Solver) -> None:
 
 @kernel
 def _take_whole_steps(solver: Solver, due: float, until: int) -> None:
-    """Take trapezoidal steps, and take back one in which a switch gets ready or a knee is passed."""
+    """Take trapezoidal steps, and take back one in which a switch gets ready or a knee comes."""
     cursor, step = solver.cursor, solver.network.step
     is_watching, is_fast = any_waits(solver), len(entry_of(solver).blocks) > 0
     was_beyond_level, is_quicker_if_linear = cursor.beyond_level, is_fast or solver.has_lanes

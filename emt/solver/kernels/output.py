@@ -41,7 +41,7 @@ def flush(solver: Solver) -> None:
 
 @kernel
 def hand_on(recorder: Recorder, block: Table, point: int, last: int, count: int) -> None:
-    """Give the first columns of a block, which end with the sample `last`, to whatever keeps them."""
+    """Give the first columns of a block, which end with the sample `last`, to what keeps them."""
     for row in range(recorder.signals if count > 0 else 0):
         samples, first = block[row][:count], last + 1 - count
         if len(recorder.waveforms) > 0:

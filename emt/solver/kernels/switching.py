@@ -93,7 +93,7 @@ def margin_of(switch: Record, block: Table, column: int, time: float) -> float:
         return float(level - abs(block[switch.voltage_row, column]))
     current = float(block[switch.current_row, column])
     if not switch.always_arcs:
-        # A current that is going to reverse is followed to its true zero; any other, into the noise.
+        # A current that will reverse is followed to its true zero; any other, into the noise.
         least = 0.0 if switch.heading * switch.polarity < 0 else switch.noise_current
         return float(switch.polarity * current - (switch.chop if switch.chop > least else least))
     too_soon = time < switch.signed_from
