@@ -41,6 +41,11 @@ def record(**fields: Any) -> np.dtype[Any]:
     return np.dtype((np.record, dtype)) if IS_PLAIN else dtype
 
 
+def address_of(array: NDArray[Any]) -> int:
+    """Read it as NumPy's C interface does, from the first field. `array.ctypes` is far slower."""
+    return ctypes.c_size_t.from_address(id(array) + object.__basicsize__).value
+
+
 class Field:
     """How one kind of field lies in a bundle's memory, in words of 64 bits."""
 
@@ -81,7 +86,7 @@ class Array(Field):
     def words(self, value: Any) -> Iterable[Any]:
         if not (value.dtype == self.dtype and value.ndim == self.ndim and value.flags.c_contiguous):
             raise TypeError(f"{value.dtype}{value.shape} is no {self.numba_type}")
-        return value.ctypes.data, *value.shape
+        return address_of(value), *value.shape
 
     def load(self, context: Any, builder: Any, words: list[Any]) -> Any:
         """Put numba's structure together in registers, which compiles quicker than in memory."""
@@ -108,7 +113,7 @@ class One(Field):
         self.numba_type = numba.from_dtype(dtype)
 
     def words(self, value: Any) -> Iterable[Any]:
-        return (np.asarray(value).ctypes.data,)
+        return (address_of(np.asarray(value)),)
 
 
 class _List(Array):

@@ -21,7 +21,7 @@ from numba.extending import (
     register_model,
 )
 
-from emt.compiled.bundle import IS_PLAIN, Array
+from emt.compiled.bundle import IS_PLAIN, Array, address_of
 from emt.compiled.calls import compiled_as
 
 LANES = 8
@@ -61,9 +61,9 @@ class _LaneArray(Array):
         super().__init__(float, ndim, _REAL)
 
     def words(self, value: Any) -> Any:
-        if value.shape[self.ndim :] != (LANES,) or value.ctypes.data % (8 * LANES):
+        if value.shape[self.ndim :] != (LANES,) or address_of(value) % (8 * LANES):
             raise TypeError("lanes must come from `lane_zeros`")
-        return value.ctypes.data, *value.shape[:-1]
+        return address_of(value), *value.shape[:-1]
 
 
 LaneFloats = Annotated[Any, _LaneArray(1)]
@@ -75,11 +75,14 @@ class _PlainLanes(np.ndarray):
         found = super().__getitem__(index)
         return np.array(found) if np.ndim(found) == 1 else found  # a value, as in compiled code
 
+    def __setitem__(self, index: Any, value: Any) -> None:
+        np.asarray(self)[index] = value
+
 
 def aligned(size: int) -> Any:
     """Return an empty array that starts on a cache line, so that no vector straddles two."""
     spacious = np.empty(size + LANES)
-    start = -spacious.ctypes.data % (8 * LANES) // 8
+    start = -address_of(spacious) % (8 * LANES) // 8
     return spacious[start : start + size]
 
 

@@ -177,7 +177,7 @@ def _step_together(lanes: Lanes, steps: int, is_watching: bool) -> int:
 def _respond(lanes: Lanes) -> None:
     network, values, inputs, table = lanes.network, lanes.values, lanes.inputs[0], lanes.responses
     for row in range(0, len(table), 4):  # the table ends with rows of zeros to fill the last pass
-        a = b = c = d = inputs[0] * 0.0
+        a = b = c = d = 0.0
         for k in range(len(inputs)):
             a += table[row, k] * inputs[k]
             b += table[row + 1, k] * inputs[k]
