@@ -47,9 +47,11 @@ def run(
     )
 
     from emt.findings.summary import cautions, per_unit_peaks, per_unit_table
+    from emt.results.headline import read_by_tables
     from emt.results.run import run_case
 
-    result = run_case(loaded, measures, signals or ())
+    tables = None if as_json and measures else read_by_tables
+    result = run_case(loaded, measures, signals or (), tables)
     shown = result if per_unit is None else result.per_unit(per_unit)
     write_plot = _drawn(plot, shown, signals, span)
     if as_json:

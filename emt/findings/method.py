@@ -102,6 +102,8 @@ def _check_of_run(run: Run) -> str:
         )
     whole, closest = run.check.finest
     ways = [f"a whole run at {units.show(whole, 's', 3)}"] * (whole < run.data.step)
+    if run.check.doubled > whole >= run.data.step:
+        ways.append(f"a whole run at {units.show(run.check.doubled, 's', 3)}")
     ways += [f"close-ups of the switchings at {units.show(closest, 's', 3)}"] * (closest < whole)
     ways = ways or ["the values just before and after each switching; a finer run would be long"]
     return f"The figures were read again from {', and from '.join(ways)}."

@@ -1,25 +1,29 @@
 """A run or a record in tables, and as a document."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any
 
 from emt.circuit import Action
+from emt.components.names import Pole
 from emt.components.roles import Reports
 from emt.findings.cautions import table_cautions, too_short
 from emt.findings.claims import Readings, findings, stuck_poles
 from emt.findings.ratings import rating_table
 from emt.measures.events import openings
 from emt.measures.names import Measure
-from emt.measures.reading import Reading, rank
+from emt.measures.reading import Reading, largest, rank
 from emt.results.comparison import Difference
 from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
+from emt.results.operations import each_opening
 from emt.results.recorded import Recorded
 from emt.results.result import Cell, Finding, Summary, Table, document, marked, plain, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.units import parse
 
+_MOST_OPENINGS = 12  # of one pole
 _HEADINGS = {
     "peak": "peak",
     "peak_time": "at",
@@ -78,7 +82,7 @@ def _tables(waves: Waveforms, readings: Readings) -> list[Table]:
         _signal_table(waves, readings),
         _fault_table(waves),
         *([_closing_table(waves)] if isinstance(waves, Run) else []),
-        _breaker_table(waves),
+        _breaker_table(waves, readings),
         *([rating_table(waves)] if isinstance(waves, Run) else []),
         _voltage_table(waves, readings),
         _varistor_table(waves, readings),
@@ -236,13 +240,27 @@ def _closing_table(run: Run) -> Table:
     return Table("Closings", ["pole", "touches at", "strikes at", "across it"], rows)
 
 
-def _breaker_table(waves: Waveforms) -> Table:
-    kinds = sorted(OF_POLES, key=list(_HEADINGS).index)
-    operations = [
-        (pole, k, opening.parted)
-        for pole in waves.headline.poles
-        for k, opening in enumerate(openings(waves.events, pole))
-    ]
+def _hardest_openings(waves: Waveforms, pole: Pole, readings: Readings) -> list[int]:
+    """Number a pole's first opening, and those that give it the most of any figure."""
+    partings = [one.parted for one in openings(waves.events, pole)]
+    instants = (readings[of_pole(pole, kind)].at for kind in OF_POLES)
+    found = {0, *(bisect_right(partings, at) - 1 for at in instants if not math.isnan(at))}
+    for kind in ("rrrv", "arcing_time"):  # a rate has no instant, nor has a zero that never came
+        each = each_opening(waves.data, pole, kind)
+        found.add(each.index(largest(each)))
+    return sorted(found)
+
+
+def _breaker_table(waves: Waveforms, readings: Readings) -> Table:
+    kinds, title = sorted(OF_POLES, key=list(_HEADINGS).index), "Breakers"
+    operations = []
+    for pole in waves.headline.poles:
+        every = openings(waves.events, pole)
+        listed: Sequence[int] = range(len(every))
+        if len(every) > _MOST_OPENINGS:
+            listed = _hardest_openings(waves, pole, readings)
+            title = f"Breakers, the first and the hardest of over {_MOST_OPENINGS} openings"
+        operations += [(pole, k, every[k].parted) for k in listed]
     measures = [
         [waves.data.of_operation(of_pole(pole, kind), pole, k) for kind in kinds]
         for pole, k, _ in operations
@@ -252,7 +270,7 @@ def _breaker_table(waves: Waveforms) -> Table:
     for (pole, _, parted), row in zip(operations, measures, strict=True):
         units = ("%" if kind == "dc_share" else None for kind in kinds)
         rows.append([pole, show(parted, "s"), *map(marked, row, waves.checked(row), units)])
-    return Table("Breakers", ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)], rows)
+    return Table(title, ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)], rows)
 
 
 def _relay_table(waves: Waveforms, readings: Readings) -> Table:

@@ -115,9 +115,9 @@ def _spliced(trace: Trace, closeups: Sequence[_Closeup], name: str, cut_short: b
         time, between = trace.time[done:end], trace.samples[done:end]
         if tail:  # what was still ringing goes on, as its envelope
             size, decay, since = tail
-            between = between + size * np.exp(-decay * (time - since)) * np.resize(
-                [1, -1], len(time)
-            )
+            swing = size * np.exp(-decay * (time - since))
+            swing[1::2] *= -1
+            between = between + swing
         times.append(time)
         pieces.append(between)
         if closeup:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from emt import units
+from emt.results.peaks import peaks_of
 from emt.results.result import show
 from emt.results.simulated import Simulated
 
@@ -36,9 +37,10 @@ class Cores:
             return []
         knees, depths = run.model.wiring.knees, dict[str, float]()
         fluxes = [signal for name in knees for signal in run.catalogue.signals(f"{name}.flux")]
-        for flux, peak in zip(fluxes, run.peaks([flux.name for flux in fluxes]), strict=True):
+        peaks = peaks_of(run, [flux.name for flux in fluxes])
+        for flux in fluxes:
             name = flux.owner
-            depths[name] = max(depths.get(name, 0.0), peak / knees[name])
+            depths[name] = max(depths.get(name, 0.0), peaks[flux.name] / knees[name])
         found = (name for name in knees if depths[name] >= 1 or run.case[name].reads())
         return sorted(found, key=lambda name: -round(depths[name], 6))
 

@@ -17,15 +17,15 @@ from emt.measures.names import Measure, Signal
 from emt.measures.reading import Doubt, Reading
 from emt.measures.table import Later
 from emt.model.model import Model
+from emt.results import budget
 from emt.results.signals import waveforms_of
 from emt.results.simulated import Simulated
-from emt.solver import fast
 
 #: For how long, in s, unless that takes more than a moment by a rough count.
 FOLLOWED = 2.0
 _SECONDS, _FEWEST_CYCLES = 0.05, 10
 _STEPS_A_CYCLE = 200
-_TOLERANCE = 0.01
+_MORE = 1 + budget.TOLERANCE
 
 
 class DurationCheck:
@@ -61,7 +61,7 @@ class DurationCheck:
         run, names = self._run, [name for signal in signals for name in signal.stored]
         if self._longer is None:
             step = max(run.step, 1 / max(run.model.circuit.oscillators) / _STEPS_A_CYCLE)
-            affordable = step * _SECONDS / fast.rough_seconds(run.model.equations, 1)
+            affordable = step * _SECONDS / budget.seconds_a_step(run, 0)
             more = min(FOLLOWED, max(affordable, _FEWEST_CYCLES / run.frequency))
             timing = {"simulation.step": step, "simulation.duration": run.time[-1] + more}
             self._longer = Simulated.record(Model(run.case.replace(timing), run.model), names)
@@ -83,7 +83,7 @@ class DurationCheck:
                 max(offset.zero_free(trace.within(0.0, last)).value for trace in traces)
                 for last in (end, until)
             )
-            is_more = later > (1 + _TOLERANCE) * max(known, reading.value) + 2 * longer.step
+            is_more = later > _MORE * max(known, reading.value) + 2 * longer.step
             return (
                 reading._replace(doubt=reading.doubt or Doubt.NO_ZERO_YET) if is_more else reading
             )
@@ -92,7 +92,7 @@ class DurationCheck:
         later = max(whole.peak(trace.within(end, until)).value for trace in traces)
         # The other step has errors of its own, so it is set beside itself too.
         coarse = longer.read([of_peak._replace(window=(0.0, end))])[0].value
-        if not later > (1 + _TOLERANCE) * max(known, coarse) + 100 * traces[0].floor:
+        if not later > _MORE * max(known, coarse) + 100 * traces[0].floor:
             # A motor's voltage dies away, and crests that grow may be all but there.
             is_over = reading.doubt == Doubt.RISING and until > end + 2 / longer.frequency
             return reading._replace(later=known, doubt=None if is_over else reading.doubt)

@@ -12,7 +12,9 @@ from emt.measures.names import Signal
 from emt.measures.reading import Lack
 from emt.model.layout import phases_of
 from emt.model.limiters import is_varistor_current
+from emt.model.model import Model
 from emt.results.cores import Cores
+from emt.results.peaks import peaks_of
 from emt.results.recorded import Recorded
 from emt.results.signals import Signals
 from emt.results.simulated import Simulated
@@ -34,6 +36,41 @@ _LEAST_SLOWING = 1e-3  # per unit
 
 def of_pole(pole: Pole, kind: str) -> str:
     return f"{pole.signal(OF_POLES.get(kind, 'i'))}.{kind}"
+
+
+def _fault_currents(model: Model) -> list[str]:
+    groups = (group for fault in model.case.faults for group in fault.current_groups())
+    return [name for group in groups for name in phases_of(group)]
+
+
+def read_by_peaks(model: Model) -> list[str]:
+    """List what `Headline.peaks` is sure to read."""
+    return [name for name in _fault_currents(model) if model.form(name)]
+
+
+def _place_voltages(model: Model) -> list[str]:
+    places = [bus for part in model.case.components for bus in part.buses]
+    places += (part.name for part in model.case.components if part.on_line())
+    return [name for place in dict.fromkeys(places) for name in phases_of(f"{place}.v")]
+
+
+def read_by_tables(model: Model) -> list[str]:
+    """List the stored signals that the tables may come to read, before a run has shown which."""
+    endings = {
+        Reports.POLES: ("v",),
+        Reports.ENERGY: ("v", "i", "i_varistor", "energy"),
+        Reports.FLUX: ("i", "flux", "i_exciting"),
+        Reports.SPEED: ("speed",),
+    }
+    groups = [
+        f"{part.name}.{ending}"
+        for what, some in endings.items()
+        for part in model.case.reporting(what)
+        for ending in some
+    ]
+    names = [name for group in groups for name in (group, *phases_of(group))]
+    names += [*_fault_currents(model), *_place_voltages(model)]
+    return [name for name in names if model.wiring.stored_unit(name) is not None]
 
 
 class Headline:
@@ -62,12 +99,7 @@ class Headline:
         assert self._run
         currents_first = sorted(self._shown, key=lambda name: self._unit(name) != "A")
         case, operated = self._run.case, {event.owner for event in self._run.events}
-        names = [
-            name
-            for fault in case.faults
-            for group in fault.current_groups()
-            for name in phases_of(group)
-        ]
+        names = _fault_currents(self._run.model)
         for part in self._run.model.watched:
             if Reports.POLES not in part.reports or part.name in operated:
                 names += (name for name in phases_of(f"{part.name}.i") if name in self._shown)
@@ -85,9 +117,11 @@ class Headline:
 
     @cached_property
     def flowing(self) -> list[str]:
-        instants = self._data.read(self._data.measures(f"{n}.peak_time" for n in self.signals))
-        pairs = zip(self.signals, instants, strict=True)
-        return [name for name, instant in pairs if not math.isnan(instant.value)]
+        run = self._run
+        # A phase that a fault leaves out need not be recorded to know that it carries nothing.
+        names = [n for n in self.signals if not (run and run.model.wiring.find(n) == {})]
+        instants = self._data.read(self._data.measures(f"{name}.peak_time" for name in names))
+        return [name for name, at in zip(names, instants, strict=True) if not math.isnan(at.value)]
 
     @cached_property
     def currents(self) -> list[str]:
@@ -186,19 +220,15 @@ class Headline:
         if not self._run:
             return []
         case, model = self._run.case, self._run.model
-        places = [bus for part in case.components for bus in part.buses]
-        places += (part.name for part in case.components if part.on_line())
-        names = [name for place in dict.fromkeys(places) for name in phases_of(f"{place}.v")]
+        shown, parts = set(self.signals), case.tables()
+        names = _place_voltages(model)
         names += (
             name
             for name in self._shown
-            if model.wiring.stored_unit(name) == "V"
-            and self.signal(name).owner not in case.tables()
+            if model.wiring.stored_unit(name) == "V" and self.signal(name).owner not in parts
         )
-        names = [name for name in dict.fromkeys(names) if name not in self.signals]
-        missing = [name for name in names if name not in self._run.stored]
-        peaks = dict(zip(missing, self._run.peaks(missing), strict=True)) if missing else {}
-        peaks |= {n: abs(self._run.stored[n]).max() for n in names if n not in peaks}
+        names = [name for name in dict.fromkeys(names) if name not in shown]
+        peaks = peaks_of(self._run, names)
         ranked = sorted((-peaks[name] / model.rated_amplitude(name), name) for name in names)
         highest: dict[str, str] = {}
         for ratio, name in ranked:

@@ -10,6 +10,7 @@ from emt.measures.events import openings
 from emt.measures.names import Measure
 from emt.measures.reading import Lack, Reading, rank
 from emt.results.headline import of_pole
+from emt.results.operations import each_opening
 from emt.results.result import marked, show
 from emt.results.run import Run
 
@@ -98,17 +99,23 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
     if not operations:
         return None
 
-    def measures(word: str) -> list[Measure]:
-        return [data.of_operation(of_pole(pole, word), pole, k) for pole, k in operations]
+    def measure(word: str, index: int) -> Measure:
+        pole, operation = operations[index]
+        return data.of_operation(of_pole(pole, word), pole, operation)
 
-    candidates = measures(kind.measure)
-    unchecked = data.read(measures("trv_peak") if name == "trv_time" else candidates)
+    def read(word: str) -> list[Reading]:
+        if word == "peak":
+            return data.read([measure(word, k) for k in range(len(operations))])
+        each = {pole: each_opening(data, pole, word) for pole in dict(operations)}
+        return [each[pole][k or 0] for pole, k in operations]
+
+    unchecked = read("trv_peak" if name == "trv_time" else kind.measure)
     worst = max(range(len(operations)), key=lambda k: rank(unchecked[k]))
+    chosen = measure(kind.measure, worst)
     if name == "breaking_current":  # where they are the same, the usual measure says more
-        usual = measures("breaking")[worst]
-        is_same = data.read([usual])[0].value == unchecked[worst].value
-        candidates[worst] = usual if is_same else candidates[worst]
-    (reading,), (pole, operation) = run.checked(candidates[worst : worst + 1]), operations[worst]
+        usual = measure("breaking", worst)
+        chosen = usual if data.read([usual])[0].value == unchecked[worst].value else chosen
+    (reading,), (pole, operation) = run.checked([chosen]), operations[worst]
     if math.isnan(reading.value) and not reading.lack:
         return None
     least = min(reading.value, reading.finer.value) if reading.finer else reading.value
@@ -118,10 +125,10 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
         least = math.nan
     if reading.finer and not reading.finer.value >= 0:
         least = math.nan
-    rates = data.read(measures("rrrv")) if kind.of_fault and name != "dc_share" else []
+    rates = read("rrrv") if kind.of_fault and name != "dc_share" else []
     rates = rates[worst : worst + 1] if name == "trv_time" else rates
     jumps = any(rate.lack == Lack.JUMPS for rate in rates)
-    return Stress(candidates[worst], pole, reading, least, jumps)
+    return Stress(chosen, pole, reading, least, jumps)
 
 
 def _operations(

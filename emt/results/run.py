@@ -1,25 +1,29 @@
 """One simulation of one case."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from emt import limits
 from emt.case.description import Case, require_case
 from emt.components.fields import Quantity, as_list
 from emt.errors import Argument, InputError, placed
 from emt.measures.names import Measure, Signal
 from emt.measures.reading import Reading
 from emt.model.model import Model
-from emt.results import auto_step
+from emt.results import auto_step, budget
 from emt.results.duration_check import DurationCheck
-from emt.results.headline import Headline
+from emt.results.headline import Headline, read_by_peaks
 from emt.results.result import step_warnings, warn
 from emt.results.signals import waveforms_of
 from emt.results.simulated import Simulated, catalogue
 from emt.results.step_check import StepCheck
 from emt.results.waveforms import Waveforms
+
+#: Lists the stored signals that will be read later. Recording them at once saves running again.
+Foresight = Callable[[Model], list[str]]
 
 
 def simulate(case: Case, measures: Sequence[str] = (), signals: Sequence[str] = ()) -> "Run":
@@ -36,19 +40,25 @@ def simulate(case: Case, measures: Sequence[str] = (), signals: Sequence[str] = 
         runs the case again.
     """
     measures = as_list(measures)
-    run = run_case(case, measures, as_list(signals))
+    run = run_case(case, measures, as_list(signals), None if measures else read_by_peaks)
     if not run.check.is_resolved:
         readings = run.readings(measures or run.headline.peaks())
         run.of_step = step_warnings(run.data.measures(readings), readings.values(), bool(measures))
         run.warnings += run.of_step
+        run.warned_of = {name for name, reading in readings.items() if reading.finer}
     warn(run.warnings)
     return run
 
 
-def run_case(case: Case, measures: Sequence[str] = (), signals: Sequence[str] = ()) -> "Run":
+def run_case(
+    case: Case,
+    measures: Sequence[str] = (),
+    signals: Sequence[str] = (),
+    later: Foresight | None = None,
+) -> "Run":
     """Run a case, and with step = "auto" find the step for these measures or the usual ones."""
     if require_case(case).simulation.step != "auto":
-        return run_model(Model(case), measures, signals)
+        return run_model(Model(case), measures, signals, later=later)
     first = run_model(Model(auto_step.at_first_step(case)), measures, signals)
 
     def wanted(data: Simulated) -> list[Measure]:
@@ -74,16 +84,26 @@ def run_model(
     measures: Iterable[str] = (),
     signals: Iterable[str] = (),
     fast_path: bool | None = None,
+    later: Foresight | None = None,
 ) -> "Run":
     names, asked = catalogue(model), recorded(model)
     with model.case.blamed():
         asked += waveforms_of(map(names.measure, measures))
         asked += [signal for name in signals for signal in names.signals(name, Argument("signals"))]
     stored = list(dict.fromkeys(name for signal in asked for name in signal.stored))
+    if later:
+        stored = _with_room_for(model, stored, later(model))
     timetable = model.timetable()
     engine = None if fast_path is None else model.engine(timetable, stored, fast_path)
     data = Simulated.record(model, stored, timetable, engine)
     return Run(data, [signal.name for signal in asked], [*model.doubts(), *data.range_doubts])
+
+
+def _with_room_for(model: Model, stored: list[str], others: list[str]) -> list[str]:
+    """Add the others, unless they take much more memory than the run does by itself."""
+    both, length = list(dict.fromkeys([*stored, *others])), model.steps + 1
+    room = min(max(2 * len(stored) * length, budget.SAMPLES), limits.RECORDED_SAMPLES - length)
+    return both if len(both) * length <= room else stored
 
 
 class Run(Waveforms):

@@ -3,13 +3,15 @@
 Halving the step does not reveal a transient that is far faster, since both steps damp it out.
 So the network's natural modes say which step is needed. Those that ring for long are resolved in
 a whole run at a finer step, and those that die soon in close-ups after each switching.
+
+Where that is dear, a cheaper look comes first: a glance at the peaks, or a run at twice the step.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -18,7 +20,6 @@ from numpy.typing import NDArray
 
 from emt import limits
 from emt.errors import EmtError
-from emt.measures import tallied
 from emt.measures.events import SWITCHINGS, Event
 from emt.measures.names import Measure, Signal
 from emt.measures.reading import Doubt, Finer, Lack, Reading
@@ -26,23 +27,21 @@ from emt.measures.table import Applies, Sees
 from emt.measures.trace import Floats, Trace
 from emt.model.limiters import trifle
 from emt.model.model import Model
+from emt.results import budget, glance
 from emt.results.closeups import Closeups, Level, switching_instants
 from emt.results.signals import waveforms_of
 from emt.results.simulated import Simulated
-from emt.solver import fast
 from emt.solver.modes import FASTEST, natural_modes
-
-_TOLERANCE, _AUTO_TOLERANCE = 0.01, 0.001
 
 # A mode needs no second run up to these radians a step, and a drift of its phase up to this.
 _RESOLVED_RINGING, _RESOLVED_DECAY, _RESOLVED_DRIFT = 0.05, 0.1, 0.005
 _LIFE = 12  # time constants
 _LEVEL_RANGE = 8  # modes within this factor share a level of close-ups
-# The work that a check may take, if a run at half the step is less: by a rough count, and in steps
-_SECONDS, _MOST_STEPS = 0.3, 5_000_000
 _FEWEST_STEPS = 1000  # of a close-up, unless the network is large
 _MOST_WAVE_SAMPLES = 500_000
 _FOR_WAVES, _FURTHER = 10, 3  # how many times finer a run is, at first and from then on
+# A budget of fewer runs than this is too small for one at half the step and its close-ups.
+_FEWEST_RUNS = 5
 _NEGLIGIBLE = 1e-4  # of the highest peak in a group
 _SAME_EVENT = 1e-3  # cycles
 
@@ -57,15 +56,29 @@ class StepCheck:
 
     def __init__(self, run: Simulated, is_auto: bool = False) -> None:
         self._run, self._is_auto = run, is_auto
-        self._tolerance = tolerance = _AUTO_TOLERANCE if is_auto else _TOLERANCE
+        self._tolerance = tolerance = budget.AUTO_TOLERANCE if is_auto else budget.TOLERANCE
         #: Radians a step at which samples miss a crest by about a quarter of the tolerance
         self._aim = 1.5 * math.sqrt(tolerance)
         self._closeups: dict[int, Closeups] = {}
-        self._seconds_a_step = fast.rough_seconds(run.model.equations, 1)
-        self._allowed = min(_SECONDS / self._seconds_a_step, _MOST_STEPS)
-        self._fewest = min(_FEWEST_STEPS, max(self._allowed / 30, 20))
+        self._peaks: dict[str, float] = {}
+        self._signals: set[Signal] = set()
+        #: The steps of the whole runs that stood in for a finer one.
+        self._glanced, self.doubled = run.step, math.nan
         #: A rough count of the work so far.
         self.seconds = 0.0
+
+    @property
+    def _seconds_a_step(self) -> float:
+        return budget.seconds_a_step(self._run, len(self._signals))
+
+    @property
+    def _allowed(self) -> float:
+        """In steps."""
+        return budget.SECONDS / self._seconds_a_step
+
+    @property
+    def _fewest(self) -> float:
+        return min(_FEWEST_STEPS, max(self._allowed / 30, 20))
 
     @cached_property
     def _instants(self) -> list[float]:
@@ -101,21 +114,25 @@ class StepCheck:
         )
 
     @cached_property
+    def _resolved(self) -> NDArray[np.bool_]:
+        """By mode."""
+        model, (speeds, ringing, lives) = self._run.model, self._modes
+        angles = speeds * model.step
+        drifts = angles**2 / 12 * ringing * lives / 4
+        drifts[: len(model.circuit.oscillators)] = 0
+        most = np.where(ringing > speeds / 2, _RESOLVED_RINGING, _RESOLVED_DECAY)
+        return np.asarray((angles <= most) & (drifts <= _RESOLVED_DRIFT))
+
+    @cached_property
     def is_resolved(self) -> bool:
         """Is the step so fine for this network that another run could show nothing new?"""
-        model, (speeds, ringing, lives) = self._run.model, self._modes
-        if self._is_auto or self._has_fronts:
-            return False
-        angles, sources = speeds * model.step, len(model.circuit.oscillators)
-        drifts = (angles**2 / 12 * ringing * lives / 4)[sources:]
-        most = np.where(ringing > speeds / 2, _RESOLVED_RINGING, _RESOLVED_DECAY)
-        return bool((angles <= most).all() and (drifts <= _RESOLVED_DRIFT).all())
+        return not (self._is_auto or self._has_fronts) and bool(self._resolved.all())
 
     @property
     def finest(self) -> tuple[float, float]:
         """The shortest step of a whole run so far, and of any close-up."""
         made = self._closeups.values()
-        whole = min((one.run.step for one in made), default=self._run.step)
+        whole = min([self._glanced, *(one.run.step for one in made)])
         close = (one.run.step / level.factor for one in made for level in one.levels)
         return whole, min(close, default=whole)
 
@@ -128,12 +145,15 @@ class StepCheck:
             if not math.isnan(reading.value) or (reading.lack == Lack.JUMPS and self._is_auto)
         ]
         found = list(readings)
+        self._signals.update(waveforms_of(measures[k] for k in valued))
         try:
+            pairs = {k: (measures[k], self._coarsened(measures[k], readings[k])) for k in valued}
+            if self._hold_at_a_glance(list(pairs.values())):
+                return [pairs[k][1] if k in pairs else one for k, one in enumerate(readings)]
             for is_function in (False, True):
-                some = [k for k in valued if bool(measures[k].function) == is_function]
-                if some:
-                    pairs = [(measures[k], self._coarsened(measures[k], readings[k])) for k in some]
-                    for k, reading in zip(some, self._compare(pairs, is_function), strict=True):
+                if some := [k for k in pairs if bool(measures[k].function) == is_function]:
+                    compared = self._compare([pairs[k] for k in some], is_function)
+                    for k, reading in zip(some, compared, strict=True):
                         found[k] = reading
         except EmtError as error:
             return [
@@ -152,28 +172,71 @@ class StepCheck:
         """
         run, signals = self._run, measure.signals if measure.kind.unit == "{}" else ()
         trifles = [trifle(run.model.wiring, signal.name) for signal in signals]
-        phases = {name for one in signals if one.is_linear for name in one.fellows} & {*run.stored}
-        peaks = [_NEGLIGIBLE * tallied.peak(run.trace(*run.look_up(n)).tallies)[0] for n in phases]
+        phases = {name for one in signals if one.is_linear for name in one.fellows}
+        peaks = [_NEGLIGIBLE * self._peak(name) for name in phases if name in run.stored]
         return reading._replace(grain=max([reading.grain, *trifles, *peaks]))
+
+    def _peak(self, name: str) -> float:
+        if name not in self._peaks:
+            samples = self._run.stored[name]
+            self._peaks[name] = float(max(samples.max(), -samples.min()))
+        return self._peaks[name]
+
+    def _hold_at_a_glance(self, pairs: Sequence[tuple[Measure, Reading]]) -> bool:
+        """A glance knows modes alone, and replays the orders that a relay has given."""
+        run, measures = self._run, [measure for measure, _ in pairs]
+        if not (pairs and all(map(glance.shows, measures))) or self._is_auto or self.is_resolved:
+            return False
+        factor = glance.factor_for(*self._modes[:2], run.step)
+        steps = factor * run.model.steps
+        if self._has_fronts or run.model.circuit.detectors or steps > self._allowed / 2:
+            return False
+        seen = glance.Glance(run, factor, waveforms_of(measures))
+        self._glanced = seen.step
+        self.seconds += steps * self._seconds_a_step
+        return not self._first_change(run.events, seen.events) and all(
+            seen.confirms(signal, self._tolerance / 3, reading.grain * (measure.kind.unit == "{}"))
+            for measure, reading in pairs
+            for signal in measure.signals
+        )
+
+    def _hold_at_twice_the_step(self, pairs: Sequence[tuple[Measure, Reading]]) -> bool:
+        """An error that a whole run can show is at least twice as large at twice the step."""
+        measures = [measure for measure, _ in pairs]
+        try:
+            coarse = self._run_at(2 * self._run.step, measures)
+            readings = coarse.read(measures)
+        except EmtError:  # a line may be too short for it
+            return False
+        self.doubled = coarse.step
+        return not self._first_change(self._run.events, coarse.events) and not any(
+            ours.differs(other.value, self._tolerance / 2)
+            for (_, ours), other in zip(pairs, readings, strict=True)
+        )
+
+    def _run_at(self, step: float, measures: Sequence[Measure]) -> Simulated:
+        model = self._run.model
+        timing = {"simulation.step": step, "simulation.duration": model.steps * model.step}
+        names = [name for signal in waveforms_of(measures) for name in signal.stored]
+        self.seconds += 2 * model.steps * model.step / step * self._seconds_a_step
+        return Simulated.record(Model(model.case.replace(timing), model), names)
 
     def _compare(self, pairs: Sequence[tuple[Measure, Reading]], whole: bool) -> list[Reading]:
         """Refine until the readings and the events hold still, or the work allowed is done."""
         measures, readings = [measure for measure, _ in pairs], [reading for _, reading in pairs]
         views = [_View(Closeups(self._run, []), readings)]
-        factor, most = (
-            self._first_factor(whole),
-            max(2 * self._allowed, 100 * self._fewest) / self._run.model.steps,
-        )
+        factor = self._first_factor(pairs, whole)
+        most = max(2 * self._allowed, 100 * self._fewest) / self._run.model.steps * (factor > 1)
         while True:
             closeups = self._look_closer(factor, measures)
-            views.append(_View(closeups, self._read(closeups, measures, len(closeups.levels))))
+            views.append(self._view(closeups, pairs))
             # A close-up that switches otherwise than its run leaves the rest of that run wrong.
             change = self._first_change(closeups.run.events, closeups.events)
             moved = self._first_change(views[-2].closeups.events, closeups.events)
             pairs_now = zip(views[-2].readings, views[-1].readings, strict=True)
             moves = moved or any(a.differs(b.value, self._tolerance / 3) for a, b in pairs_now)
             factor *= _FURTHER
-            if self.is_resolved or not moves or factor > most:
+            if not moves or factor > most:
                 break
         change = change or (moved if len(views) > 2 else None)
         found = []
@@ -190,6 +253,14 @@ class StepCheck:
                 reading = reading._replace(finer=self._finer_at(math.nan, finest, change[1]))
             found.append(reading)
         return found
+
+    def _view(self, closeups: Closeups, pairs: Sequence[tuple[Measure, Reading]]) -> _View:
+        """No close-up reaches a prospective current, so only another whole run can change it."""
+        is_same = closeups.run is self._run
+        anew = [measure for measure, _ in pairs if not (is_same and measure.kind.is_prospective)]
+        found = iter(self._read(closeups, anew, len(closeups.levels)))
+        readings = [old if is_same and m.kind.is_prospective else next(found) for m, old in pairs]
+        return _View(closeups, readings)
 
     def _first_change(
         self, events: Sequence[Event], others: Sequence[Event]
@@ -213,7 +284,7 @@ class StepCheck:
             default=None,
         )
 
-    def _first_factor(self, whole: bool) -> int:
+    def _first_factor(self, pairs: Sequence[tuple[Measure, Reading]], whole: bool) -> int:
         """Say how much finer the whole run is to be. A function sees no close-ups."""
         if self.is_resolved:
             return 1
@@ -222,8 +293,11 @@ class StepCheck:
         lasting = whole | (count * lives > model.steps * model.step / 4)
         affordable = self._allowed / model.steps
         has_fronts = bool(model.circuit.waves) or self._has_fronts
-        is_costly = affordable < 0.5 and not (self._is_auto or whole or has_fronts)
-        least = 1 if is_costly else max(2, min(_FOR_WAVES * has_fronts, affordable))
+        if affordable < _FEWEST_RUNS and not (self._is_auto or whole):
+            is_exact = not has_fronts and self._resolved[lasting].all()
+            if is_exact or self._hold_at_twice_the_step(pairs):
+                return 1
+        least = max(2, min(_FOR_WAVES * has_fronts, affordable))
         factor = int(needs[lasting & (needs <= affordable)].max(initial=least))
         return max(factor, int(affordable)) if whole and needs.max() > factor else factor
 
@@ -231,12 +305,8 @@ class StepCheck:
         """Return a finer run, with close-ups of the modes that it leaves unresolved."""
         model, (speeds, _, lives) = self._run.model, self._modes
         if factor not in self._closeups:
-            run, step = self._run, model.step / factor
-            if factor > 1:
-                timing = {"simulation.step": step, "simulation.duration": model.steps * model.step}
-                names = [name for signal in waveforms_of(measures) for name in signal.stored]
-                run = Simulated.record(Model(model.case.replace(timing), model), names)
-                self.seconds += 2 * factor * model.steps * self._seconds_a_step
+            step = model.step / factor
+            run = self._run_at(step, measures) if factor > 1 else self._run
             left = (speeds * step > self._aim) & (not self.is_resolved)
             self._closeups[factor] = Closeups(run, self._levels(step, speeds[left], lives[left]))
         self._closeups[factor].take(waveforms_of(measures))
@@ -253,7 +323,7 @@ class StepCheck:
             factor = math.ceil(step / max(self._aim / speeds[near].max(), finest))
             groups.append((factor, lives[near].max()))
             speeds, lives = speeds[~near], lives[~near]
-        share = max(self._allowed, model.steps) / max(len(groups) * len(self._instants), 1)
+        share = max(self._allowed, model.steps / 2) / max(len(groups) * len(self._instants), 1)
         levels = []
         for factor, life in groups:
             span = min(life, max(share, self._fewest) * step / factor)
@@ -297,7 +367,7 @@ class StepCheck:
     ) -> list[Reading]:
         """Read with close-ups and, unless `worst` is None, with the values at each switching."""
 
-        @cache
+        @lru_cache(maxsize=3)  # a group's phases; each is a copy of a whole waveform
         def lens(signal: Signal) -> Trace:
             # What counts as noise, or as touching zero, must stay as it was.
             trace = closeups.trace(signal, depth)

@@ -87,6 +87,8 @@ class Waveforms(Result):
         self._names = list(dict.fromkeys(names))
         #: The warnings that a fuller check of the step takes the place of.
         self.of_step: list[str] = []
+        #: The measures that those name.
+        self.warned_of: set[str] = set()
         self._readings: dict[str, Reading] = {}
 
     @property
@@ -120,15 +122,16 @@ class Waveforms(Result):
     def measure(self, name: str) -> float:
         """Return a measure such as ``"F.i.a.ku"``.
 
-        With no value it is NaN. That, and any doubt about a value, comes as a warning.
+        With no value it is NaN. That, and any doubt about a value, comes as a warning. One about
+        the step is not repeated if `simulate` has given it.
         """
-        warn(self.remarks([name]))
+        warn(self.remarks([name], of_step=name not in self.warned_of))
         return self.readings([name])[name].plain
 
-    def remarks(self, names: Sequence[str]) -> list[str]:
+    def remarks(self, names: Sequence[str], of_step: bool = True) -> list[str]:
         readings = self.readings(names)
         said: list[str] = [remark_on([name], one) for name, one in readings.items() if one.remark]
-        return said + step_warnings(self.data.measures(readings), readings.values())
+        return said + step_warnings(self.data.measures(readings), readings.values()) * of_step
 
     def readings(self, names: Sequence[str]) -> dict[str, Reading]:
         """Return what is known of each measure, checked as far as it can be."""

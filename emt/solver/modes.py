@@ -1,6 +1,6 @@
 """The natural modes of a circuit: how fast it rings and settles after a switching."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from emt.solver.companion import Companion
 from emt.solver.equations import Equations
 from emt.solver.factors import factorise
+from emt.solver.kernels.layout import Floats
 
 #: A faster mode, in 1/s, counts as a jump: as a capacitor that an ideal switch shorts.
 FASTEST = 1e9
@@ -30,16 +31,30 @@ def natural_modes(
     slots = slots[(slots >= eq.histories) & (slots < eq.oscillators)]
     if len(slots) > _MOST_STATES:
         fastest = max(min(_rough_rate(eq), FASTEST), 0.1 / step)
-        return np.asarray(1j * np.geomspace(0.1 / step, fastest, 12), complex)
-    found = [np.empty(0, complex)]
+        turn = 1j if eq.capacitance.any() else -1  # coils and resistances cannot ring
+        return np.asarray(turn * np.geomspace(0.1 / step, fastest, 12), complex)
+    parts: dict[bytes, Floats] = {}
     for states in switch_states:
         factors = factorise(companion.matrix, eq.currents, eq.switching(states.tobytes()))
         responses = companion.responses(factors, slots[:, None])
-        # A trapezoidal step multiplies a mode by z = (1 + s h / 2) / (1 - s h / 2).
-        z = np.linalg.eigvals(responses[:, slots]).astype(complex)
-        z = z[2 / step * np.abs(z - 1) < FASTEST * np.abs(z + 1)]
-        found.append(2 / step * (z - 1) / (z + 1))
-    return np.concatenate(found)
+        parts |= {part.tobytes(): part for part in _uncoupled(responses[:, slots])}
+    # A trapezoidal step multiplies a mode by z = (1 + s h / 2) / (1 - s h / 2).
+    z = np.concatenate([np.empty(0, complex), *map(np.linalg.eigvals, parts.values())])
+    z = z[2 / step * np.abs(z - 1) < FASTEST * np.abs(z + 1)]
+    return np.asarray(2 / step * (z - 1) / (z + 1))
+
+
+def _uncoupled(matrix: Floats) -> Iterator[Floats]:
+    """Split a step's map into those of separate networks, of which a switching leaves most alone."""
+    joined = matrix != 0
+    joined |= joined.T
+    left = np.ones(len(matrix), bool)
+    while left.any():
+        part, count = np.arange(len(left)) == left.argmax(), 0
+        while count < (count := int(part.sum())):
+            part |= joined[part].any(axis=0)
+        left &= ~part
+        yield matrix[part][:, part]
 
 
 def _rough_rate(eq: Equations) -> float:

@@ -166,8 +166,7 @@ def test_a_spike_of_ten_nanoseconds_is_noticed_though_half_the_step_hides_it_too
         halved = emt.simulate(network.replace({"simulation.step": 5e-6}))
     with warns("F.i.a.peak: is"):
         run = emt.simulate(network, ["F.i.a.peak"])
-    with warns("F.i.a.peak: is"):
-        assert run.measure("F.i.a.peak") == pytest.approx(np.abs(halved["F.i.a"]).max(), rel=1e-3)
+    assert run.measure("F.i.a.peak") == pytest.approx(np.abs(halved["F.i.a"]).max(), rel=1e-3)
     assert run.readings(["F.i.a.peak"])["F.i.a.peak"].finer.value == pytest.approx(10, rel=0.02)
 
 
@@ -221,7 +220,6 @@ def test_an_arc_that_a_capacitor_puts_out_within_a_step_is_noticed():
         with warns(f"{name}: is"):
             run = emt.simulate(network, [name])
         finer = emt.simulate(network.replace({"simulation.step": 5e-8}), [name])
-        with warns(f"{name}: is"):
-            assert run.measure(name) != pytest.approx(finer.measure(name), rel=0.2)
+        assert run.measure(name) != pytest.approx(finer.measure(name), rel=0.2)
         assert name in run.warnings[0]
     assert emt.simulate(network, ["CB.i.a.breaking"]).warnings == []
