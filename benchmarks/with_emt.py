@@ -39,15 +39,15 @@ def delay_map(side: int, workers: int = 1) -> w.Floats:
 
 
 def ladder(sections: int) -> w.Floats:
-    return emt.simulate(_ladder_case(sections, w.LADDER_DURATION))["L.i.a"]
+    return emt.simulate(ladder_case(sections, w.LADDER_DURATION))["L.i.a"]
 
 
 def unchecked_ladder(sections: int, duration: float = w.LADDER_DURATION) -> w.Floats:
     """The step is too coarse for the ladder's ringing, so the check runs it again, finer."""
-    return run_case(_ladder_case(sections, duration))["L.i.a"]
+    return run_case(ladder_case(sections, duration))["L.i.a"]
 
 
-def _ladder_case(sections: int, duration: float) -> emt.Case:
+def ladder_case(sections: int, duration: float) -> emt.Case:
     r, x, c = w.SECTION_R, w.OMEGA * w.SECTION_L, w.SECTION_C
     per_metre = {"r1": r, "x1": x, "c1": c, "r0": r, "x0": x, "c0": c}
     power = w.LADDER_VOLTAGE**2 / w.LOAD_RESISTANCE

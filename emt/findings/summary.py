@@ -16,7 +16,6 @@ from emt.measures.names import Measure
 from emt.measures.reading import Reading, largest, rank
 from emt.results.comparison import Difference
 from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
-from emt.results.operations import each_opening
 from emt.results.recorded import Recorded
 from emt.results.result import Cell, Finding, Summary, Table, document, marked, plain, show
 from emt.results.run import Run
@@ -242,13 +241,13 @@ def _closing_table(run: Run) -> Table:
 
 def _hardest_openings(waves: Waveforms, pole: Pole, readings: Readings) -> list[int]:
     """Number a pole's first opening, and those that give it the most of any figure."""
-    partings = [one.parted for one in openings(waves.events, pole)]
+    every = openings(waves.events, pole)
+    partings = [one.parted for one in every]
     instants = (readings[of_pole(pole, kind)].at for kind in OF_POLES)
     found = {0, *(bisect_right(partings, at) - 1 for at in instants if not math.isnan(at))}
-    for kind in ("rrrv", "arcing_time"):  # a rate has no instant, nor has a zero that never came
-        each = each_opening(waves.data, pole, kind)
-        found.add(each.index(largest(each)))
-    return sorted(found)
+    rates = waves.operations.readings(pole, "rrrv")  # they have no instant
+    stuck = [k for k, one in enumerate(every) if math.isinf(one.opened)]
+    return sorted({*found, rates.index(largest(rates)), *stuck[:1]})
 
 
 def _breaker_table(waves: Waveforms, readings: Readings) -> Table:

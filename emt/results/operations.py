@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 from emt.components.names import Pole
 from emt.measures.events import Event, openings
@@ -16,14 +17,20 @@ from emt.results.signals import Signals
 _BEFORE = 3  # samples before a parting; a recovery rises from the last one
 
 
-def each_opening(data: Signals, pole: Pole, kind: str) -> list[Reading]:
-    """Read a measure on each piece of the run from one parting to the next."""
-    partings = [one.parted for one in openings(data.events, pole)]
-    measures = data.measures([of_pole(pole, kind)])
-    if len(partings) < 2:
-        return data.read(measures) * len(partings)
-    pieces = zip(partings, [*partings[1:], math.inf], strict=True)
-    return [data.read(measures, partial(_piece, data, *piece))[0] for piece in pieces]
+class Operations:
+    def __init__(self, data: Signals) -> None:
+        self._data = data
+        self._readings: dict[tuple[Pole, str], list[Reading]] = {}
+
+    def readings(self, pole: Pole, kind: str) -> list[Reading]:
+        """Read a measure on each piece of the run from one parting to the next."""
+        if (pole, kind) not in self._readings:
+            data, partings = self._data, [one.parted for one in openings(self._data.events, pole)]
+            measures = data.measures([of_pole(pole, kind)])
+            pieces = pairwise([*partings, math.inf])
+            lenses = [partial(_piece, data, *piece) if partings[1:] else None for piece in pieces]
+            self._readings[pole, kind] = [data.read(measures, lens)[0] for lens in lenses]
+        return self._readings[pole, kind]
 
 
 def _piece(data: Signals, start: float, end: float, signal: Signal) -> Trace:

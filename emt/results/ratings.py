@@ -10,7 +10,6 @@ from emt.measures.events import openings
 from emt.measures.names import Measure
 from emt.measures.reading import Lack, Reading, rank
 from emt.results.headline import of_pole
-from emt.results.operations import each_opening
 from emt.results.result import marked, show
 from emt.results.run import Run
 
@@ -106,8 +105,7 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
     def read(word: str) -> list[Reading]:
         if word == "peak":
             return data.read([measure(word, k) for k in range(len(operations))])
-        each = {pole: each_opening(data, pole, word) for pole in dict(operations)}
-        return [each[pole][k or 0] for pole, k in operations]
+        return [run.operations.readings(pole, word)[k or 0] for pole, k in operations]
 
     unchecked = read("trv_peak" if name == "trv_time" else kind.measure)
     worst = max(range(len(operations)), key=lambda k: rank(unchecked[k]))

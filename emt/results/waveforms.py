@@ -16,6 +16,7 @@ from emt.measures.reading import Reading
 from emt.measures.trace import Floats
 from emt.results import frames
 from emt.results.headline import Headline
+from emt.results.operations import Operations
 from emt.results.recorded import Provenance, Recorded
 from emt.results.result import Result, Summary, remark_on, step_warnings, warn
 from emt.results.signals import Signals
@@ -148,6 +149,10 @@ class Waveforms(Result):
     @cached_property
     def headline(self) -> Headline:
         return Headline(self.data, self._names)
+
+    @cached_property
+    def operations(self) -> Operations:
+        return Operations(self.data)
 
     def plot(
         self, signals: Sequence[str] | None = None, window: Sequence[float | str] | None = None

@@ -77,7 +77,7 @@ def test_a_plot_leaves_out_the_dc_part_that_it_cannot_find(tmp_path, monkeypatch
     waves = emt.read(
         write_record(tmp_path / "r.cfg", time, {"I": ("A", offset_current(time, 0.04))})
     )
-    monkeypatch.setattr("emt.results.signals.over_time", lambda *_: None)
+    monkeypatch.setattr("emt.results.signals.over_time", lambda *_, **__: None)
     with pytest.warns(emt.EmtWarning, match="its DC part is left out of the plot"):
         assert waves.plot().axes[0].lines[0].get_label() == "I"
 
