@@ -59,6 +59,14 @@ def fault_start(case: emt.Case, fault: emt.Fault) -> float:
     )
 
 
+def floats(run: emt.Run, bus: str) -> bool:
+    """Is a phase of this bus ever in a part with no path to earth?"""
+    model = run.data.model
+    nodes = {node for phase in "abc" for node in model.form(f"{bus}.v.{phase}")}
+    spare = (model.equations.topology.replacements(states) for states in run.data.switch_states)
+    return any(not nodes.isdisjoint(form) for forms in spare for form in forms.values())
+
+
 def numeric_keys(case: emt.Case) -> list[str]:
     return keys.numeric(case.tables())
 

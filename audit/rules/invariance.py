@@ -1,7 +1,8 @@
 """Rule 2: no unmarked figure changes with what should not matter."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,10 @@ from audit.rules import variants
 from audit.rules.crests import Floats
 from audit.trial import Check, Trial
 
+Place = tuple[str, str, int, str]
+#: Gives the figure in another column of the same row.
+Row = Callable[[str], Figure]
+
 LONGER, SHIFTED = "in a longer run", "a cycle later"
 ROTATED, IDLE = "with the phases rotated", "with an idle part"
 
@@ -19,31 +24,48 @@ _STEPS = 3  # by which a time may differ
 _SHARE = 0.01  # by which a DC share may
 _NOISE = 1e-4  # of the largest figure with the same unit
 _INSTANTS = ("at", "parts at", "touches at", "strikes at", "picks up at", "trips at")
+#: The figure whose mark an instant shares.
+_MARKED_BY = {
+    "at": "peak",
+    "strikes at": "across it",
+    **dict.fromkeys(("picks up at", "trips at"), "after the fault"),
+}
+_OF_VOLTAGES = ("Overvoltages", "Closings", "recovery peak", "after", "rate of rise")
 _SWITCHINGS = ("close", "open", "part", "bypass")
 
 
 def figures_hold_still(trial: Trial) -> Iterator[Check]:
     """Make all changes in one run. Only if a figure moves is each made alone, to name the cause."""
     changes = [LONGER, *[SHIFTED] * variants.can_shift(trial.case), ROTATED, IDLE]
-    checks = _compare(trial, changes)
+    checks, strays = _compare(trial, changes, True), True
+    moved = [figure for figure, check in checks.items() if check.complaint]
+    bus = variants.idle_bus(trial.case, trial.dice)
+    if moved and all(map(_is_of_a_voltage, moved)) and bus and product.floats(trial.run, bus):
+        # Its buses' stray capacitances set the level of such a part, so a further bus is not idle.
+        checks, strays = _compare(trial, changes, False), False
     unexplained = {figure for figure, check in checks.items() if check.complaint}
     for change in changes:
         if unexplained:
-            alone = _compare(trial, [change]).items()
+            alone = _compare(trial, [change], strays).items()
             failed = {figure: check for figure, check in alone if check.complaint}
             checks |= failed
             unexplained -= failed.keys()
     yield from checks.values()
 
 
-def _compare(trial: Trial, changes: list[str]) -> dict[Figure, Check]:
+def _is_of_a_voltage(figure: Figure) -> bool:
+    is_listed = figure.table in _OF_VOLTAGES or figure.column in _OF_VOLTAGES
+    return is_listed or figure.column.startswith("recovery voltage")
+
+
+def _compare(trial: Trial, changes: list[str], may_add_strays: bool) -> dict[Figure, Check]:
     case, asked, checks = trial.case, trial.asked, {}
     if LONGER in changes:
         case = variants.longer(case, _extension(trial))
     if SHIFTED in changes:
         case = variants.shifted(case)
     if IDLE in changes:
-        case = variants.with_idle_part(case, trial.dice)
+        case = variants.with_idle_part(case, trial.dice, may_add_strays)
     if ROTATED in changes:
         case, asked = variants.rotated(case), [variants.rotated_name(name) for name in asked]
     theirs = {_place(one): one for one in figures(product.emt_run(case, asked).text)}
@@ -54,8 +76,10 @@ def _compare(trial: Trial, changes: list[str]) -> dict[Figure, Check]:
             row = asked[trial.asked.index(ours.row)]
         moved = ours._replace(row=row)
         other = theirs.get(_place(moved), moved._replace(text="nothing"))
-        if _is_comparable(trial, ours, other, LONGER in changes):
+        beside = partial(_in_its_row, theirs, moved)
+        if _is_comparable(trial, ours, other, beside, LONGER in changes):
             holds = _holds(trial, ours, other, trial.cycle * (SHIFTED in changes))
+            holds = holds or _follows_another_crest(trial, ours, beside, SHIFTED in changes)
             complaint = f"{ours} is {ours.text}, but {other.text} {how}"
             name = ours.row.rpartition(".")[2] if ours.table == "Measures" else ours.column
             topic = f"{ours.table}: {name}, {how}" if not holds else ours.table
@@ -72,19 +96,26 @@ def _extension(trial: Trial) -> float:
     return max(min([extra, *(time - end - 2 * trial.step for time in orders)]), 0.0)
 
 
-def _place(figure: Figure) -> tuple[str, str, int, str]:
+def _place(figure: Figure) -> Place:
     """An overvoltage is listed by its highest phase, and two may be equally high."""
     table, row, shot, column = figure.place
     return table, row.partition(".")[0] if table == "Overvoltages" else row, shot, column
 
 
-def _is_comparable(trial: Trial, ours: Figure, other: Figure, is_longer: bool) -> bool:
+def _in_its_row(table: Mapping[Place, Figure], figure: Figure, column: str) -> Figure:
+    wanted = figure._replace(column=column, text="nothing")
+    return table.get(_place(wanted), wanted)
+
+
+def _is_comparable(trial: Trial, ours: Figure, other: Figure, beside: Row, is_longer: bool) -> bool:
     if ours.is_doubtful or other.is_doubtful or ours.column in ("strikes", "bypassed"):
         return False
     if "a jump" in (ours.text, other.text):
         return False  # it says that the step shows no rate, which hangs on where the samples fall
-    if ours.column == "at" and not trial.figure(ours.table, ours.row, "peak").is_sure:
-        return False  # an instant shares the mark of its peak
+    if column := _MARKED_BY.get(ours.column):
+        own = trial.figure(ours.table, ours.row, column, ours.shot)
+        if own.is_doubtful or own.is_lower_bound or beside(column).is_doubtful:
+            return False
     if ours.column == "IEC κ" and other.text == "nothing":
         return False  # it is printed beside a ku, whose own absence counts
     if ours.table == "Overvoltages" and other.text == "nothing":
@@ -94,12 +125,15 @@ def _is_comparable(trial: Trial, ours: Figure, other: Figure, is_longer: bool) -
 
 
 def _belongs_to_the_end(trial: Trial, figure: Figure) -> bool:
-    if figure.column == "lowest":  # of a speed that still falls
-        return figure.text == trial.figure(figure.table, figure.row, "at the end").text
+    if figure.column == "lowest":  # of a speed that still falls, with its ripple
+        lowest = trial.run.time[trial.run[f"{figure.row}.speed"].argmin()]
+        return bool(lowest > trial.run.time[-1] - trial.cycle)
     return figure.column == "at the end" or figure.text in ("never", "-")
 
 
 def _holds(trial: Trial, ours: Figure, other: Figure, shift: float) -> bool:
+    if ours.is_lower_bound and other.text == "never":
+        return True  # which counts as the longest
     if not (math.isfinite(ours.value) and math.isfinite(other.value)):
         return ours.text == other.text
     is_instant = ours.column in _INSTANTS
@@ -114,6 +148,8 @@ def _holds(trial: Trial, ours: Figure, other: Figure, shift: float) -> bool:
         allowed += _NOISE * max(filter(math.isfinite, alike))
     if abs(theirs - ours.value) <= allowed or (ours.is_lower_bound and theirs > ours.value):
         return True
+    if shift and abs(theirs - _with_an_earlier_cycle(trial, ours)) <= allowed:
+        return True
     if ours.column == "after":
         opened = trial.instants(ours.row, "open")[ours.shot]
         voltage = trial.run[ours.row.replace(".", ".v.")]
@@ -124,6 +160,32 @@ def _holds(trial: Trial, ours: Figure, other: Figure, shift: float) -> bool:
         peak = trial.figure(ours.table, ours.row, "peak").value
         return _is_as_high(trial, trial.run[signal], theirs, peak)
     return False
+
+
+def _follows_another_crest(trial: Trial, ours: Figure, beside: Row, is_shifted: bool) -> bool:
+    """The zero after the peak goes with that peak's instant, which is held on its own."""
+    if ours.column != "zero after peak":
+        return False
+    own, theirs = trial.figure(ours.table, ours.row, "at"), beside("at")
+    moved = theirs.value - trial.cycle * is_shifted - own.value
+    is_after_the_fault = min(own.value, own.value + moved) > trial.run.origin
+    return is_after_the_fault and abs(moved) > _STEPS * trial.step + own.last_digit
+
+
+def _with_an_earlier_cycle(trial: Trial, figure: Figure) -> float:
+    """The steady cycle that a shift adds has crests of its own, and a varistor leaks in it."""
+    owner, _, phase = figure.row.partition(".")
+    signal = {
+        ("Currents", "peak"): figure.row,
+        ("Ratings", "making current"): f"{owner}.i",
+        ("Cores", "highest flux"): f"{owner}.flux" + f".{phase}" * bool(phase),
+        ("Varistors", "energy"): f"{owner}.energy",
+    }.get((figure.table, figure.column))
+    if not signal:
+        return math.nan
+    run = product.unchecked_run(variants.shifted(trial.case))
+    crest = float(np.abs(run[signal][..., run.time <= trial.cycle]).max())
+    return figure.value + crest if figure.column == "energy" else max(figure.value, crest)
 
 
 def _is_as_high(trial: Trial, samples: Floats, instant: float, peak: float) -> bool:

@@ -27,6 +27,7 @@ _COLUMNS = {
     **dict.fromkeys(("voltage", "current", "energy", "highest flux"), ("peak",)),
     "at its knee after": ("saturation_time",),
     "10 % off after": ("time_to",),
+    "across it": ("value",),
     "lowest": ("min",),
     "after the fault": ("trip_time",),
     "making current": ("peak",),

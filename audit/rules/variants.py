@@ -70,13 +70,16 @@ def _rotated(field: str, value: Any) -> Any:
     return rotated_name(value) if field in _NAMES_OF_SIGNALS and isinstance(value, str) else value
 
 
-def with_idle_part(case: emt.Case, dice: Dice) -> emt.Case:
-    """Add something that carries nothing, at a bus of one of the breakers or faults."""
+def idle_bus(case: emt.Case, dice: Dice) -> str | None:
     buses = [bus for breaker in case.all(emt.Breaker) for bus in breaker.between]
     buses += [fault.bus for fault in case.all(emt.Fault) if fault.bus]
-    if not buses:
+    return dice.pick("idle bus", buses) if buses else None
+
+
+def with_idle_part(case: emt.Case, dice: Dice, may_add_strays: bool = True) -> emt.Case:
+    """Add something that carries nothing, at a bus of one of the breakers or faults."""
+    if not (bus := idle_bus(case, dice)):
         return case
-    bus = dice.pick("idle bus", buses)
     ends = [bus, "idle_end"]
     parts: dict[str, list[Any]] = {
         "stub": [emt.Impedance("idle", between=ends, r=0.01, x=0.1)],
@@ -89,9 +92,6 @@ def with_idle_part(case: emt.Case, dice: Dice) -> emt.Case:
             emt.Switch(f"idle_{phase}", between=[f"{bus}.{phase}", "earth"]) for phase in PHASES
         ],
     }
-    if case.all(emt.SeriesCapacitor) and not all(
-        line.c1 or line.tower for line in case.all(emt.Line)
-    ):
-        # A line with no capacitance floats at the level that its buses' strays give it.
+    if not may_add_strays:
         del parts["stub"], parts["closed bay"]
     return with_parts(case, [*case.components, *parts[dice.pick("idle part", parts)]])

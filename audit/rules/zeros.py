@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 import emt
 from audit.cases import PHASES, current_of, fault_poles
 from audit.figures import Figure
 from audit.rules import crests
+from audit.rules.crests import Floats
 from audit.trial import Check, Trial
 
 _TOLERANCE = 0.02  # of the AC amplitude
@@ -71,11 +73,17 @@ def _arc(trial: Trial, pole: str, parting: float, figure: Figure) -> Iterator[Ch
     time, size = trial.run.time, np.abs(trial.run[current_of(pole)])
     if not (figure.is_sure or figure.text == "-") or not size.any():
         return
-    is_out = (time > parting) & (size <= _NOTHING * trial.highest_current)
-    out = time[:-1][is_out[:-1] & is_out[1:]]
-    if not len(out) and parting + figure.value > time[-3]:
+    # A trickle is as good as nothing for a while before its zero, so it may end anywhere in there.
+    sizes = _NOTHING * trial.highest_current, 0.0
+    soonest, latest = (_ends(time, size <= least, parting) - parting for least in sizes)
+    if math.isinf(latest) and parting + figure.value > time[-3]:
         return
-    lasts = float(out[0]) - parting if len(out) else math.inf
-    is_wrong = not abs(figure.value - lasts) <= 2 * trial.step + figure.last_digit
-    complaint = f"{figure} is {figure.text}, but its current ends after {1e3 * lasts:.2f} ms"
+    slack = 2 * trial.step + figure.last_digit
+    is_wrong = not soonest - slack <= figure.value <= latest + slack
+    complaint = f"{figure} is {figure.text}, but its current ends after {1e3 * soonest:.2f} ms"
     yield Check("an arc ends with its current", complaint * is_wrong, options=trial.options)
+
+
+def _ends(time: Floats, is_nothing: NDArray[np.bool_], since: float) -> float:
+    out = time[:-1][(time[:-1] > since) & is_nothing[:-1] & is_nothing[1:]]
+    return float(out[0]) if len(out) else math.inf

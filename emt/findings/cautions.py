@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from emt.circuit import Action
 from emt.components import Breaker
 from emt.errors import some_of
-from emt.findings.claims import waiting_poles
+from emt.findings.claims import has_fewer_zeros_later, waiting_poles
 from emt.measures.reading import Doubt, Reading
 from emt.results.result import Cell, remark_on, step_warnings
 from emt.results.run import Run
@@ -30,7 +30,9 @@ def table_cautions(waves: Waveforms, cells: Iterable[Cell]) -> list[str]:
 
 
 def _is_said(waves: Waveforms, cell: Cell) -> bool:
-    """A finding tells what a recovery voltage reaches later. That is enough unless it is rated."""
+    """A finding tells what comes after the run. That is enough if it is harmless, and not rated."""
+    if not cell.reading.finer and has_fewer_zeros_later(waves, cell.reading):
+        return True
     if cell.reading.doubt != Doubt.HIGHER_LATER or cell.reading.finer or not isinstance(waves, Run):
         return False
     breaker = waves.case[cell.measure.signals[0].owner]

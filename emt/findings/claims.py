@@ -13,6 +13,7 @@ from emt.errors import some_of
 from emt.findings.plant import of_cores, of_motors
 from emt.findings.ratings import exceeded_ratings, kept_ratings
 from emt.measures.events import openings
+from emt.measures.offset import A_CYCLE
 from emt.measures.reading import Doubt, Reading
 from emt.measures.whole import ABOVE_TWO
 from emt.model.layout import Groups, phases_of
@@ -38,6 +39,7 @@ def findings(waves: Waveforms, readings: Readings) -> list[str]:
         *(of_cores(waves, readings) if isinstance(waves, Run) else ()),
         *of_motors(waves),
         *_later_recovery(waves, readings),
+        *_later_zeros(waves, readings),
         *(kept_ratings(waves) if isinstance(waves, Run) else ()),
     ]
 
@@ -187,6 +189,21 @@ def _later_recovery(waves: Waveforms, readings: Readings) -> Iterator[str]:
         yield (
             f"The recovery voltage of {some_of(list(later))} is higher after the run has ended: "
             f"if nothing more switches, it goes on to about {highest}."
+        )
+
+
+def has_fewer_zeros_later(waves: Waveforms, reading: Reading) -> bool:
+    """Is a time without zeros longer after the run, as once a ringing is over, but harmless?"""
+    return reading.doubt == Doubt.NO_ZERO_YET and reading.later * waves.frequency <= A_CYCLE
+
+
+def _later_zeros(waves: Waveforms, readings: Readings) -> Iterator[str]:
+    times = {name: readings[f"{name}.zero_free"] for name in waves.headline.currents}
+    later = {n: time.later for n, time in times.items() if has_fewer_zeros_later(waves, time)}
+    if later:
+        yield (
+            f"After the run has ended, the zeros of {some_of(list(later))} are up to "
+            f"{units.show(max(later.values()), 's', 2)} apart, but none goes missing."
         )
 
 

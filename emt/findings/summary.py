@@ -11,7 +11,7 @@ from emt.components.roles import Reports
 from emt.findings.cautions import table_cautions, too_short
 from emt.findings.claims import Readings, findings, stuck_poles
 from emt.findings.ratings import rating_table
-from emt.measures.events import openings
+from emt.measures.events import Event, openings
 from emt.measures.names import Measure
 from emt.measures.reading import Reading, largest, rank
 from emt.results.comparison import Difference
@@ -232,11 +232,23 @@ def _closing_table(run: Run) -> Table:
         past = [e for e in run.events if e.name == pole and e.time <= touch + 1e-12]
         has_closed = past and past[-1].action == "close" and past[-1].owner in aimed
         if has_closed and command.action == Action.CLOSE:
-            trace = run.data.trace(*run.data.look_up(pole.signal("v")))
-            voltage = abs(trace.value_at(past[-1].time))
-            voltage *= voltage > 1e-4 * abs(trace.samples).max()  # else it is the step's error
-            rows.append([pole, show(touch, "s"), show(past[-1].time, "s"), show(voltage, "V")])
+            across = _across(run, past[-1], touch, command.switch)
+            rows.append([pole, show(touch, "s"), show(past[-1].time, "s"), across])
     return Table("Closings", ["pole", "touches at", "strikes at", "across it"], rows)
+
+
+def _across(run: Run, strike: Event, touch: float, switch: int) -> Cell:
+    """A pole that strikes early does so at a known voltage, which the samples need not show."""
+    name = f"{strike.pole.signal('v')}.value@{1e3 * strike.time:.2f}ms"
+    measure = run.data.measures([f"{strike.pole.signal('v')}.value@0s"])[0]
+    measure = measure._replace(name=name, at=strike.time)
+    if rdds := run.data.model.circuit.switches[switch].rdds:
+        grain = 1e-3 * run.data.rated(measure.signals[0])
+        return marked(measure, run.check.of_event(strike, lambda at: rdds * (touch - at), grain))
+    (reading,) = run.checked([measure])
+    size = abs(reading.value) * (abs(reading.value) > reading.grain)  # else it is the step's error
+    finer = reading.finer and reading.finer._replace(value=abs(reading.finer.value))
+    return marked(measure, reading._replace(value=size, finer=finer))
 
 
 def _hardest_openings(waves: Waveforms, pole: Pole, readings: Readings) -> list[int]:
@@ -284,8 +296,19 @@ def _relay_table(waves: Waveforms, readings: Readings) -> Table:
         first, *later = trips or [(next(pickups, math.inf), math.inf)]
         after = _cells(waves, readings, [f"{relay}.trip_time"])
         rows.append([relay, *(show(time, "s") for time in first), *after])
-        rows += ([relay, *(show(t, "s") for t in (*one, one[1] - waves.origin))] for one in later)
+        for number, one in enumerate(later, 2):
+            wait = _later_trip(waves, Event(one[1], relay, "trip"), number)
+            rows.append([relay, *(show(time, "s") for time in one), wait])
     return Table("Relays", ["relay", "picks up at", "trips at", "after the fault"], rows)
+
+
+def _later_trip(waves: Waveforms, trip: Event, number: int) -> str:
+    if not isinstance(waves, Run):
+        return show(trip.time - waves.origin, "s")
+    (measure,) = waves.data.measures([f"{trip.name}.trip_time"])
+    # It picks up and trips on samples.
+    reading = waves.check.of_event(trip, lambda at: at - waves.origin, 2 * waves.data.step)
+    return marked(measure._replace(name=f"{measure.name} of trip {number}"), reading)
 
 
 def per_unit_peaks(scaled: Waveforms) -> dict[str, float]:

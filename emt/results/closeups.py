@@ -47,6 +47,11 @@ class Closeups:
         self.run, self.levels = run, levels
         self._taken: dict[str, list[list[_Closeup]]] = {}
 
+    @property
+    def finest(self) -> float:
+        """A step at which a plain run shows all that these do."""
+        return self.run.step / max((level.factor for level in self.levels), default=2)
+
     def _windows(self, level: Level) -> list[tuple[int, int]]:
         """Return the run's first and last sample of each close-up. Those that overlap are one."""
         run, windows = self.run, list[tuple[int, int]]()

@@ -41,6 +41,30 @@ class DurationCheck:
 
     def checked(self, measures: Sequence[Measure], readings: Sequence[Reading]) -> list[Reading]:
         """Return the readings, each as a lower bound if the run's end has cut it short."""
+        # The zero after a peak is no surer than that peak, which counts from the first stage on.
+        waits = [
+            k
+            for k, (measure, reading) in enumerate(zip(measures, readings, strict=True))
+            if measure.kind_name == "tz" and not measure.window and math.isfinite(reading.value)
+        ]
+        peaks = [measures[k]._replace(kind_name="peak") for k in waits]
+        found = self._followed([*measures, *peaks], [*readings, *self._read(peaks)])
+        for k, peak in zip(waits, found[len(measures) :], strict=True):
+            if peak.doubt == Doubt.RISING:
+                found[k] = found[k]._replace(doubt=found[k].doubt or peak.doubt)
+        return found[: len(measures)]
+
+    def _read(self, peaks: Sequence[Measure]) -> list[Reading]:
+        """Read them from the first stage on."""
+        run, found = self._run, self._run.read(peaks)
+        return [
+            run.read([peak._replace(window=(run.origin, math.inf))])[0]
+            if highest.at < run.origin < run.time[-1]
+            else highest
+            for peak, highest in zip(peaks, found, strict=True)
+        ]
+
+    def _followed(self, measures: Sequence[Measure], readings: Sequence[Reading]) -> list[Reading]:
         found = list(readings)
         some = [
             k
@@ -84,14 +108,17 @@ class DurationCheck:
                 for last in (end, until)
             )
             is_more = later > _MORE * max(known, reading.value) + 2 * longer.step
-            return (
-                reading._replace(doubt=reading.doubt or Doubt.NO_ZERO_YET) if is_more else reading
-            )
+            doubt = reading.doubt or Doubt.NO_ZERO_YET
+            return reading._replace(doubt=doubt, later=later) if is_more else reading
         of_peak = measure._replace(kind_name="trv_peak" if kind == Later.RECOVERY else "peak")
-        known = self._run.read([of_peak])[0].value
+        is_own = measure.kind_name in ("peak", "trv_peak")
+        known = (reading if is_own else self._run.read([of_peak])[0]).value
         later = max(whole.peak(trace.within(end, until)).value for trace in traces)
         # The other step has errors of its own, so it is set beside itself too.
-        coarse = longer.read([of_peak._replace(window=(0.0, end))])[0].value
+        start = self._run.origin if kind == Later.PEAK and self._run.origin <= reading.at else 0.0
+        coarse = longer.read([of_peak._replace(window=(min(start, end - longer.step), end))])[
+            0
+        ].value
         if not later > _MORE * max(known, coarse) + 100 * traces[0].floor:
             # A motor's voltage dies away, and crests that grow may be all but there.
             is_over = reading.doubt == Doubt.RISING and until > end + 2 / longer.frequency

@@ -11,7 +11,7 @@ from emt.components.roles import Reports
 from emt.measures.names import Signal
 from emt.measures.reading import Lack
 from emt.model.layout import phases_of
-from emt.model.limiters import is_varistor_current
+from emt.model.limiters import is_varistor_current, trifle
 from emt.model.model import Model
 from emt.results.cores import Cores
 from emt.results.peaks import peaks_of
@@ -151,10 +151,19 @@ class Headline:
             return self.currents
         names = list(filter(self._is_raised, self.currents)) * bool(closes or self._run.case.faults)
         peaks = self._run.read(self._run.measures(f"{name}.peak" for name in names))
-        # An earlier peak, as of an inrush, is not the fault's.
+        model = self._run.model
+        # An earlier peak is not the fault's, nor is one that the load's own crests come up to.
         return [
-            name for name, peak in zip(names, peaks, strict=True) if not peak.at < self._run.origin
+            name
+            for name, peak in zip(names, peaks, strict=True)
+            if not peak.at < self._run.origin
+            if not (model.case.faults and peak.value < _RAISED * self._load(name))
         ]
+
+    def _load(self, name: str) -> float:
+        """Return a current's amplitude with no fault."""
+        assert self._run
+        return abs(self._run.model.phasor(name, self._run.model.healthy))
 
     @property
     def surges(self) -> list[str]:
@@ -196,9 +205,14 @@ class Headline:
             if run.catalogue.has(f"{name}.energy"):
                 current = "i_varistor" if run.catalogue.has(f"{name}.i_varistor") else "i"
                 found[name] = [f"{name}.v.peak", f"{name}.{current}.peak", f"{name}.energy.peak"]
-        energies = self._data.read(self._data.measures(names[-1] for names in found.values()))
-        pairs = zip(found.items(), energies, strict=True)
-        return dict(item for item, energy in pairs if energy.value > _LEAST_ENERGY)
+        energies = run.measures(names[-1] for names in found.values())
+        return dict(
+            item
+            for item, measure, energy in zip(
+                found.items(), energies, run.read(energies), strict=True
+            )
+            if energy.value > max(_LEAST_ENERGY, trifle(run.model.wiring, measure.signals[0].name))
+        )
 
     @cached_property
     def cores(self) -> Cores:

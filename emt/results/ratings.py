@@ -1,6 +1,7 @@
 """What a run asks of a breaker, beside what it is rated for."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from emt.components import Breaker
@@ -9,12 +10,14 @@ from emt.components.names import Pole
 from emt.measures.events import openings
 from emt.measures.names import Measure
 from emt.measures.reading import Lack, Reading, rank
+from emt.results import budget
 from emt.results.headline import of_pole
 from emt.results.result import marked, show
 from emt.results.run import Run
 
 #: A pole interrupts a fault if that adds this share of the most that it adds in any pole.
 LEAST_INTERRUPTED = 0.1
+_CLEARLY = 1 + budget.TOLERANCE
 
 
 class Kind(NamedTuple):
@@ -108,12 +111,20 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
         return [run.operations.readings(pole, word)[k or 0] for pole, k in operations]
 
     unchecked = read("trv_peak" if name == "trv_time" else kind.measure)
-    worst = max(range(len(operations)), key=lambda k: rank(unchecked[k]))
+    ranked = sorted(range(len(operations)), key=lambda k: rank(unchecked[k]), reverse=True)
+    # Each pole's worst is checked, as a doubt may let it pass the worst of all.
+    of_poles = {operations[k][0]: k for k in reversed(ranked)}
+    worst, *rivals = (k for k in ranked if k in of_poles.values())
     chosen = measure(kind.measure, worst)
     if name == "breaking_current":  # where they are the same, the usual measure says more
         usual = measure("breaking", worst)
         chosen = usual if data.read([usual])[0].value == unchecked[worst].value else chosen
-    (reading,), (pole, operation) = run.checked([chosen]), operations[worst]
+    rivals = [] if name == "trv_time" else rivals
+    reading, *others = run.checked([chosen, *(measure(chosen.kind_name, k) for k in rivals)])
+    if (doubted := _beside(reading, others)) is not reading:
+        group = f"{chosen.signals[0].group}.{chosen.kind_name}"
+        chosen, reading = chosen._replace(name=group), doubted
+    pole, operation = operations[worst]
     if math.isnan(reading.value) and not reading.lack:
         return None
     least = min(reading.value, reading.finer.value) if reading.finer else reading.value
@@ -127,6 +138,18 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
     rates = rates[worst : worst + 1] if name == "trv_time" else rates
     jumps = any(rate.lack == Lack.JUMPS for rate in rates)
     return Stress(chosen, pole, reading, least, jumps)
+
+
+def _beside(worst: Reading, others: Sequence[Reading]) -> Reading:
+    """Give the worst reading the doubt of another that passes it later, or at a finer step."""
+    for other in others:
+        known = worst.finer.value if worst.finer else worst.value
+        if other.finer and other.finer.value > _CLEARLY * known + worst.grain:
+            worst = worst._replace(finer=other.finer)
+        known = worst.later if worst.is_lower_bound else worst.value
+        if other.doubt and other.doubt.is_rising and other.later > _CLEARLY * known:
+            worst = worst._replace(doubt=worst.doubt or other.doubt, later=other.later)
+    return worst
 
 
 def _operations(

@@ -9,7 +9,7 @@ Where that is dear, a cheaper look comes first: a glance at the peaks, or a run 
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import zip_longest
@@ -42,7 +42,8 @@ _MOST_WAVE_SAMPLES = 500_000
 _FOR_WAVES, _FURTHER = 10, 3  # how many times finer a run is, at first and from then on
 # A budget of fewer runs than this is too small for one at half the step and its close-ups.
 _FEWEST_RUNS = 5
-_NEGLIGIBLE = 1e-4  # of the highest peak in a group
+# Beside the highest peak in a group: an error that means nothing, and a phase that carries nothing
+_NEGLIGIBLE, _IDLE = 1e-4, 1e-3
 _SAME_EVENT = 1e-3  # cycles
 
 
@@ -164,6 +165,25 @@ class StepCheck:
             ]
         return found
 
+    def of_event(self, event: Event, figure: Callable[[float], float], grain: float) -> Reading:
+        """Return a figure that follows from an event's instant, as the finest run so far has it."""
+        reading = Reading(figure(event.time), event.time, grain=grain)
+        if not self._closeups:
+            return reading
+        closeups = self._closeups[max(self._closeups)]
+        ours, theirs = (
+            [other.time for other in events if other[1:] == event[1:]]
+            for events in (self._run.events, closeups.events)
+        )
+        number = ours.index(event.time)
+        finer = figure(theirs[number]) if number < len(theirs) else math.inf
+        if reading.differs(finer, self._tolerance):
+            return reading._replace(finer=self._finer_at(finer, closeups.finest))
+        change = self._first_change(self._run.events, closeups.events)
+        if change and change[0] < event.time:
+            return reading._replace(finer=self._finer_at(math.nan, closeups.finest, change[1]))
+        return reading
+
     def _coarsened(self, measure: Measure, reading: Reading) -> Reading:
         """Let an error pass that is of no concern, however large a share of a small figure it is.
 
@@ -172,9 +192,12 @@ class StepCheck:
         """
         run, signals = self._run, measure.signals if measure.kind.unit == "{}" else ()
         trifles = [trifle(run.model.wiring, signal.name) for signal in signals]
+        trifles = [harmless for harmless in trifles if abs(reading.value) < harmless]
         phases = {name for one in signals if one.is_linear for name in one.fellows}
-        peaks = [_NEGLIGIBLE * self._peak(name) for name in phases if name in run.stored]
-        return reading._replace(grain=max([reading.grain, *trifles, *peaks]))
+        highest = max((self._peak(name) for name in phases if name in run.stored), default=0.0)
+        own = [self._peak(one.name) if one.name in run.stored else math.inf for one in signals]
+        share = _IDLE if max(own, default=math.inf) < _IDLE * highest else _NEGLIGIBLE
+        return reading._replace(grain=max([reading.grain, *trifles, share * highest]))
 
     def _peak(self, name: str) -> float:
         if name not in self._peaks:
@@ -246,11 +269,9 @@ class StepCheck:
                 if measure.kind.sees == Sees.EXTREMES or measure.kind.applies == Applies.VOLTAGE:
                     finer = finer._replace(undamped=tuple(self._run.model.wiring.undamped))
                 reading = reading._replace(finer=finer)
-            elif change and not (reading.at < change[0] or measure.kind.is_prospective):
-                finest = closeups.run.step / max(
-                    (level.factor for level in closeups.levels), default=2
-                )
-                reading = reading._replace(finer=self._finer_at(math.nan, finest, change[1]))
+            elif change and _may_follow(measure, reading, change[0]):
+                finer = self._finer_at(math.nan, closeups.finest, change[1])
+                reading = reading._replace(finer=finer)
             found.append(reading)
         return found
 
@@ -375,6 +396,12 @@ class StepCheck:
             return trace.sharpened(worst) if signal.is_linear and worst is not None else trace
 
         return closeups.run.read(measures, lens)
+
+
+def _may_follow(measure: Measure, reading: Reading, instant: float) -> bool:
+    """Can it hang on a switching at this instant? A level that no step reaches does not."""
+    is_unreached = measure.kind.is_deadline and math.isinf(reading.value)
+    return not (reading.at < instant or measure.kind.is_prospective or is_unreached)
 
 
 def round_down(step: float) -> float:

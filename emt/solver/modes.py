@@ -45,7 +45,7 @@ def natural_modes(
 
 
 def _uncoupled(matrix: Floats) -> Iterator[Floats]:
-    """Split a step's map into those of separate networks, of which a switching leaves most alone."""
+    """Split a step's map into those of separate networks, most of which no switching alters."""
     joined = matrix != 0
     joined |= joined.T
     left = np.ones(len(matrix), bool)
