@@ -1,5 +1,6 @@
 """Holds the rules on one case."""
 
+import gc
 import re
 import time
 import traceback
@@ -41,6 +42,9 @@ def examine(case: emt.Case, seed: str, rules: Iterable[int] = RULES) -> Outcome:
         for failure in _hold(trial, number, applied):
             failures.setdefault(failure.kind, failure)
         seconds[number] = time.process_time() - start
+    # A run refers to itself, and the command has made collections rare: it would pile up by the GB.
+    del trial
+    gc.collect(1)
     return Outcome(applied, list(failures.values()), seconds)
 
 

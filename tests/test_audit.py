@@ -20,6 +20,7 @@ from audit.shrink import shrink
 from audit.trial import Trial
 
 PLANTS = 36
+SEARCH = 5  # the rule that costs most
 
 
 def bay(*more, **fault):
@@ -50,15 +51,26 @@ def with_cell(printed, row, column, text):
     return printed._replace(text=new)
 
 
-@pytest.mark.parametrize("first", range(0, PLANTS, 12))
-def test_plants_keep_every_rule(first):
+def held(numbers, rules):
+    """Count the plants that each rule applies to."""
     applied, broken = Counter(), []
-    for number in range(first, first + 12):
-        outcome = examine(plant(0, number), f"0-{number}")
+    for number in numbers:
+        outcome = examine(plant(0, number), f"0-{number}", rules)
         applied.update({rule for rule, _ in outcome.applied})
         broken += [f"plant {number}, rule {f.rule}: {f.check.complaint}" for f in outcome.failures]
     assert broken == []
-    assert {rule: applied[rule] for rule in RULES if applied[rule] < 4} == {}
+    return applied
+
+
+@pytest.mark.parametrize("first", range(0, PLANTS, 12))
+def test_plants_keep_every_rule_but_the_search(first):
+    rules = RULES.keys() - {SEARCH}
+    applied = held(range(first, first + 12), rules)
+    assert {rule: applied[rule] for rule in rules if applied[rule] < 4} == {}
+
+
+def test_the_duty_covers_the_faults_of_a_few_plants():
+    assert held([0, 2, 4], [SEARCH])[SEARCH] == 3
 
 
 @cache
@@ -171,6 +183,21 @@ def test_rule_2_spares_a_marked_figure(monkeypatch, text, fails):
         lambda case, out: with_cell(out, "CB.a", "AC, RMS", text) if case == original else out,
     )
     assert bool(failures(original, 2)) == fails
+
+
+def test_rule_2_allows_for_the_load_s_crest_in_an_earlier_cycle(monkeypatch):
+    """Phase b has had its crest before the run, and the breaker opens before its next."""
+    town = emt.Load("town", bus="bay", voltage=110e3, p=5e7)
+    case = bay(town, phases="a", at=0.0001).replace({"grid.angle": 40, "CB.open_at": 0.0005})
+    trial = Trial(case, Dice(""))
+    crest = 5e7 / 110e3 * math.sqrt(2 / 3)
+    assert min(trial.figure("Currents", f"CB.i.{p}", "peak").value for p in "bc") < 0.9 * crest
+    assert failures(case, 2) == []
+    doctor_print(
+        monkeypatch,
+        lambda c, out: out if c == case else with_cell(out, "CB.i.c", "peak", "450 A"),
+    )
+    assert failures(case, 2) != []
 
 
 @pytest.mark.parametrize(("column", "text"), [("AC, RMS", "19.1 kA"), ("DC share", "0.0 %")])

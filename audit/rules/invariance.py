@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
+import emt
 from audit import product
 from audit.figures import Figure, figures
 from audit.rules import variants
-from audit.rules.crests import Floats
 from audit.trial import Check, Trial
 
 Place = tuple[str, str, int, str]
@@ -78,8 +78,12 @@ def _compare(trial: Trial, changes: list[str], may_add_strays: bool) -> dict[Fig
         other = theirs.get(_place(moved), moved._replace(text="nothing"))
         beside = partial(_in_its_row, theirs, moved)
         if _is_comparable(trial, ours, other, beside, LONGER in changes):
-            holds = _holds(trial, ours, other, trial.cycle * (SHIFTED in changes))
-            holds = holds or _follows_another_crest(trial, ours, beside, SHIFTED in changes)
+            shift = trial.cycle * (SHIFTED in changes)
+            holds = (
+                _holds(trial, ours, other, shift)
+                or _follows_another_crest(trial, ours, beside, shift)
+                or _is_a_crest_there(case, other, beside, ours.value + shift)
+            )
             complaint = f"{ours} is {ours.text}, but {other.text} {how}"
             name = ours.row.rpartition(".")[2] if ours.table == "Measures" else ours.column
             topic = f"{ours.table}: {name}, {how}" if not holds else ours.table
@@ -152,24 +156,34 @@ def _holds(trial: Trial, ours: Figure, other: Figure, shift: float) -> bool:
         return True
     if ours.column == "after":
         opened = trial.instants(ours.row, "open")[ours.shot]
-        voltage = trial.run[ours.row.replace(".", ".v.")]
         peak = trial.figure(ours.table, ours.row, "recovery peak", ours.shot).value
-        return _is_as_high(trial, voltage, opened + theirs, peak)
+        return _is_as_high(trial.run, ours.row.replace(".", ".v."), opened + theirs, peak)
     if ours.column == "at":
-        signal = ours.row.rpartition(".")[0] if ours.table == "Overvoltages" else ours.row
         peak = trial.figure(ours.table, ours.row, "peak").value
-        return _is_as_high(trial, trial.run[signal], theirs, peak)
+        return _is_as_high(trial.run, _signal_of(ours), theirs, peak)
     return False
 
 
-def _follows_another_crest(trial: Trial, ours: Figure, beside: Row, is_shifted: bool) -> bool:
+def _follows_another_crest(trial: Trial, ours: Figure, beside: Row, shift: float) -> bool:
     """The zero after the peak goes with that peak's instant, which is held on its own."""
     if ours.column != "zero after peak":
         return False
     own, theirs = trial.figure(ours.table, ours.row, "at"), beside("at")
-    moved = theirs.value - trial.cycle * is_shifted - own.value
+    moved = theirs.value - shift - own.value
     is_after_the_fault = min(own.value, own.value + moved) > trial.run.origin
     return is_after_the_fault and abs(moved) > _STEPS * trial.step + own.last_digit
+
+
+def _is_a_crest_there(case: emt.Case, other: Figure, beside: Row, instant: float) -> bool:
+    """The changed case may have a further crest as high as the one that both have."""
+    if other.column != "at" or not math.isfinite(other.value):
+        return False
+    run = product.unchecked_run(case)
+    return _is_as_high(run, _signal_of(other), instant, beside("peak").value)
+
+
+def _signal_of(figure: Figure) -> str:
+    return figure.row.rpartition(".")[0] if figure.table == "Overvoltages" else figure.row
 
 
 def _with_an_earlier_cycle(trial: Trial, figure: Figure) -> float:
@@ -188,9 +202,9 @@ def _with_an_earlier_cycle(trial: Trial, figure: Figure) -> float:
     return figure.value + crest if figure.column == "energy" else max(figure.value, crest)
 
 
-def _is_as_high(trial: Trial, samples: Floats, instant: float, peak: float) -> bool:
+def _is_as_high(run: emt.Run, signal: str, instant: float, peak: float) -> bool:
     """Of crests that are equal within the tolerance, each is rightly called the peak."""
-    near = np.abs(trial.run.time - instant) <= _STEPS * trial.step
+    near = np.abs(run.time - instant) <= _STEPS * run.time[1]
     if not near.any():
         return True  # the peak's own figure tells if it is higher there
-    return bool(np.abs(samples[..., near]).max() >= (1 - _TOLERANCE) * peak)
+    return bool(np.abs(run[signal][..., near]).max() >= (1 - _TOLERANCE) * peak)

@@ -1,0 +1,117 @@
+"""A figure that a longer run or a finer step would change is marked, and a trifle is not."""
+
+import math
+
+import pytest
+
+import emt
+from emt.results.run import run_case
+from tests.helpers import case, instants, unit_source
+
+
+def rows(run, title):
+    return next(table.rows for table in run.summary().tables if table.title == title)
+
+
+def warnings_of(run):
+    return " ".join(run.to_dict()["warnings"])
+
+
+def test_the_zero_after_a_peak_that_is_yet_to_come_is_a_lower_bound():
+    """In resonance, each crest is higher than the last."""
+    bank = emt.CapacitorBank("C", bus="bay", voltage=1.5**0.5, q=1.5, neutral="solid")
+    breaker = emt.Breaker("CB", between=["hv", "bay"], closed=False, close_at=0.005)
+    run = run_case(case(unit_source(0.02 + 1j), breaker, bank, duration=0.092, step=5e-5))
+    (wait,) = run.readings(["CB.i.a.tz"]).values()
+    assert wait.is_lower_bound
+    assert wait.value == pytest.approx(0.085, abs=2e-3)
+    settled = run_case(case(unit_source(), emt.Fault("F", bus="hv"), step=5e-5))
+    assert settled.readings(["F.i.a.tz"])["F.i.a.tz"].is_sure
+
+
+@pytest.mark.parametrize("at", [0.001, 0.021])
+def test_a_phase_that_carries_no_more_than_its_load_has_no_ku(at):
+    parts = (
+        unit_source(),
+        emt.Breaker("CB", between=["hv", "bay"], open_at=at + 0.04),
+        emt.Load("town", bus="bay", voltage=1.5**0.5, p=0.2),
+        emt.Fault("F", bus="bay", phases="a", at=at, resistance=0.1),
+    )
+    run = run_case(case(*parts, step=5e-5).replace({"grid.x0_x1": 0.7}))
+    assert run.headline.short_circuit_currents == ["F.i.a", "CB.i.a"]
+
+
+def energising(**breaker):
+    return (
+        emt.Source("grid", bus="hv", voltage=110e3, x1=6, r1_x1=0.05, x0_x1=2),
+        emt.Breaker("CB", between=["hv", "bay"], closed=False, close_at=0.004, **breaker),
+        emt.CapacitorBank("C", bus="bay", voltage=110e3, q=4e5, neutral="solid"),
+    )
+
+
+def test_a_prestrike_is_at_the_voltage_that_its_gap_withstands():
+    run = run_case(case(*energising(rdds=4e7), duration=0.03, step=1e-4))
+    touches = {pole: time for _, time, pole in run.data.given}
+    for pole, _, _, across in rows(run, "Closings"):
+        gap = touches[pole] - instants(run, "close", pole)[0]
+        assert across.reading.value == pytest.approx(4e7 * gap)
+
+
+@pytest.mark.parametrize(("step", "is_sure"), [(1e-4, False), (2e-7, True)])
+def test_the_voltage_across_a_pole_that_closes_into_a_ringing_is_checked(step, is_sure):
+    parts = energising(angle=90, close_delay={"b": 0.0013, "c": 0.0021})
+    run = run_case(case(*parts, duration=0.01, step=step))
+    first, second, _ = (row[-1] for row in rows(run, "Closings"))
+    assert first.reading.value == pytest.approx(110e3 * math.sqrt(2 / 3), rel=1e-3)
+    assert first.reading.is_sure
+    assert second.reading.is_sure == is_sure
+    assert ("CB.v.b.value@" in warnings_of(run)) != is_sure
+
+
+def test_a_later_trip_that_hangs_on_the_step_is_marked():
+    """The first fault's recovery rings on, and strikes the second; this step hides that."""
+    grid, _, bank = energising()
+    parts = (
+        emt.Breaker("CB", between=["hv", "bay"]),
+        emt.Fault("F", bus="bay", phases="a", at=0.005, clear_at=0.02),
+        emt.Fault("G", bus="bay", phases="a", at=0.06, withstand=95e3),
+        emt.Fault("H", bus="bay", phases="a", at=0.09),
+        emt.Relay("R", current="CB.i.a", pickup=2e3, delay=0.0),
+    )
+    run = run_case(case(grid, bank, *parts, duration=0.12, step=1e-4).replace({"C.q": 4e4}))
+    _, later, *_ = rows(run, "Relays")
+    assert later[-1].endswith("?")
+    assert "R.trip_time of trip 2" in warnings_of(run)
+
+
+def test_a_rating_is_in_doubt_if_another_pole_may_pass_the_worst():
+    """Only pole b has a capacitance to overshoot with, and the step hides that."""
+    stray = emt.Capacitor("C", between=["hv.b", "earth"], capacitance=1e-10)
+    breaker = emt.Breaker("CB", between=["hv", "out"], open_at=0.03, rated={"trv_peak": 2.5})
+    uneven = emt.VoltageSource("E", between=["out.a", "n"], amplitude=0.1, angle=180)
+    earths = [
+        emt.Resistor(f"R{k}", between=[node, "earth"], resistance=1e-3)
+        for k, node in enumerate(("n", "out.b", "out.c"))
+    ]
+    run = run_case(case(unit_source(), breaker, stray, uneven, *earths, step=1e-4))
+    ((*_, cell, _, margin, pole),) = rows(run, "Ratings")
+    assert (pole, margin) == ("a", "")
+    assert cell.reading.finer.value == pytest.approx(2, rel=0.02)
+    assert "CB.v.trv_peak" in warnings_of(run)
+
+
+@pytest.mark.parametrize(("voltage", "is_listed"), [(255e3, False), (170e3, True)])
+def test_an_arrester_that_takes_next_to_nothing_is_not_listed(voltage, is_listed):
+    arrester = emt.Arrester("A", bus="bay", voltage=voltage, current=1e3, exponent=25)
+    run = run_case(case(*energising(), arrester, duration=0.02, step=2e-6))
+    assert run.data.read(run.data.measures(["A.energy.peak"]))[0].value > 1
+    assert bool(run.headline.absorbers) == is_listed
+
+
+def test_zeros_that_a_ringing_takes_away_with_it_are_a_finding_and_no_warning():
+    grid, _, bank = energising()
+    times = {"close_at": [0.005, 0.035], "open_at": 0.012}
+    breaker = emt.Breaker("CB", between=["hv", "bay"], closed=False, phases="a", **times)
+    run = run_case(case(grid, breaker, bank, duration=0.05, step=2e-6).replace({"C.q": 2e7}))
+    assert "zero_free" not in warnings_of(run)
+    assert any("are up to 10 ms apart" in finding for finding in run.summary().findings)
