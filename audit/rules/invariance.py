@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ import emt
 from audit import product
 from audit.figures import Figure, figures
 from audit.rules import variants
+from audit.rules.crests import switchings
 from audit.trial import Check, Trial
 
 Place = tuple[str, str, int, str]
@@ -124,8 +126,15 @@ def _is_comparable(trial: Trial, ours: Figure, other: Figure, beside: Row, is_lo
         return False  # it is printed beside a ku, whose own absence counts
     if ours.table == "Overvoltages" and other.text == "nothing":
         level = trial.figure(ours.table, ours.row, "per unit")
-        return level.is_sure and level.value > 1.2 * (1 + _TOLERANCE)  # else it is just listed
+        is_clear = level.is_sure and level.value > 1.2 * (1 + _TOLERANCE)  # else it is just listed
+        return is_clear and not _is_fleeting(trial, ours.row)
     return not (is_longer and _belongs_to_the_end(trial, ours))
+
+
+def _is_fleeting(trial: Trial, signal: str) -> bool:
+    """Does it peak between two switchings so close that another run may have no sample there?"""
+    at, cuts = trial.run.time[np.abs(trial.run[signal]).argmax()], switchings(trial.run)
+    return any(start < at <= end < start + trial.step for start, end in pairwise(cuts))
 
 
 def _belongs_to_the_end(trial: Trial, figure: Figure) -> bool:

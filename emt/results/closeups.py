@@ -26,7 +26,7 @@ class Level(NamedTuple):
     cut_short: bool  # may its transients outlast that?
 
 
-class _Closeup(NamedTuple):
+class Closeup(NamedTuple):
     time: Floats
     waveforms: dict[str, Floats]
     events: list[Event]
@@ -45,7 +45,8 @@ class Closeups:
 
     def __init__(self, run: Simulated, levels: Sequence[Level]) -> None:
         self.run, self.levels = run, levels
-        self._taken: dict[str, list[list[_Closeup]]] = {}
+        self._taken: dict[str, list[list[Closeup]]] = {}
+        self._retimed: dict[int, list[Event]] = {}
 
     @property
     def finest(self) -> float:
@@ -82,7 +83,7 @@ class Closeups:
             taken = [list(self._record(level, names)) for level in self.levels]
             self._taken.update(dict.fromkeys(names, taken))
 
-    def _record(self, level: Level, names: Sequence[str]) -> Iterator[_Closeup]:
+    def _record(self, level: Level, names: Sequence[str]) -> Iterator[Closeup]:
         run, model, step = self.run, self.run.model, self.run.step / level.factor
         engine = model.replaying_engine([one.command for one in run.given], names, step)
         for first, last in self._windows(level):
@@ -91,28 +92,31 @@ class Closeups:
                 waveforms, log = engine.record(self._times, last * level.factor, snapshot)
             time = np.arange(1 - waveforms.shape[1], 1) + last * level.factor
             events = name_events(log, model.wiring)
-            yield _Closeup(time * step, dict(zip(names, waveforms, strict=True)), events)
+            yield Closeup(time * step, dict(zip(names, waveforms, strict=True)), events)
 
     @property
     def events(self) -> list[Event]:
         """Those of the run, each where the finest close-up has seen it."""
-        events = list(self.run.events)
-        for closeup in (one for level in next(iter(self._taken.values()), ()) for one in level):
-            _retime(events, closeup.events, 2 * closeup.time[0] - closeup.time[2])
-        return sorted(events, key=lambda event: event.time)
+        return self._events(len(self.levels))
+
+    def _events(self, depth: int) -> list[Event]:
+        if not self._taken:
+            return sorted(self.run.events, key=lambda event: event.time)
+        if depth not in self._retimed:
+            levels = next(iter(self._taken.values()))[:depth]
+            self._retimed[depth] = retimed(self.run.events, [one for at in levels for one in at])
+        return self._retimed[depth]
 
     def trace(self, signal: Signal, depth: int) -> Trace:
         """Return a signal with the close-ups of the first `depth` levels in it."""
-        trace = self.run.trace(signal)
-        for level, closeups in zip(
-            self.levels[:depth], self._taken.get(signal.name, ()), strict=False
-        ):
+        trace, taken = self.run.trace(signal), self._taken.get(signal.name, [])[:depth]
+        for level, closeups in zip(self.levels, taken, strict=False):
             trace = _spliced(trace, closeups, signal.name, level.cut_short)
-        return trace
+        return replace(trace, events=self._events(depth)) if taken else trace
 
 
-def _spliced(trace: Trace, closeups: Sequence[_Closeup], name: str, cut_short: bool) -> Trace:
-    times, pieces, events, done = [], [], list(trace.events), 0
+def _spliced(trace: Trace, closeups: Sequence[Closeup], name: str, cut_short: bool) -> Trace:
+    times, pieces, done = [], [], 0
     tail = None
     for closeup in [*closeups, None]:
         gap = (closeup.time[1] - closeup.time[0]) / 2 if closeup else 0.0
@@ -130,9 +134,8 @@ def _spliced(trace: Trace, closeups: Sequence[_Closeup], name: str, cut_short: b
             pieces.append(closeup.waveforms[name])
             done = int(trace.time.searchsorted(closeup.time[-1] + gap))
             tail = _remainder(trace, closeup.time, pieces[-1]) if cut_short else None
-            _retime(events, closeup.events, closeup.time[0] - 3 * gap)
     time, samples = np.concatenate(times), np.concatenate(pieces)
-    return replace(trace, time=time, samples=samples, events=sorted(events, key=lambda e: e.time))
+    return replace(trace, time=time, samples=samples)
 
 
 def _remainder(trace: Trace, time: Floats, samples: Floats) -> tuple[float, float, float]:
@@ -147,13 +150,19 @@ def _remainder(trace: Trace, time: Floats, samples: Floats) -> tuple[float, floa
     return last, decay, time[-1] - (time[-1] - time[0]) / 4
 
 
-def _retime(events: list[Event], closer: Sequence[Event], start: float) -> None:
-    """Move each event that a close-up has seen to where it saw it."""
-    free = [index for index, event in enumerate(events) if event.time >= start]
-    for event in closer:
-        index = next((index for index in free if events[index][1:] == event[1:]), None)
-        if index is None:
-            events.append(event)
-        else:
-            free.remove(index)
-            events[index] = event
+def retimed(events: Sequence[Event], closeups: Sequence[Closeup]) -> list[Event]:
+    """Move each event to where the last of the close-ups that have seen it saw it."""
+    # Every close-up sets out from the run, so what is still to come goes by the run's instants.
+    due, seen = list(events), list(events)
+    for closeup in closeups:
+        start = 2 * closeup.time[0] - closeup.time[2]
+        free = [index for index, event in enumerate(due) if event.time >= start]
+        for event in closeup.events:
+            index = next((index for index in free if due[index][1:] == event[1:]), None)
+            if index is None:
+                due.append(event)
+                seen.append(event)
+            else:
+                free.remove(index)
+                seen[index] = event
+    return sorted(seen, key=lambda event: event.time)

@@ -9,6 +9,8 @@ import pytest
 
 import emt
 from emt import units
+from emt.measures.events import Event
+from emt.results import closeups
 from tests.helpers import OMEGA, case, line, may_warn, unit_source, warns
 from tests.references.switched_circuit import Circuit
 
@@ -223,3 +225,10 @@ def test_an_arc_that_a_capacitor_puts_out_within_a_step_is_noticed():
         assert run.measure(name) != pytest.approx(finer.measure(name), rel=0.2)
         assert name in run.warnings[0]
     assert emt.simulate(network, ["CB.i.a.breaking"]).warnings == []
+
+
+def test_an_opening_that_two_close_ups_put_either_side_of_a_sample_is_one_event():
+    time = np.linspace(0, 1, 11)
+    coarse = closeups.Closeup(time, {}, [Event(0.49, "CB.a", "open")])
+    fine = closeups.Closeup(0.5 + time / 100, {}, [Event(0.502, "CB.a", "open")])
+    assert closeups.retimed([Event(0.501, "CB.a", "open")], [coarse, fine]) == fine.events
