@@ -165,4 +165,6 @@ def retimed(events: Sequence[Event], closeups: Sequence[Closeup]) -> list[Event]
             else:
                 free.remove(index)
                 seen[index] = event
+                if due[index].time > closeup.time[-1]:  # the run has missed it; its own is another
+                    due[index] = event
     return sorted(seen, key=lambda event: event.time)

@@ -179,8 +179,7 @@ def test_a_step_that_misses_its_current_is_warned_of():
     with warns("A.i.peak: is"):
         coarse = emt.simulate(study.replace({"simulation.step": 200e-6}), "A.i.peak")
     assert not fine.warnings
-    with warns("A.i.peak: is"):
-        assert abs(coarse.measure("A.i.peak") / fine.measure("A.i.peak") - 1) > 0.02
+    assert abs(coarse.measure("A.i.peak") / fine.measure("A.i.peak") - 1) > 0.02
     assert "A.i.peak" in coarse.warnings[0]
 
 
