@@ -134,7 +134,7 @@ def _cells(waves: Waveforms, readings: Readings, names: Sequence[str]) -> list[s
 
 def _has_zeros(waves: Waveforms, name: str, readings: Readings) -> bool:
     """Nobody waits for a zero in a current that does not flow, or in a direct one."""
-    wait = readings[f"{name}.tz"].value
+    wait = math.nan if waves.headline.is_idle(name) else readings[f"{name}.tz"].value
     if math.isinf(wait) and isinstance(waves, Run):
         return bool(waves.data.alternating(waves.headline.signal(name)))
     return not math.isnan(wait)
@@ -280,7 +280,10 @@ def _breaker_table(waves: Waveforms, readings: Readings) -> Table:
     rows: list[list[str]] = []
     for (pole, _, parted), row in zip(operations, measures, strict=True):
         units = ("%" if kind == "dc_share" else None for kind in kinds)
-        rows.append([pole, show(parted, "s"), *map(marked, row, waves.checked(row), units)])
+        cells: list[str] = list(map(marked, row, waves.checked(row), units))
+        for kind in ("trv_time", "rrrv") * waves.headline.is_idle(pole.signal("v")):
+            cells[kinds.index(kind)] = "-"
+        rows.append([pole, show(parted, "s"), *cells])
     return Table(title, ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)], rows)
 
 

@@ -14,7 +14,7 @@ from emt.model.layout import phases_of
 from emt.model.limiters import is_varistor_current, trifle
 from emt.model.model import Model
 from emt.results.cores import Cores
-from emt.results.peaks import peaks_of
+from emt.results.peaks import IDLE, peaks_of
 from emt.results.recorded import Recorded
 from emt.results.signals import Signals
 from emt.results.simulated import Simulated
@@ -117,11 +117,31 @@ class Headline:
 
     @cached_property
     def flowing(self) -> list[str]:
-        run = self._run
+        return list(filter(self._flows, self.signals))
+
+    def _flows(self, name: str) -> bool:
+        data, run = self._data, self._run
+        if not (run and run.model.wiring.stored_unit(name)):
+            return not math.isnan(data.read(data.measures([f"{name}.peak_time"]))[0].value)
         # A phase that a fault leaves out need not be recorded to know that it carries nothing.
-        names = [n for n in self.signals if not (run and run.model.wiring.find(n) == {})]
-        instants = self._data.read(self._data.measures(f"{name}.peak_time" for name in names))
-        return [name for name, at in zip(names, instants, strict=True) if not math.isnan(at.value)]
+        return bool(run.model.form(name)) and self._peaks[name] > run.model.floor(name)
+
+    @cached_property
+    def _peaks(self) -> dict[str, float]:
+        run = self._run
+        assert run
+        wiring = run.model.wiring
+        names = [name for name in self.signals if wiring.stored_unit(name) and wiring.find(name)]
+        run.fetch(names)
+        return peaks_of(run, names)
+
+    def is_idle(self, name: str) -> bool:
+        """Has this phase next to nothing beside its fellows? Its times and slopes say nothing."""
+        if not (self._run and self.signal(name).group and self._run.model.wiring.stored_unit(name)):
+            return False
+        phases = [one.name for one in self._run.fellows(self.signal(name))]
+        peaks = peaks_of(self._run, phases)
+        return peaks[name] < IDLE * max(peaks.values())
 
     @cached_property
     def currents(self) -> list[str]:

@@ -4,6 +4,9 @@ from collections.abc import Sequence
 
 from emt.results.simulated import Simulated
 
+#: Below this share of the highest phase of its group, a phase has next to nothing.
+IDLE = 1e-3
+
 
 def peaks_of(run: Simulated, names: Sequence[str]) -> dict[str, float]:
     missing = [name for name in names if name not in run.stored]

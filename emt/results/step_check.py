@@ -10,6 +10,7 @@ Where that is dear, a cheaper look comes first: a glance at the peaks, or a run 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import zip_longest
@@ -29,6 +30,7 @@ from emt.model.limiters import trifle
 from emt.model.model import Model
 from emt.results import budget, glance
 from emt.results.closeups import Closeups, Level, switching_instants
+from emt.results.peaks import IDLE
 from emt.results.signals import waveforms_of
 from emt.results.simulated import Simulated
 from emt.solver.modes import FASTEST, natural_modes
@@ -42,8 +44,7 @@ _MOST_WAVE_SAMPLES = 500_000
 _FOR_WAVES, _FURTHER = 10, 3  # how many times finer a run is, at first and from then on
 # A budget of fewer runs than this is too small for one at half the step and its close-ups.
 _FEWEST_RUNS = 5
-# Beside the highest peak in a group: an error that means nothing, and a phase that carries nothing
-_NEGLIGIBLE, _IDLE = 1e-4, 1e-3
+_NEGLIGIBLE = 1e-4  # of the highest peak in a group
 _SAME_EVENT = 1e-3  # cycles
 
 
@@ -62,6 +63,7 @@ class StepCheck:
         self._aim = 1.5 * math.sqrt(tolerance)
         self._closeups: dict[int, Closeups] = {}
         self._peaks: dict[str, float] = {}
+        self._confirmed: dict[Signal, bool] = {}
         self._signals: set[Signal] = set()
         #: The steps of the whole runs that stood in for a finer one.
         self._glanced, self.doubled = run.step, math.nan
@@ -148,9 +150,9 @@ class StepCheck:
         found = list(readings)
         self._signals.update(waveforms_of(measures[k] for k in valued))
         try:
+            if self.hold_at_a_glance([measures[k] for k in valued]):
+                return found
             pairs = {k: (measures[k], self._coarsened(measures[k], readings[k])) for k in valued}
-            if self._hold_at_a_glance(list(pairs.values())):
-                return [pairs[k][1] if k in pairs else one for k, one in enumerate(readings)]
             for is_function in (False, True):
                 if some := [k for k in pairs if bool(measures[k].function) == is_function]:
                     compared = self._compare([pairs[k] for k in some], is_function)
@@ -185,19 +187,22 @@ class StepCheck:
         return reading
 
     def _coarsened(self, measure: Measure, reading: Reading) -> Reading:
-        """Let an error pass that is of no concern, however large a share of a small figure it is.
+        signals = measure.signals if measure.kind.unit == "{}" else ()
+        return reading._replace(grain=max(reading.grain, self._harmless(signals, reading.value)))
+
+    def _harmless(self, signals: Sequence[Signal], value: float) -> float:
+        """Return an error that is of no concern, however large a share of a small figure it is.
 
         Near its level, a varistor magnifies the least one, in a current that is harmless. And a
         phase that carries next to nothing is read beside those that do.
         """
-        run, signals = self._run, measure.signals if measure.kind.unit == "{}" else ()
+        run = self._run
         trifles = [trifle(run.model.wiring, signal.name) for signal in signals]
-        trifles = [harmless for harmless in trifles if abs(reading.value) < harmless]
         phases = {name for one in signals if one.is_linear for name in one.fellows}
         highest = max((self._peak(name) for name in phases if name in run.stored), default=0.0)
         own = [self._peak(one.name) if one.name in run.stored else math.inf for one in signals]
-        share = _IDLE if max(own, default=math.inf) < _IDLE * highest else _NEGLIGIBLE
-        return reading._replace(grain=max([reading.grain, *trifles, share * highest]))
+        share = IDLE if max(own, default=math.inf) < IDLE * highest else _NEGLIGIBLE
+        return max([share * highest, *(error for error in trifles if abs(value) < error)])
 
     def _peak(self, name: str) -> float:
         if name not in self._peaks:
@@ -205,23 +210,32 @@ class StepCheck:
             self._peaks[name] = float(max(samples.max(), -samples.min()))
         return self._peaks[name]
 
-    def _hold_at_a_glance(self, pairs: Sequence[tuple[Measure, Reading]]) -> bool:
+    def hold_at_a_glance(self, measures: Sequence[Measure]) -> bool:
+        """Are these all peaks, which a glance confirms? They need not have been read for that."""
+        if not all(map(glance.shows, measures)) or self._is_auto:
+            return False
+        signals = waveforms_of(measures)
+        if new := [signal for signal in signals if signal not in self._confirmed]:
+            self._confirmed |= dict.fromkeys(new, False)
+            with suppress(EmtError):  # the full check will meet it, and say so
+                self._glance_at(new)
+        return all(self._confirmed[signal] for signal in signals)
+
+    def _glance_at(self, signals: Sequence[Signal]) -> None:
         """A glance knows modes alone, and replays the orders that a relay has given."""
-        run, measures = self._run, [measure for measure, _ in pairs]
-        if not (pairs and all(map(glance.shows, measures))) or self._is_auto or self.is_resolved:
-            return False
+        run = self._run
+        if self.is_resolved or self._has_fronts or run.model.circuit.detectors:
+            return
         factor = glance.factor_for(*self._modes[:2], run.step)
-        steps = factor * run.model.steps
-        if self._has_fronts or run.model.circuit.detectors or steps > self._allowed / 2:
-            return False
-        seen = glance.Glance(run, factor, waveforms_of(measures))
-        self._glanced = seen.step
-        self.seconds += steps * self._seconds_a_step
-        return not self._first_change(run.events, seen.events) and all(
-            seen.confirms(signal, self._tolerance / 3, reading.grain * (measure.kind.unit == "{}"))
-            for measure, reading in pairs
-            for signal in measure.signals
-        )
+        seconds = factor * run.model.steps * budget.seconds_a_step(run, len(signals))
+        if seconds > budget.SECONDS / 2:
+            return
+        run.fetch([name for signal in signals for name in signal.stored])
+        seen = glance.Glance(run, factor, signals)
+        self._glanced, self.seconds = seen.step, self.seconds + seconds
+        for signal in () if self._first_change(run.events, seen.events) else signals:
+            grain = max(100 * run.floor(signal), self._harmless([signal], math.inf))
+            self._confirmed[signal] = seen.confirms(signal, self._tolerance / 3, grain)
 
     def _hold_at_twice_the_step(self, pairs: Sequence[tuple[Measure, Reading]]) -> bool:
         """An error that a whole run can show is at least twice as large at twice the step."""

@@ -115,3 +115,17 @@ def test_zeros_that_a_ringing_takes_away_with_it_are_a_finding_and_no_warning():
     run = run_case(case(grid, breaker, bank, duration=0.05, step=2e-6).replace({"C.q": 2e7}))
     assert "zero_free" not in warnings_of(run)
     assert any("are up to 10 ms apart" in finding for finding in run.summary().findings)
+
+
+def test_a_pole_with_next_to_no_voltage_across_it_has_no_rate_of_rise():
+    """A link keeps both sides of pole c together."""
+    parts = (
+        unit_source(),
+        emt.Capacitor("stray", between=["hv.c", "earth"], capacitance=1e-7),
+        emt.Breaker("CB", between=["hv", "out"], open_at=0.03),
+        emt.Inductor("link", between=["hv.c", "out.c"], inductance=1e-7),
+        emt.Fault("F", bus="out", resistance=0.01),
+    )
+    run = run_case(case(*parts, step=1e-4))
+    assert rows(run, "Breakers")[2][-2:] == ["-", "-"]
+    assert "CB.v.c" not in warnings_of(run)
