@@ -95,12 +95,12 @@ def about_step(result: Result, warnings: Sequence[str]) -> Iterator[str]:
 def _check_of_run(run: Run) -> str:
     if run.is_auto:
         return "It was refined until the figures held within 0.1 %."
-    if run.check.is_resolved:
+    whole, closest = run.check.finest
+    if run.check.is_resolved and whole == run.data.step:
         return (
             "It resolves every natural mode of the network, in each state of its switches that "
             "the run excites, so no finer run was needed."
         )
-    whole, closest = run.check.finest
     ways = [f"a whole run at {units.show(whole, 's', 3)}"] * (whole < run.data.step)
     if run.check.doubled > whole >= run.data.step:
         ways.append(f"a whole run at {units.show(run.check.doubled, 's', 3)}")

@@ -41,9 +41,9 @@ def simulate(case: Case, measures: Sequence[str] = (), signals: Sequence[str] = 
     """
     measures = as_list(measures)
     run = run_case(case, measures, as_list(signals), None if measures else read_by_peaks)
-    names = [] if run.check.is_resolved else measures or run.headline.peaks()
-    if not run.check.hold_at_a_glance(run.data.measures(names)):
-        readings = run.readings(names)
+    wanted = run.data.measures(measures or ([] if run.check.is_resolved else run.headline.peaks()))
+    if not (all(map(run.check.resolves, wanted)) or run.check.hold_at_a_glance(wanted)):
+        readings = run.readings([measure.name for measure in wanted])
         run.of_step = step_warnings(run.data.measures(readings), readings.values(), bool(measures))
         run.warnings += run.of_step
         run.warned_of = {name for name, reading in readings.items() if reading.finer}

@@ -131,6 +131,10 @@ class StepCheck:
         """Is the step so fine for this network that another run could show nothing new?"""
         return not (self._is_auto or self._has_fronts) and bool(self._resolved.all())
 
+    def resolves(self, measure: Measure) -> bool:
+        """A slope can be small beside its waveform's curvature, and then hangs on any step."""
+        return self.is_resolved and not _is_slope(measure)
+
     @property
     def finest(self) -> tuple[float, float]:
         """The shortest step of a whole run so far, and of any close-up."""
@@ -153,11 +157,14 @@ class StepCheck:
             if self.hold_at_a_glance([measures[k] for k in valued]):
                 return found
             pairs = {k: (measures[k], self._coarsened(measures[k], readings[k])) for k in valued}
-            for is_function in (False, True):
-                if some := [k for k in pairs if bool(measures[k].function) == is_function]:
-                    compared = self._compare([pairs[k] for k in some], is_function)
-                    for k, reading in zip(some, compared, strict=True):
-                        found[k] = reading
+            # Each of these takes other runs than the rest.
+            groups = defaultdict[tuple[bool, bool], list[int]](list)
+            for k in pairs:
+                groups[bool(measures[k].function), self.resolves(measures[k])].append(k)
+            for (is_function, _), some in groups.items():
+                compared = self._compare([pairs[k] for k in some], is_function)
+                for k, reading in zip(some, compared, strict=True):
+                    found[k] = reading
         except EmtError as error:
             return [
                 one._replace(doubt=Doubt.UNCHECKED, detail=error.reason)
@@ -321,7 +328,7 @@ class StepCheck:
 
     def _first_factor(self, pairs: Sequence[tuple[Measure, Reading]], whole: bool) -> int:
         """Say how much finer the whole run is to be. A function sees no close-ups."""
-        if self.is_resolved:
+        if all(self.resolves(measure) for measure, _ in pairs):
             return 1
         model, (speeds, _, lives) = self._run.model, self._modes
         needs, count = np.ceil(speeds * model.step / self._aim), max(len(self._instants), 1)
@@ -329,7 +336,8 @@ class StepCheck:
         affordable = self._allowed / model.steps
         has_fronts = bool(model.circuit.waves) or self._has_fronts
         if affordable < _FEWEST_RUNS and not (self._is_auto or whole):
-            is_exact = not has_fronts and self._resolved[lasting].all()
+            has_slopes = any(_is_slope(measure) for measure, _ in pairs)
+            is_exact = not (has_fronts or has_slopes) and self._resolved[lasting].all()
             if is_exact or self._hold_at_twice_the_step(pairs):
                 return 1
         least = max(2, min(_FOR_WAVES * has_fronts, affordable))
@@ -410,6 +418,10 @@ class StepCheck:
             return trace.sharpened(worst) if signal.is_linear and worst is not None else trace
 
         return closeups.run.read(measures, lens)
+
+
+def _is_slope(measure: Measure) -> bool:
+    return measure.kind.unit == "{}/s"
 
 
 def _may_follow(measure: Measure, reading: Reading, instant: float) -> bool:

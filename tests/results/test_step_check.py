@@ -11,6 +11,7 @@ import emt
 from emt import units
 from emt.measures.events import Event
 from emt.results import closeups
+from emt.results.run import run_case
 from tests.helpers import OMEGA, case, line, may_warn, unit_source, warns
 from tests.references.switched_circuit import Circuit
 
@@ -232,3 +233,24 @@ def test_an_opening_that_two_close_ups_put_either_side_of_a_sample_is_one_event(
     coarse = closeups.Closeup(time, {}, [Event(0.49, "CB.a", "open")])
     fine = closeups.Closeup(0.5 + time / 100, {}, [Event(0.502, "CB.a", "open")])
     assert closeups.retimed([Event(0.501, "CB.a", "open")], [coarse, fine]) == fine.events
+
+
+def test_a_rate_of_rise_is_checked_though_the_step_resolves_every_mode():
+    """The healthy pole carries nothing, and its voltage sets out slowly beside its curvature."""
+    sheet = {"xd": 1.7, "xd_t": 0.27, "xd_st": 0.18, "xq": 1.0, "xq_st": 0.26, "ta": 0.06}
+    sheet |= {"td_t": 0.7, "td_st": 0.02, "tq_st": 0.03}
+    parts = (
+        emt.Generator("G", bus="g", rating=20e6, voltage=10e3, **sheet),
+        emt.Breaker("CB", between=["g", "f"], phases="c", open_at=0.03),
+        emt.Fault("F", bus="f", phases="ab"),
+    )
+    name, wrong = "CB.v.c.rrrv", 0
+    for parting in (0.03009, 0.03129, 0.03209):
+        network = case(*parts, duration=0.06, step=1e-4).replace({"CB.open_at": parting})
+        run, fine = run_case(network), run_case(network.replace({"simulation.step": 5e-6}))
+        reading, (exact,) = run.readings([name])[name], fine.data.read(fine.data.measures([name]))
+        assert run.check.is_resolved
+        if reading.differs(exact.value, 0.02):
+            wrong += 1
+            assert reading.finer.value == pytest.approx(exact.value, rel=0.01)
+    assert wrong
