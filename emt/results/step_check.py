@@ -113,7 +113,8 @@ class StepCheck:
         """Do waves or a knee make edges that no mode tells of?"""
         circuit = self._run.model.circuit
         return bool(
-            (circuit.waves and self._instants) or (circuit.limiters and self._run.has_clamped)
+            (circuit.waves and self._instants)
+            or (circuit.nonlinear_branches and self._run.has_clamped)
         )
 
     @cached_property

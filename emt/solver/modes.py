@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from emt.solver.companion import Companion
 from emt.solver.equations import Equations
-from emt.solver.factors import factorise
-from emt.solver.kernels.layout import Floats
+from emt.solver.factor_cache import step_responses
 
 #: A faster mode, in 1/s, counts as a jump: as a capacitor that an ideal switch shorts.
 FASTEST = 1e9
@@ -27,16 +26,15 @@ def natural_modes(
         # No mode of coils alone is faster than its quickest coil.
         return np.array([-(eq.resistance[coils] / eq.inductance[coils]).max(initial=0.0)], complex)
     companion = Companion(eq, step)
-    slots = companion.state_slots
+    slots = companion.network.state_slots
     slots = slots[(slots >= eq.histories) & (slots < eq.oscillators)]
     if len(slots) > _MOST_STATES:
         fastest = max(min(_rough_rate(eq), FASTEST), 0.1 / step)
         turn = 1j if eq.capacitance.any() else -1  # coils and resistances cannot ring
         return np.asarray(turn * np.geomspace(0.1 / step, fastest, 12), complex)
-    parts: dict[bytes, Floats] = {}
+    parts: dict[bytes, NDArray[np.float64]] = {}
     for states in switch_states:
-        factors = factorise(companion.matrix, eq.currents, eq.switching(states.tobytes()))
-        responses = companion.responses(factors, slots[:, None])
+        responses = step_responses(companion, states, slots)
         parts |= {part.tobytes(): part for part in _uncoupled(responses[:, slots])}
     # A trapezoidal step multiplies a mode by z = (1 + s h / 2) / (1 - s h / 2).
     z = np.concatenate([np.empty(0, complex), *map(np.linalg.eigvals, parts.values())])
@@ -44,7 +42,7 @@ def natural_modes(
     return np.asarray(2 / step * (z - 1) / (z + 1))
 
 
-def _uncoupled(matrix: Floats) -> Iterator[Floats]:
+def _uncoupled(matrix: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
     """Split a step's map into those of separate networks, most of which no switching alters."""
     joined = matrix != 0
     joined |= joined.T
