@@ -76,12 +76,12 @@ class StepCheck:
 
     @property
     def _allowed(self) -> float:
-        """In steps."""
-        return budget.SECONDS / self._seconds_a_step
+        """In steps: half of the budget is for a whole run, and half for its close-ups."""
+        return budget.SECONDS / 2 / self._seconds_a_step
 
     @property
     def _fewest(self) -> float:
-        return min(_FEWEST_STEPS, max(self._allowed / 30, 20))
+        return min(_FEWEST_STEPS, max(self._allowed / 15, 20))
 
     @cached_property
     def _instants(self) -> list[float]:
@@ -271,7 +271,7 @@ class StepCheck:
         measures, readings = [measure for measure, _ in pairs], [reading for _, reading in pairs]
         views = [_View(Closeups(self._run, []), readings)]
         factor = self._first_factor(pairs, whole)
-        most = max(2 * self._allowed, 100 * self._fewest) / self._run.model.steps * (factor > 1)
+        most = max(3 * self._allowed, 100 * self._fewest) / self._run.model.steps * (factor > 1)
         while True:
             closeups = self._look_closer(factor, measures)
             views.append(self._view(closeups, pairs))
@@ -336,7 +336,7 @@ class StepCheck:
         lasting = whole | (count * lives > model.steps * model.step / 4)
         affordable = self._allowed / model.steps
         has_fronts = bool(model.circuit.waves) or self._has_fronts
-        if affordable < _FEWEST_RUNS and not (self._is_auto or whole):
+        if 2 * affordable < _FEWEST_RUNS and not (self._is_auto or whole):
             has_slopes = any(_is_slope(measure) for measure, _ in pairs)
             is_exact = not (has_fronts or has_slopes) and self._resolved[lasting].all()
             if is_exact or self._hold_at_twice_the_step(pairs):

@@ -11,6 +11,7 @@ from emt.solver.factor_cache import step_responses
 
 #: A faster mode, in 1/s, counts as a jump: as a capacitor that an ideal switch shorts.
 FASTEST = 1e9
+_ROUNDING = 1e-10  # in the map of one step
 _MOST_STATES = 160  # beyond this, eigenvalues take longer than runs do
 
 
@@ -35,7 +36,9 @@ def natural_modes(
     parts: dict[bytes, NDArray[np.float64]] = {}
     for states in switch_states:
         responses = step_responses(companion, states, slots)
-        parts |= {part.tobytes(): part for part in _uncoupled(responses[:, slots])}
+        # A balanced network has the same part for each of Clarke's modes, but for rounding.
+        for part in _uncoupled(responses[:, slots]):
+            parts.setdefault((np.rint(part / _ROUNDING) + 0.0).tobytes(), part)
     # A trapezoidal step multiplies a mode by z = (1 + s h / 2) / (1 - s h / 2).
     z = np.concatenate([np.empty(0, complex), *map(np.linalg.eigvals, parts.values())])
     z = z[2 / step * np.abs(z - 1) < FASTEST * np.abs(z + 1)]
@@ -44,8 +47,7 @@ def natural_modes(
 
 def _uncoupled(matrix: NDArray[np.float64]) -> Iterator[NDArray[np.float64]]:
     """Split a step's map into those of separate networks, most of which no switching alters."""
-    joined = matrix != 0
-    joined |= joined.T
+    joined = np.abs(matrix * matrix.T) > _ROUNDING**2  # only what acts both ways moves a mode
     left = np.ones(len(matrix), bool)
     while left.any():
         part, count = np.arange(len(left)) == left.argmax(), 0
