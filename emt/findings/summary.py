@@ -1,17 +1,19 @@
 """A run or a record in tables, and as a document."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any
 
 from emt.circuit import Action
+from emt.components.names import Pole
 from emt.components.roles import Reports
 from emt.findings.cautions import table_cautions, too_short
 from emt.findings.claims import Readings, findings, stuck_poles
 from emt.findings.ratings import rating_table
-from emt.measures.events import openings
+from emt.measures.events import Event, openings
 from emt.measures.names import Measure
-from emt.measures.reading import Reading, rank
+from emt.measures.reading import Reading, largest, rank
 from emt.results.comparison import Difference
 from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
 from emt.results.recorded import Recorded
@@ -20,6 +22,7 @@ from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.units import parse
 
+_MOST_OPENINGS = 12  # of one pole
 _HEADINGS = {
     "peak": "peak",
     "peak_time": "at",
@@ -78,7 +81,7 @@ def _tables(waves: Waveforms, readings: Readings) -> list[Table]:
         _signal_table(waves, readings),
         _fault_table(waves),
         *([_closing_table(waves)] if isinstance(waves, Run) else []),
-        _breaker_table(waves),
+        _breaker_table(waves, readings),
         *([rating_table(waves)] if isinstance(waves, Run) else []),
         _voltage_table(waves, readings),
         _varistor_table(waves, readings),
@@ -131,7 +134,7 @@ def _cells(waves: Waveforms, readings: Readings, names: Sequence[str]) -> list[s
 
 def _has_zeros(waves: Waveforms, name: str, readings: Readings) -> bool:
     """Nobody waits for a zero in a current that does not flow, or in a direct one."""
-    wait = readings[f"{name}.tz"].value
+    wait = math.nan if waves.headline.is_idle(name) else readings[f"{name}.tz"].value
     if math.isinf(wait) and isinstance(waves, Run):
         return bool(waves.data.alternating(waves.headline.signal(name)))
     return not math.isnan(wait)
@@ -229,20 +232,46 @@ def _closing_table(run: Run) -> Table:
         past = [e for e in run.events if e.name == pole and e.time <= touch + 1e-12]
         has_closed = past and past[-1].action == "close" and past[-1].owner in aimed
         if has_closed and command.action == Action.CLOSE:
-            trace = run.data.trace(*run.data.look_up(pole.signal("v")))
-            voltage = abs(trace.value_at(past[-1].time))
-            voltage *= voltage > 1e-4 * abs(trace.samples).max()  # else it is the step's error
-            rows.append([pole, show(touch, "s"), show(past[-1].time, "s"), show(voltage, "V")])
+            across = _across(run, past[-1], touch, command.switch)
+            rows.append([pole, show(touch, "s"), show(past[-1].time, "s"), across])
     return Table("Closings", ["pole", "touches at", "strikes at", "across it"], rows)
 
 
-def _breaker_table(waves: Waveforms) -> Table:
-    kinds = sorted(OF_POLES, key=list(_HEADINGS).index)
-    operations = [
-        (pole, k, opening.parted)
-        for pole in waves.headline.poles
-        for k, opening in enumerate(openings(waves.events, pole))
-    ]
+def _across(run: Run, strike: Event, touch: float, switch: int) -> Cell:
+    """A pole that strikes early does so at a known voltage, which the samples need not show."""
+    name = f"{strike.pole.signal('v')}.value@{1e3 * strike.time:.2f}ms"
+    measure = run.data.measures([f"{strike.pole.signal('v')}.value@0s"])[0]
+    measure = measure._replace(name=name, at=strike.time)
+    if rdds := run.data.model.circuit.switches[switch].rdds:
+        grain = 1e-3 * run.data.rated(measure.signals[0])
+        return marked(measure, run.check.of_event(strike, lambda at: rdds * (touch - at), grain))
+    (reading,) = run.checked([measure])
+    size = abs(reading.value) * (abs(reading.value) > reading.grain)  # else it is the step's error
+    finer = reading.finer and reading.finer._replace(value=abs(reading.finer.value))
+    return marked(measure, reading._replace(value=size, finer=finer))
+
+
+def _hardest_openings(waves: Waveforms, pole: Pole, readings: Readings) -> list[int]:
+    """Number a pole's first opening, and those that give it the most of any figure."""
+    every = openings(waves.events, pole)
+    partings = [one.parted for one in every]
+    instants = (readings[of_pole(pole, kind)].at for kind in OF_POLES)
+    found = {0, *(bisect_right(partings, at) - 1 for at in instants if not math.isnan(at))}
+    rates = waves.operations.readings(pole, "rrrv")  # they have no instant
+    stuck = [k for k, one in enumerate(every) if math.isinf(one.opened)]
+    return sorted({*found, rates.index(largest(rates)), *stuck[:1]})
+
+
+def _breaker_table(waves: Waveforms, readings: Readings) -> Table:
+    kinds, title = sorted(OF_POLES, key=list(_HEADINGS).index), "Breakers"
+    operations = []
+    for pole in waves.headline.poles:
+        every = openings(waves.events, pole)
+        listed: Sequence[int] = range(len(every))
+        if len(every) > _MOST_OPENINGS:
+            listed = _hardest_openings(waves, pole, readings)
+            title = f"Breakers, the first and the hardest of over {_MOST_OPENINGS} openings"
+        operations += [(pole, k, every[k].parted) for k in listed]
     measures = [
         [waves.data.of_operation(of_pole(pole, kind), pole, k) for kind in kinds]
         for pole, k, _ in operations
@@ -251,8 +280,11 @@ def _breaker_table(waves: Waveforms) -> Table:
     rows: list[list[str]] = []
     for (pole, _, parted), row in zip(operations, measures, strict=True):
         units = ("%" if kind == "dc_share" else None for kind in kinds)
-        rows.append([pole, show(parted, "s"), *map(marked, row, waves.checked(row), units)])
-    return Table("Breakers", ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)], rows)
+        cells: list[str] = list(map(marked, row, waves.checked(row), units))
+        for kind in ("trv_time", "rrrv") * waves.headline.is_idle(pole.signal("v")):
+            cells[kinds.index(kind)] = "-"
+        rows.append([pole, show(parted, "s"), *cells])
+    return Table(title, ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)], rows)
 
 
 def _relay_table(waves: Waveforms, readings: Readings) -> Table:
@@ -267,8 +299,19 @@ def _relay_table(waves: Waveforms, readings: Readings) -> Table:
         first, *later = trips or [(next(pickups, math.inf), math.inf)]
         after = _cells(waves, readings, [f"{relay}.trip_time"])
         rows.append([relay, *(show(time, "s") for time in first), *after])
-        rows += ([relay, *(show(t, "s") for t in (*one, one[1] - waves.origin))] for one in later)
+        for number, one in enumerate(later, 2):
+            wait = _later_trip(waves, Event(one[1], relay, "trip"), number)
+            rows.append([relay, *(show(time, "s") for time in one), wait])
     return Table("Relays", ["relay", "picks up at", "trips at", "after the fault"], rows)
+
+
+def _later_trip(waves: Waveforms, trip: Event, number: int) -> str:
+    if not isinstance(waves, Run):
+        return show(trip.time - waves.origin, "s")
+    (measure,) = waves.data.measures([f"{trip.name}.trip_time"])
+    # It picks up and trips on samples.
+    reading = waves.check.of_event(trip, lambda at: at - waves.origin, 2 * waves.data.step)
+    return marked(measure._replace(name=f"{measure.name} of trip {number}"), reading)
 
 
 def per_unit_peaks(scaled: Waveforms) -> dict[str, float]:
