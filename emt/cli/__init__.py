@@ -1,17 +1,18 @@
 """The command line. Each command imports what it needs only when it runs."""
 
 import atexit
+import errno
 import gc
 import io
 import logging
-import os
 import sys
 import warnings
 
 import typer
 
 from emt.cli import explore, files, single, studies
-from emt.cli.output import complain, forget_warnings, refuse, show_warning
+from emt.cli.output import complain, forget_warnings, give_up, refuse, say, show_warning, unwritable
+from emt.cli.spelling import SPELL_OUT
 from emt.errors import EmtError, EmtWarning, InputError
 from emt.version import __version__
 
@@ -41,7 +42,7 @@ app.command()(files.example)
 
 def _version(asked: bool) -> None:
     if asked:
-        print(f"emt {__version__}")
+        say(f"emt {__version__}")
         raise typer.Exit
 
 
@@ -58,7 +59,7 @@ def main() -> None:
     """Run a command. The exit status is 0 when done, 2 for bad input, 1 for a failure."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors=SPELL_OUT)
     # Importing and compiling make millions of objects that live to the end. Looking through
     # them for garbage, again and again and once more at exit, takes a third of a short run.
     gc.set_threshold(200_000)
@@ -77,5 +78,10 @@ def main() -> None:
         complain("error: out of memory; record fewer signals, or shorten simulation.duration")
         sys.exit(1)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        give_up(sys.stdout)
+        sys.exit(1)
+    except OSError as error:  # files say so themselves; this is what the parser prints
+        if error.filename or error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EIO):
+            raise
+        refuse(unwritable(error))
         sys.exit(1)

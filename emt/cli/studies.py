@@ -195,6 +195,7 @@ def duty(
     report: options.Report = None,
     seed: options.Seed = 0,
     workers: options.Workers = None,
+    restart: options.Restart = False,
 ) -> None:
     """Search all faults at one place for a breaker's worst duties, and say if it is adequate."""
     options.check_outputs([case], (plot, suffixes.PLOTS), (report, suffixes.REPORTS))
@@ -209,20 +210,14 @@ def duty(
         except OSError as error:
             raise InputError(f"cannot be made as a folder: {error.strerror}", file=save) from None
         options.check_outputs([case], (list(paths.values()), [".toml"]))
-    with output.progress_bar("searches") as progress:
-        result = study(
-            loaded,
-            breaker,
-            fault,
-            kinds=kinds or None,
-            seed=seed,
-            workers=workers,
-            progress=progress,
-        )
-    for name, path in paths.items():
-        if worst_case := result.demands[name].case:
-            worst_case.save(path)
-    deliver(result, as_json, plot, report)
+    details = [breaker, fault, kinds, settings, seed]
+    with _Keeper("duty", case, details, None, restart, counts_points=False) as keeper:
+        with keeper.computing(workers) as resources:
+            result = study(loaded, breaker, fault, kinds=kinds or None, seed=seed, **resources)
+        for name, path in paths.items():
+            if worst_case := result.demands[name].case:
+                worst_case.save(path)
+        deliver(result, as_json, plot, report)
 
 
 class _Keeper:
@@ -235,7 +230,9 @@ class _Keeper:
         details: Sequence[object],
         files: options.Texts,
         restart: bool,
+        counts_points: bool = True,
     ) -> None:
+        self._counts_points = counts_points
         self._checkpoint: Path | None = Path(f"{files[0]}.partial") if files else None
         self._done = self._total = 0
         if self._checkpoint is None:
@@ -262,9 +259,8 @@ class _Keeper:
             self._discard()
         elif isinstance(error, KeyboardInterrupt):
             if self._checkpoint and self._done:
-                output.complain(
-                    f"stopped at {self._done:,} of {self._total:,} points; the same command resumes"
-                )
+                done = output.how_far(self._done, self._total, self._counts_points)
+                output.complain(f"stopped at {done}; the same command resumes")
             raise typer.Exit(130)
 
     def _discard(self) -> None:
@@ -273,29 +269,32 @@ class _Keeper:
                 self._checkpoint.unlink()
 
     @contextmanager
-    def computing(self, workers: int | None, scheduler: str | None) -> Iterator[dict[str, Any]]:
+    def computing(
+        self, workers: int | None, scheduler: str | None = None
+    ) -> Iterator[dict[str, Any]]:
         """Yield the arguments that tell a study where to compute and whom to tell."""
         from emt.studies.journal import OtherStudyError
 
         with ExitStack() as stack:
-            client = stack.enter_context(_connect(scheduler)) if scheduler else None
-            advance = stack.enter_context(output.progress_bar())
+            cluster = {"client": stack.enter_context(_connect(scheduler))} if scheduler else {}
+            advance = stack.enter_context(output.progress_bar(self._counts_points))
 
             def progress(done: int, total: int) -> None:
                 if done and not self._total:
-                    output.complain(f"resuming: {done:,} of {total:,} points are done")
+                    words = output.how_far(done, total, self._counts_points)
+                    output.complain(f"resuming: {words} are done")
                 self._done, self._total = done, total
                 advance(done, total)
 
             try:
-                yield {
+                yield cluster | {
                     "workers": workers,
-                    "client": client,
                     "checkpoint": self._checkpoint,
                     "progress": progress,
                 }
             except EmtError as error:
-                if self._total and self._done == self._total:  # all failed: nothing to resume
+                # All points have failed, or a search has met what it would meet again.
+                if self._total and (self._done == self._total or not self._counts_points):
                     self._discard()
                 if isinstance(error, OtherStudyError):
                     error.reason += ", as --restart does"

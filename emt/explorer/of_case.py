@@ -153,7 +153,7 @@ class OfCase:
         }
 
     def _worst(self, request: Request, tell: Tell) -> dict[str, Any]:
-        case, chosen, runs = self._changed(request), self._sliders(request), 0
+        case, chosen = self._changed(request), self._sliders(request)
         if not chosen:
             raise InputError("there is no key to search over; add a slider first")
         bounds = {one.key: (one.low, one.high) for one in chosen}
@@ -164,10 +164,8 @@ class OfCase:
             share = done / total if done < total else None
             tell(f"Trying {total:,} points", share)
 
-        def climbing(done: float) -> None:
-            nonlocal runs
-            runs += share is None and not done
-            tell(f"Climbing from the best: {runs:,} runs" if runs else "Trying points", share)
+        def climbing(_: float) -> None:
+            tell("Climbing from the best" if share is None else "Trying points", share)
 
         with _watched(climbing):
             found = worst(

@@ -5,18 +5,40 @@ whatever they have not delivered, so helpers that start slowly or fail cost no t
 """
 
 import math
+import os
 import signal
 import time
 from collections import deque
 from collections.abc import Generator, Iterable
 from concurrent.futures import Executor, Future
 from contextlib import suppress
+from functools import cache
+from multiprocessing.connection import Connection, Pipe
+from threading import Thread
 
 from emt.studies.evaluation import Evaluator, Outcome, Points
 
 _START_SECONDS = 1.5  # of work left, for each helper that is worth starting
 _IDLE_SECONDS = 30  # for which they wait for another study
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@cache
+def _lifeline() -> tuple[Connection, Connection]:
+    """Only this process holds the pipe's far end, so that closes however the process ends."""
+    return Pipe(duplex=False)
+
+
+def _serve(lifeline: Connection) -> None:
+    """Leave Ctrl-C to the study's process, and do not outlive it."""
+
+    def follow() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=follow, daemon=True).start()
 
 
 class _Helpers:
@@ -34,8 +56,8 @@ class _Helpers:
         executor: Executor = get_reusable_executor(
             count,
             timeout=_IDLE_SECONDS,
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),
+            initializer=_serve,
+            initargs=(_lifeline()[0],),
             env=_ONE_THREAD,
         )
         return executor

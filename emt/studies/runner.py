@@ -6,13 +6,14 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from importlib import import_module
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from emt.errors import Argument, InputError, SimulationError
-from emt.studies import processes
+from emt.studies import cores, processes
 from emt.studies.evaluation import Evaluator, Outcome, Points
 from emt.studies.fingerprint import Fingerprint
 from emt.studies.journal import Journal
@@ -47,15 +48,12 @@ class Runner:
         if self.client is not None:
             return max(sum(self.client.nthreads().values()), 1)
         if self.workers is None:
-            return (
-                len(os.sched_getaffinity(0))
-                if hasattr(os, "sched_getaffinity")
-                else os.cpu_count() or 1
-            )
+            return cores.available()
         if not 1 <= self.workers <= 4096:
             raise InputError(f"{self.workers} is out of range; give 1 to 4096", Argument("workers"))
         return self.workers
 
+    @cores.one_blas_thread()
     def study(
         self, evaluator: Evaluator, count: int, points: Points, identity: bytes, argument: str
     ) -> tuple[Evaluator, Outcome, list[str]]:
@@ -89,6 +87,8 @@ class Runner:
                 notes[note] = min(notes.get(note, (count, 0)), (start, order))
             return len(outcome.values)
 
+        if self.client is not None:
+            _check_releases(self.client)
         with ExitStack() as stack:
             journal = None
             if self.checkpoint is not None:
@@ -162,6 +162,22 @@ class Runner:
                 f"check that it is up, and that every worker has emt {__version__}"
             )
             raise SimulationError(reason, Argument("client")) from error
+
+
+def _check_releases(client: Any) -> None:
+    """Releases differ in their measures, and nothing in a chunk's values would show it."""
+
+    def release() -> str:  # it is sent whole, as another release cannot import it
+        try:
+            return str(import_module("emt.version").__version__)
+        except ImportError:
+            return ""
+
+    for worker, found in sorted(client.run(release).items()):
+        if found != __version__:
+            has = f"has emt {found}" if found else "has no emt"
+            reason = f"the worker at {worker} {has}; install emt {__version__} on every worker"
+            raise InputError(reason, Argument("client"))
 
 
 def _chunks(done: np.typing.NDArray[np.bool_], size: int) -> Iterator[tuple[int, int]]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,31 +12,25 @@ from emt import units
 from emt.case.description import Case, require_case
 from emt.case.keys import resolve
 from emt.components import Fault
+from emt.components.fields import PHASES
 from emt.components.names import address
-from emt.errors import Argument, InputError, placed
+from emt.errors import Argument, InputError
 from emt.measures.names import kind_of
 from emt.measures.table import FUNCTION
 from emt.measures.whole import ABOVE_TWO
 from emt.model.model import Model
 from emt.results.result import Finding, Result, Summary, Table, document, plain, show, warn
 from emt.results.run import Run, run_case
-from emt.studies import search
-from emt.studies.evaluation import Evaluator
+from emt.studies import cores, symmetry
+from emt.studies.extreme import CONFIRMED, SAME, Bounds, Search, Space, Tidy
 from emt.studies.functions import Measurable
-from emt.studies.networks import Floats
-from emt.studies.review import Checked, review, settled, telling_points
 from emt.studies.runner import Progress, Runner, check_seed
-
-Bounds = Mapping[str, Sequence[float | str]]
+from emt.studies.search import Floats
 
 PASSES_TWO = "ku passes 2, the ceiling that design practice assumes"
 
-# The answer is confirmed if half the step changes it by less than this share.
-_CONFIRMED = 2e-3
-# A best point on the brink of a jump gives way to a safer one that is at most this much lower.
-_NEARLY_AS_BAD = 0.01
-_FALLBACKS = 12
-_SAME = 2e-5  # two values that differ by no more than this share
+# Over a fault's timing, a current's peak has a few broad hills, so an eighth of the points do.
+_FEWER_FOR_A_PEAK = 3
 
 
 @dataclass(eq=False, repr=False)
@@ -180,6 +174,23 @@ def worst(
     workers, client, checkpoint, progress
         As for `sweep`. The cluster and the checkpoint serve the space-filling points.
     """
+    runner = Runner(workers, client, checkpoint, progress)
+    result = find_worst(case, bounds, measure, smallest, seed, runner)
+    warn(result.warnings)
+    return result
+
+
+@cores.one_blas_thread()
+def find_worst(
+    case: Case,
+    bounds: Bounds | None,
+    measure: Measurable | None,
+    smallest: bool,
+    seed: int,
+    runner: Runner,
+    hasty: bool = True,
+) -> Worst:
+    """Without `hasty`, it takes no symmetry for granted, and no run is coarse or cut short."""
     faults = require_case(case).faults
     if not faults and not (bounds and measure):
         raise InputError(
@@ -188,16 +199,14 @@ def worst(
     check_seed(seed)
     left_out = [] if measure else faults[0].current_groups()[1:]
     measure = measure or f"{faults[0].name}.i.ku"
-    runner = Runner(workers, client, checkpoint, progress)
     if bounds:
-        result = _Search(case, bounds, measure, smallest).run(runner, seed)
+        result = _searched(Search(case, bounds, measure, smallest, hasty), runner, seed)
     else:
-        result = _search_fault(case, faults[0], measure, smallest, runner, seed)
+        result = _search_fault(case, measure, smallest, runner, seed, hasty)
     result.warnings += (
         f'{measure}: is that of the first circuit; search the second with the measure "{group}.ku"'
         for group in left_out
     )
-    warn(result.warnings)
     return result
 
 
@@ -218,11 +227,18 @@ def fault_timing(case: Case, fault: Fault) -> dict[str, tuple[float, float]]:
 
 
 def _search_fault(
-    case: Case, fault: Fault, measure: Measurable, smallest: bool, runner: Runner, seed: int
+    case: Case, measure: Measurable, smallest: bool, runner: Runner, seed: int, hasty: bool
 ) -> Worst:
+    fault = case.faults[0]
     timing = fault_timing(case, fault)
     angle, *delays = timing
-    staged = _Search(case, timing, measure, smallest)
+
+    def over(case: Case, bounds: Bounds) -> Search:
+        search = Search(case, bounds, measure, smallest, hasty)
+        if search.is_of_current:
+            box = Space(len(bounds), search.scaled, _FEWER_FOR_A_PEAK)
+            search.smaller = (hasty and _without_repeats(search)) or box
+        return search
 
     def from_first_pole(point: Floats) -> Floats:
         """Say the same sequence with no delay on its first pole."""
@@ -231,160 +247,98 @@ def _search_fault(
             [round(point[0] + 360 * case.frequency * wait, 2) % 360, *(point[1:] - wait).round(8)]
         )
 
-    result = staged.run(runner, seed, from_first_pole)
-    at_once = case.replace(
-        {f"{fault.name}.delay": None, "simulation.step": result.case.simulation.step}
-    )
-    together = _Search(at_once, {angle: timing[angle]}, measure, smallest).run(
-        replace(runner, checkpoint=None, progress=None), seed
-    )
-    result.simultaneous, result.runs = together.value, result.runs + together.runs
-    if math.isclose(together.value, result.value, rel_tol=_SAME) and not fault.delay.earth:
-        # The delays that were found are arbitrary, as none do as much.
-        result.at, result.case = dict.fromkeys(timing, 0.0) | together.at, together.case
-        result.value, result.half_step_value = together.value, together.half_step_value
+    result = _searched(staged := over(case, timing), runner, seed, from_first_pole)
+    result.simultaneous = result.value
+    if delays or fault.delay.earth:
+        step = {"simulation.step": result.case.simulation.step}
+        at_once = over(case.replace({f"{fault.name}.delay": None} | step), {angle: timing[angle]})
+        point, *scores = at_once.run(replace(runner, checkpoint=None, progress=None), seed)
+        value, half = _values(at_once, scores)
+        result.simultaneous, result.runs = value, result.runs + at_once.runs
+        if math.isclose(value, result.value, rel_tol=SAME) and not fault.delay.earth:
+            # The delays that were found are arbitrary, as none do as much.
+            result.at = dict.fromkeys(timing, 0.0) | {angle: float(point[0])}
+            result.case = at_once.evaluator.networks.case_at(point)
+            result.value, result.half_step_value = value, half
+            result.digits = _digits(at_once, point, scores[0])
     result.warnings += (
         f"{key}: is one cycle, the latest that was tried, and a later pole is worse still; "
         "give wider bounds if that can happen"
         for key in delays
-        if staged.rises_past_bound(result.at, key)
+        if _rises_past_bound(staged, result.at, key)
     )
     result.kappa = result.simulate().data.kappas[fault.name]
     return result
 
 
-class _Search:
-    def __init__(self, case: Case, bounds: Bounds, measure: Measurable, smallest: bool) -> None:
-        self._evaluator = Evaluator(case, list(bounds), measure, ("bounds", "measure"))
-        smallest = smallest or self._evaluator.measures[0].kind.is_worst_when_soon
-        self._measure, self._sign = measure, -1.0 if smallest else 1.0
-        limits = []
-        for axis in self._evaluator.axes:
-            with case.blamed(), placed(axis.key):
-                if isinstance(bounds[axis.key], str) or len(bounds[axis.key]) != 2:
-                    raise InputError("give its lowest and its highest value")
-                limits.append([axis.quantity.check(bound) for bound in bounds[axis.key]])
-                if limits[-1][0] > limits[-1][1]:
-                    raise InputError("its lower bound is above its upper one; swap them")
-        self._low, self._high = np.array(limits, float).T
-        self._whole = np.array([axis.quantity.whole for axis in self._evaluator.axes])
+def _without_repeats(search: Search) -> Space | None:
+    """Leave out the timings that repeat another's peak, where the network is even."""
+    case = search.evaluator.case
+    fault, period = case.faults[0], 1 / case.frequency
+    by_the_clock = fault.clear_at is not None or fault.delay.earth
+    if by_the_clock or not symmetry.is_even(case, fault.name):
+        return None
+    # If all phases are faulted and all are measured, any of them can be the first.
+    any_leads = "".join(fault.poles) == PHASES and len(search.measure.signals) == len(PHASES)
 
-    def _scaled(self, unit_points: Floats) -> Floats:
-        points = np.minimum(self._low + unit_points * (self._high - self._low), self._high)
-        return np.asarray(np.where(self._whole, np.round(points), points))
+    def values(cube: Floats) -> Floats:
+        angles = symmetry.angles_of(cube[:, 0], True)
+        if len(search.keys) == 1:
+            return angles[:, None]
+        after_first = cube[:, 1:] if any_leads else 2 * cube[:, 1:] - 1
+        delays = np.column_stack([np.zeros(len(cube)), after_first])
+        delays = np.minimum(delays - delays.min(axis=1, keepdims=True), 1.0)
+        return np.column_stack([angles, delays * period])
 
-    def _score(self, points: Floats) -> Floats:
-        return np.asarray(self._sign * self._evaluator(points).values[:, 0])
+    fewer = _FEWER_FOR_A_PEAK if any_leads else _FEWER_FOR_A_PEAK - 1
+    return Space(max(len(search.keys) - 1, 1), values, fewer)
 
-    def run(
-        self, runner: Runner, seed: int, tidy: Callable[[Floats], Floats] | None = None
-    ) -> Worst:
-        cube = search.first_points(len(self._low), seed)
-        first = self._scaled(cube)
 
-        def points(start: int, end: int) -> Floats:
-            return first[start:end]
+def _searched(search: Search, runner: Runner, seed: int, tidy: Tidy | None = None) -> Worst:
+    point, score, half = search.run(runner, seed, tidy)
+    while finer := (checked := search.checked(point)).finer():
+        search.evaluator = finer
+        point, score, half = search.run(replace(runner, checkpoint=None), seed, tidy)
+    evaluator, measure = search.evaluator, search.measure
+    notes = search.notes() + checked.warnings()
+    if math.isinf(score) and not measure.kind.is_worst_when_soon:
+        notes.append(f"{measure.name}: has no value at the worst point: {measure.kind.why_never}")
+    value, half = _values(search, [score, half])
+    tried, scores = search.tried
+    return Worst(
+        measure.name,
+        measure.unit,
+        value,
+        dict(zip(search.keys, point.tolist(), strict=True)),
+        evaluator.networks.case_at(point),
+        search.runs,
+        half,
+        notes,
+        {axis.key: axis.quantity.unit for axis in evaluator.axes},
+        dict(zip(search.keys, zip(search.low, search.high, strict=True), strict=True)),
+        search.sign < 0,
+        (tried, search.sign * scores),
+        _digits(search, point, score),
+    )
 
-        self._evaluator = evaluator = settled(self._evaluator, len(first), points)
-        measure = evaluator.measures[0]
-        evaluator.check_size(len(cube), "bounds")
-        outcome = runner.run(evaluator, len(first), points, first.tobytes())
-        notes = review(evaluator, outcome, points, says_never=not measure.kind.is_worst_when_soon)
-        scores = self._sign * outcome.values[:, 0]
-        if np.isnan(scores).all():
-            reason = f"has no value at any point: {measure.kind.why_none}"
-            raise InputError(reason, measure.name, evaluator.case.file)
-        threads = runner.worker_count() if runner.client is None else 1
-        if measure.kind.is_deadline and self._sign < 0 and not np.isfinite(scores).any():
-            nearest = self._highest_peaks(cube, threads)
-            cube = np.concatenate([nearest, cube])
-            scores = np.concatenate([self._score(self._scaled(nearest)), scores])
-        cube, scores = search.refine(
-            lambda unit: self._score(self._scaled(unit)), cube, scores, threads
-        )
-        tried = self._scaled(cube)
-        point, score, half = self._confirm(tried, scores, tidy)
-        # Where the step hides a peak, the search has climbed the wrong hill, so others count too.
-        extremes, others = telling_points(outcome, points)
-        checked = Checked(evaluator, [point, *extremes], others, len(scores))
-        if finer := checked.finer():
-            self._evaluator = finer
-            return self.run(replace(runner, checkpoint=None), seed, tidy)
-        notes += checked.warnings()
-        if math.isinf(score) and not measure.kind.is_worst_when_soon:
-            notes.append(
-                f"{measure.name}: has no value at the worst point: {measure.kind.why_never}"
-            )
-        value, half = (self._sign * x if math.isfinite(x) else math.nan for x in (score, half))
-        at = {axis.key: float(x) for axis, x in zip(evaluator.axes, point, strict=True)}
-        key_units = {axis.key: axis.quantity.unit for axis in evaluator.axes}
-        return Worst(
-            measure.name,
-            measure.unit,
-            value,
-            at,
-            evaluator.networks.case_at(point),
-            len(scores),
-            half,
-            notes,
-            key_units,
-            {key: (low, high) for key, low, high in zip(at, self._low, self._high, strict=True)},
-            self._sign < 0,
-            (tried, self._sign * scores),
-            self._digits(point, score),
-        )
 
-    def rises_past_bound(self, at: Mapping[str, float], key: str) -> bool:
-        point, index = np.array(list(at.values())), list(at).index(key)
-        if point[index] < 0.999 * self._high[index]:
-            return False
-        beyond = point * np.where(np.arange(len(point)) == index, 1.05, 1)
-        here, there = self._score(np.array([point, beyond]))
-        return bool(there > here + _CONFIRMED * abs(here))
+def _values(search: Search, scores: list[float]) -> list[float]:
+    return [search.sign * score if math.isfinite(score) else math.nan for score in scores]
 
-    def _highest_peaks(self, cube: Floats, threads: int) -> Floats:
-        """Where a level is never reached, its time shows no way to go, but the peak does."""
-        evaluator = self._evaluator
-        peaks = [f"{signal.name}.peak" for signal in evaluator.measures[0].signals]
-        guide = Evaluator(evaluator.case, [axis.key for axis in evaluator.axes], peaks)
 
-        def highest(unit_points: Floats) -> Floats:
-            return np.asarray(guide(self._scaled(unit_points)).values.max(axis=1))
+def _rises_past_bound(search: Search, at: Mapping[str, float], key: str) -> bool:
+    point, index = np.array(list(at.values())), list(at).index(key)
+    if point[index] < 0.999 * search.high[index]:
+        return False
+    here = search.score(point)
+    beyond = point * np.where(np.arange(len(point)) == index, 1.05, 1)
+    return search.score(beyond) > here + CONFIRMED * abs(here)
 
-        tried, found = search.refine(highest, cube, highest(cube), threads)
-        return tried[np.argsort(-found, kind="stable")[:_FALLBACKS]]
 
-    def _digits(self, point: Floats, score: float) -> int:
-        """On the brink of a jump, as at 359.9999 degrees, a rounded point is another case."""
-        for digits in (5, 7, 9, 12):
-            rounded = np.array([[float(f"{x:.{digits}g}") for x in point]])
-            if math.isclose(float(self._score(rounded)[0]), score, rel_tol=1e-3):
-                break
-        return digits
-
-    def _confirm(
-        self, points: Floats, scores: Floats, tidy: Callable[[Floats], Floats] | None
-    ) -> tuple[Floats, float, float]:
-        """Return the best point that half the step confirms, or else the best, with its scores."""
-        order = np.argsort(-scores, kind="stable")  # NaN goes last
-        best = float(scores[order[0]])
-        near = order[
-            scores[order] >= (best - _NEARLY_AS_BAD * abs(best) if math.isfinite(best) else best)
-        ]
-        ranks = np.unique(np.geomspace(1, len(near), _FALLBACKS).astype(int) - 1)
-        answers = []
-        for index in near[ranks]:
-            point, score = points[index], float(scores[index])
-            if tidy:
-                same = float(self._score(tidy(point)[None])[0])
-                if math.isclose(same, score, rel_tol=_SAME):
-                    point, score = tidy(point), same
-            answers.append((point, score, self._at_half_step(point)))
-            if math.isclose(answers[-1][2], score, rel_tol=_CONFIRMED, abs_tol=1e-12):
-                return answers[-1]
-        return answers[0]
-
-    def _at_half_step(self, point: Floats) -> float:
-        case = self._evaluator.networks.case_at(point)
-        finer = Evaluator(case, ["simulation.step"], self._measure)
-        return float(self._sign * finer(np.array([[case.simulation.first_step / 2]])).values[0, 0])
+def _digits(search: Search, point: Floats, score: float) -> int:
+    """On the brink of a jump, as at 359.9999 degrees, a rounded point is another case."""
+    for digits in (5, 7, 9, 12):
+        rounded = np.array([float(f"{x:.{digits}g}") for x in point])
+        if math.isclose(search.score(rounded), score, rel_tol=1e-3):
+            break
+    return digits

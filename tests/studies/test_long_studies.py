@@ -1,5 +1,6 @@
 """Studies that are stopped, and studies on a cluster."""
 
+import io
 import os
 import signal
 import subprocess
@@ -12,10 +13,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import emt
 from emt.studies import processes
 from emt.studies.evaluation import Evaluator
+from emt.studies.runner import Runner
 from tests.helpers import warns
 
 STAGED = emt.load("three_stage_fault")
@@ -116,6 +119,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(cli):
         )
         assert not victims
         remote = cli(*SWEEP, "--json", "--scheduler", cluster.scheduler_address).json
+        client.run(exec, "import emt.version; emt.version.__version__ = '0.9'")
+        refused = cli(*SWEEP, "--scheduler", cluster.scheduler_address)
+    assert refused.status == 2
+    assert f"has emt 0.9; install emt {emt.__version__} on every worker" in refused.err
     assert remote["measures"] == undisturbed.to_dict()["measures"]
 
 
@@ -153,3 +160,51 @@ def test_a_study_does_without_helpers_that_do_not_deliver(trouble, monkeypatch):
     alone = emt.sweep(STAGED, *SHARES, workers=1).to_dict()
     monkeypatch.setattr("emt.studies.processes._helpers", helpers)
     assert emt.sweep(STAGED, *SHARES, workers=2).to_dict() == alone
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_helpers_do_not_outlive_a_study_that_is_killed():
+    script = """
+import os, time
+from emt.studies import processes
+executor = processes._helpers.hire(1, 100)
+helper = executor.submit(os.getpid).result()
+executor.submit(time.sleep, 600)
+print(helper, flush=True)
+time.sleep(600)
+"""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", script], **pipes) as study:
+        helper = int(study.stdout.readline())
+        study.kill()
+        try:  # the pipe ends when the last process that has it does
+            study.communicate(timeout=20)
+        except subprocess.TimeoutExpired:
+            os.kill(helper, signal.SIGKILL)
+            raise
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs control groups")
+def test_a_container_s_quota_limits_the_workers(monkeypatch):
+    quota, exists, opened = "/sys/fs/cgroup/cpu.max", os.path.exists, open
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)))
+    monkeypatch.setattr(os.path, "exists", lambda path: path == quota or exists(path))
+    monkeypatch.setattr(
+        "builtins.open",
+        lambda path, *a, **k: (
+            io.StringIO("250000 100000") if path == quota else opened(path, *a, **k)
+        ),
+    )
+    assert Runner().worker_count() == 3
+
+
+def test_blas_has_one_thread_during_a_study_and_its_own_number_after_it():
+    def threads(*_):
+        return max(one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas")
+
+    with threadpool_limits(2):
+        if threads() < 2:
+            pytest.skip("this BLAS has no threads")
+        assert emt.sweep(STAGED, {"F.at": [0.0]}, threads)["threads"].tolist() == [1]
+        assert threads() == 2

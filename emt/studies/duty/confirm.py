@@ -4,27 +4,34 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from emt.case.description import Case
 from emt.components.fields import PHASES
 from emt.components.names import Pole
 from emt.measures.events import openings
 from emt.measures.reading import Doubt, Lack, rank
+from emt.model.model import Model
 from emt.results import ratings
 from emt.results.ratings import KINDS, Stress
 from emt.results.run import Run, run_case
 from emt.results.step_check import StepCheck, round_down
 from emt.solver import fast
 from emt.studies.duty.kinds import Family
-from emt.studies.duty.search import GROUPS, LONGEST_WAIT, OF_RECOVERY, DutySearch
-from emt.studies.networks import Floats
-from emt.studies.runner import Progress
+from emt.studies.duty.plan import GROUPS, LONGEST_WAIT, OF_ARC, OF_RECOVERY, Group, group_of
+from emt.studies.duty.probes import FINER_WITHIN, SPANS
+from emt.studies.duty.runs import Steps
+from emt.studies.duty.search import SECONDS_TO_CONFIRM, DutySearch
+from emt.studies.search import Floats, at_or_below
 
 # On the brink of a jump, a finer step gives something else. A point this much lower may hold.
 _STEPS_BACK = (0.0, 1e-4, 3e-4, 8e-4, 1.5e-3)
 # By a rough count: the most for a whole search at a finer step, and for one run of it.
-_SECONDS_A_SEARCH, _SECONDS_A_RUN = 10.0, 1.0
+_SECONDS_A_SEARCH, _SECONDS_A_RUN = 2.0, 1.0
 _FAMILIES_READ_AGAIN, _MOST_REFINEMENTS = 4, 3
+_RUNS_TO_CHECK = 4  # what a run alone costs, with its checks
 _EQUAL = 1e-4
+_AS_RANKED = 1 - 2 * FINER_WITHIN  # of its score, what a whole run must give
 
 
 class Found(NamedTuple):
@@ -45,32 +52,48 @@ class Worst(NamedTuple):
 
 class Confirmer:
     def __init__(self, search: DutySearch) -> None:
-        self._search, self._trials = search, search.trials
+        self._search, self._plan, self._trials = search, search.plan, search.trials
         self._given: dict[float | None, tuple[Run, dict[str, Any]]] = {}
         #: By duty: the finer step at which only the worst few faults were read again.
         self.read_again: dict[str, float] = {}
         #: Is there a voltage that jumps at any step?
         self.jumps = False
+        #: Has a fine step from each zero on given more than a whole run at that step?
+        self._is_misled = False
+        #: The faults that have been run alone, as one is often the worst for several duties.
+        self._alone: dict[str, Run] = {}
 
-    def run(self, progress: Progress | None) -> dict[str, Worst]:
+    def run(self) -> dict[str, Worst]:
         """Search for each duty, and return its worst faults."""
+        self._search.prepare()
         found: dict[str, Worst] = {}
-        for done, group in enumerate(GROUPS):
-            if progress:
-                progress(done, len(GROUPS))
-            self._search.search(group)
-            names = [name for name, kind in KINDS.items() if kind.measure in group]
-            found |= {name: self._worst(name) for name in names}
-            for _ in range(_MOST_REFINEMENTS):
-                if not self._refine(group, {name: found[name] for name in names}):
-                    break
-                found |= {name: self._worst(name) for name in names}
+        for group in GROUPS:
+            found |= self._of_group(group)
+            self._alone.clear()
         beside = (one and self._read(one.run, "trv_time", *one[2:]) for one in found["trv_peak"])
         return found | {"trv_time": Worst(*beside)}
 
+    def _of_group(self, group: Group) -> dict[str, Worst]:
+        search, names = self._search, _names(group)
+        if self._rated(group) and search.seconds(group) > _SECONDS_A_SEARCH:
+            search.glance(group)  # a long search is not to be made at a step that will not do
+            self._choose_finer(group, self._needed(group, {n: self._worst(n) for n in names}))
+        search.search(group)
+        found = {name: self._worst(name) for name in names}
+        for _ in range(_MOST_REFINEMENTS):
+            if not self._refine(group, found):
+                break
+            found = {name: self._worst(name) for name in names}
+        return found
+
+    def _step_of(self, name: str) -> float | None:
+        steps = self._search.steps[group_of(KINDS[name].measure)]
+        return steps.fine or steps.step
+
     def _worst(self, name: str) -> Worst:
         at_once, staged = self._confirm(name, False), self._confirm(name, True)
-        run, at = self._as_given(self._search.steps[KINDS[name].measure])
+        self._plan.runs.spend(SECONDS_TO_CONFIRM)
+        run, at = self._as_given(self._step_of(name))
         given = self._read(run, name, at, "the case as given")
         faults = self._trials.given.faults
         is_plain = len(faults) == 1 and not any(faults[0].delay.given().values())
@@ -83,26 +106,27 @@ class Confirmer:
         """Return the highest point that a finer step confirms, or else the highest."""
         ranked, found = self._search.ranked[KINDS[name].measure, is_staged], list[Found]()
         ceilings = [ranked[0].score * (1 - back) for back in _STEPS_BACK] if ranked else []
-        picks = (next((k for k, p in enumerate(ranked) if p.score <= top), 0) for top in ceilings)
-        for score, family, cube in (ranked[k] for k in dict.fromkeys(picks)):
+        for index in at_or_below(np.array([point.score for point in ranked]), ceilings):
+            score, family, cube = ranked[index]
             if score < ranked[0].score * (1 - 1.2 * _STEPS_BACK[-1]):
                 break
             if one := self._run_alone(name, family, cube):
                 found.append(one)
-                if not one.stress.reading.finer:
+                if not (one.stress.reading.finer or one.stress.reading.value < _AS_RANKED * score):
                     return one
-        return found[0] if found else None
+        return max(found, key=lambda one: rank(one.stress.reading), default=None)
 
     def _run_alone(self, name: str, family: Family, cube: Floats) -> Found | None:
         """A zero is waited for, and so is the peak of a voltage that still rises."""
         trials = self._trials
         values = trials.values(family, cube[None])[0]
         timing = dict(zip(trials.keys(family), values.tolist(), strict=True))
-        for window in (self._search.window, max(self._search.window, LONGEST_WAIT)):
-            setting = family, window, self._search.steps[KINDS[name].measure]
-            run = self._run(trials.case(*setting).replace(timing))
+        for window in (self._plan.window, max(self._plan.window, LONGEST_WAIT)):
+            setting = family, window, self._step_of(name)
             at, words = trials.changes(*setting) | timing, trials.describe(family, values)
-            found = self._read(run, name, at, words)
+            if repr(at) not in self._alone:
+                self._alone[repr(at)] = self._run(trials.case(*setting).replace(timing))
+            found = self._read(run := self._alone[repr(at)], name, at, words)
             reading = found and found.stress.reading
             is_short = reading and (math.isinf(reading.value) or reading.doubt == Doubt.RISING)
             if not is_short or _seconds(run) * LONGEST_WAIT / window > _SECONDS_A_RUN:
@@ -111,7 +135,9 @@ class Confirmer:
 
     def _run(self, case: Case) -> Run:
         record = [f"{self._trials.breaker.name}.{quantity}" for quantity in "iv"]
-        return run_case(case.replace({"simulation.record": record}))
+        run = run_case(case.replace({"simulation.record": record}))
+        self._plan.runs.spend(_RUNS_TO_CHECK * _seconds(run))
+        return run
 
     def _read(self, run: Run, name: str, at: dict[str, Any], words: str) -> Found | None:
         stress = ratings.stress(run, self._trials.breaker, name, self._trials.least_current)
@@ -143,33 +169,60 @@ class Confirmer:
 
     # A finer step
 
-    def _refine(self, group: tuple[str, ...], found: dict[str, Worst]) -> bool:
-        """Search again at the step that a rated duty needs. Say whether there was one."""
+    def _rated(self, group: Group) -> list[str]:
+        """List the duties of a group that a rating hangs on."""
         rated = self._trials.breaker.rated.given().keys()
-        if not rated & {*found, *["trv_time"] * (group == OF_RECOVERY)}:
-            return False
-        wanted = [
-            name for name in found if name in rated or (name == "rrrv" and "trv_time" in rated)
-        ]
+        return [n for n in _names(group) if n in rated or (n == "rrrv" and "trv_time" in rated)]
+
+    def _needed(self, group: Group, found: dict[str, Worst]) -> float | None:
+        """Return the finer step that a rated duty needs, as far as a run at it can be afforded."""
         needs = [
             (one.stress.reading.finer.step, one.run)
-            for name in wanted
+            for name in self._rated(group)
             for one in found[name][:2]
             if one and one.stress.reading.finer
         ]
-        needs += self._past_jumps() if group == OF_RECOVERY else ()
+        needs += self._past_jumps() if group == OF_RECOVERY and self._rated(group) else ()
         if not needs:
-            return False
+            return None
         step, run = min(needs, key=lambda need: need[0])
-        finest = run.data.step * _seconds(run) / _SECONDS_A_RUN
-        if (step := max(step, round_down(2 * finest))) >= run.data.step:
-            return False
-        if self._search.counts[group] * _seconds(run) * run.data.step / step < _SECONDS_A_SEARCH:
-            self._search.search(group, step)
+        step = max(step, round_down(2 * run.data.step * _seconds(run) / _SECONDS_A_RUN))
+        return step if step < run.data.step else None
+
+    def _choose_finer(self, group: Group, step: float | None) -> bool:
+        """Make ready for a search at this step, if one can be afforded."""
+        search = self._search
+        if step and self._plan.seconds(group, Steps(step)) < _SECONDS_A_SEARCH:
+            search.choose([group], Steps(step))
+        elif step and group == OF_RECOVERY and self._can_splice(step):
+            search.choose([group], search.steps[OF_ARC]._replace(fine=step, span=SPANS[-1] * step))
         else:
-            self._search.read_again(group, step, _FAMILIES_READ_AGAIN)
-            self.read_again |= dict.fromkeys(found, step)
+            return False
         return True
+
+    def _can_splice(self, step: float) -> bool:
+        """A line that is too short for a wave at the own step is another circuit at a finer one."""
+        own = self._plan.runs.model
+        finer = Model(own.case.replace({"simulation.step": step}))
+        return not self._is_misled and len(finer.circuit.waves) == len(own.circuit.waves)
+
+    def _refine(self, group: Group, found: dict[str, Worst]) -> bool:
+        """Search again at the step that a rated duty needs. Say whether there was one."""
+        search, step = self._search, self._needed(group, found)
+        if search.steps[group].fine and not all(map(self._is_as_ranked, found.items())):
+            self._is_misled, step = True, step or search.steps[group].fine
+        if self._choose_finer(group, step):
+            search.search(group)
+        elif step:
+            search.read_again(group, step, _FAMILIES_READ_AGAIN)
+            self.read_again |= dict.fromkeys(found, step)
+        return bool(step)
+
+    def _is_as_ranked(self, duty: tuple[str, Worst]) -> bool:
+        name, worst = duty
+        ranked = (self._search.ranked[KINDS[name].measure, staged] for staged in (False, True))
+        top = max((points[0].score for points in ranked if points), default=0.0)
+        return not worst.of_all or worst.of_all.stress.reading.value >= _AS_RANKED * top
 
     def _past_jumps(self) -> Iterator[tuple[float, Run]]:
         """Yield a step that shows the rate of a voltage that seems to jump, if it has one."""
@@ -177,15 +230,19 @@ class Confirmer:
         self.jumps = False
         for family, cube in list(search.jumps.items())[:_FAMILIES_READ_AGAIN]:
             timing = zip(trials.keys(family), trials.values(family, cube[None])[0], strict=True)
-            case = trials.case(family, search.window, search.steps["rrrv"])
+            case = trials.case(family, self._plan.window, self._step_of("rrrv"))
             run = self._run(case.replace({key: float(value) for key, value in timing}))
-            measures = run.data.measures(search.names("rrrv"))
+            measures = run.data.measures(self._plan.runs.names("rrrv"))
             checked = StepCheck(run.data, is_auto=True).checked(measures, run.data.read(measures))
             for reading, counts in zip(checked, trials.interrupting(family), strict=True):
                 if counts and reading.lack == Lack.JUMPS and reading.finer:
                     yield reading.finer.step, run
                     return
                 self.jumps |= bool(counts and reading.lack == Lack.JUMPS)
+
+
+def _names(group: Group) -> list[str]:
+    return [name for name, kind in KINDS.items() if kind.measure in group]
 
 
 def _worse(first: Found | None, second: Found | None) -> Found | None:

@@ -8,6 +8,7 @@ from emt.errors import some_of
 from emt.results.ratings import KINDS
 from emt.studies.duty.faults import Trials
 from emt.studies.duty.kinds import FAULT_KINDS
+from emt.studies.duty.runs import Steps
 
 
 def about_parting(trials: Trials) -> str:
@@ -29,7 +30,7 @@ def about_parting(trials: Trials) -> str:
 
 
 def not_covered(
-    trials: Trials, read_again: Mapping[str, float], window: float, later: float
+    trials: Trials, read_again: Mapping[str, float], recovery: Steps, window: float, later: float
 ) -> Iterator[str]:
     """If the worst recovery voltage outlasts the runs' `window`, it is `later` at its highest."""
     name, case = trials.breaker.name, trials.given
@@ -60,8 +61,14 @@ def not_covered(
     if later > 0:
         yield (
             f"The recovery voltage was searched for {units.show(window, 's', 3)} after the "
-            f"parting. The worst goes on to about {units.show(later, 'V', 3)} after that, and others were "
-            "not followed; a longer simulation.duration follows all."
+            f"parting. The worst goes on to about {units.show(later, 'V', 3)} after that, and "
+            "others were not followed; a longer simulation.duration follows all."
+        )
+    if recovery.fine:
+        yield (
+            f"The faults were ranked for their recovery voltage with a step of "
+            f"{units.show(recovery.fine, 's')} only after each current zero, and the worst were "
+            "run wholly at it; set simulation.step to that for a whole search."
         )
     for step in dict.fromkeys(read_again.values()):
         duties = " and the ".join(KINDS[n].words for n in read_again if read_again[n] == step)

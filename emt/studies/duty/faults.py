@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from numpy.typing import NDArray
 from emt import units
 from emt.case.description import Case, require_case
 from emt.circuit import Action
-from emt.components import Breaker, Component, Fault
+from emt.components import Breaker, Fault
 from emt.components.fields import PHASES, text
-from emt.components.names import address, circuit_of, node_name
+from emt.components.names import circuit_of
 from emt.components.switching.fault import WEAK
 from emt.components.switching.switch import Switchgear
 from emt.errors import Argument, EmtError, InputError, placed, some_of, suggest
@@ -22,12 +23,12 @@ from emt.model.model import Model
 from emt.model.stages import Stages
 from emt.results.ratings import LEAST_INTERRUPTED
 from emt.studies.duty.kinds import FAMILIES, Family, chosen_kinds
-from emt.studies.networks import Floats
+from emt.studies.search import Floats
+from emt.studies.symmetry import angles_of, is_even
 
 #: A breaker passes a fault's current if its own rises by this: with three phases, and with fewer.
 #: An earth fault alone can raise a healthy feeder's by the root of three.
 _RISE, _UNBALANCED_RISE = 1.05, 2.0
-_OVERLAP = 1.2  # of the range of angles, so that no worst case lies on its edge
 _OF_TIMING = "closed", "clear_at", "withstand", "restrike", "delay"
 
 
@@ -66,7 +67,7 @@ class Trials:
         most = max(self._currents[family[:2]].max() for family in self.families)
         self.least_current = LEAST_INTERRUPTED * most / math.sqrt(2)
 
-    @property
+    @cached_property
     def has_other_breakers(self) -> bool:
         """Does any other switchgear open?"""
         orders = zip(self._timetable.subjects, self._timetable.commands, strict=True)
@@ -82,9 +83,7 @@ class Trials:
 
     def _turns_of(self, case: Case) -> range:
         """A fault need be tried in one phase only, and over half a cycle, where all are alike."""
-        parts = (part for part in case.components if part.name != self.fault.name)
-        is_even = case.simulation.start == "steady" and not any(map(_is_uneven, parts))
-        return range(1 if is_even else len(PHASES))
+        return range(1 if is_even(case, self.fault.name) else len(PHASES))
 
     # A fault that strikes while the breaker is closed
 
@@ -246,15 +245,20 @@ class Trials:
         """What follows a phase's letter: "2" if the fault is on the second circuit alone."""
         return "2" * all(map(circuit_of, self.fault.poles))
 
+    def at_once(self, family: Family) -> Family:
+        """Return one that stands for all that are the same fault if no pole is late."""
+        is_any_phase = len(self._turns[family.is_closed_onto]) == 1
+        phases = PHASES[: len(family.phases)] if is_any_phase else family.phases
+        return family._replace(phases=phases, late="")
+
     def is_one_point(self, family: Family) -> bool:
         return family.is_closed_onto and self.is_controlled
 
     def values(self, family: Family, cube: Floats) -> Floats:
         """Turn points of the unit cube into values of the keys."""
-        span = 180.0 if len(self._turns[family.is_closed_onto]) == 1 else 360.0
-        angles = (cube[:, 0] * _OVERLAP - (_OVERLAP - 1) / 2) * span % 360
+        angles = angles_of(cube[:, 0], len(self._turns[family.is_closed_onto]) == 1)
         if not family.is_closed_onto:
-            return np.column_stack([angles, cube[:, 1:] * self.period])
+            return np.column_stack([angles, family.padded(cube)[:, 1:] * self.period])
         if self.is_controlled:
             angles = np.full(len(cube), self.breaker.angle)
         turns = (angles - self._first_angle) / 360 - self._lead / self.period
@@ -298,23 +302,3 @@ def _named(case: Case, kind: Any, name: str | None, argument: str) -> Any:
         if name not in found:
             raise InputError(f'there is no {argument} "{name}"; {suggest(name, found)}')
     return found[name]
-
-
-def _is_uneven(part: Component) -> bool:
-    """Does it make a fault differ from one phase to another, or between half cycles?"""
-    return any(_unevenness(part))
-
-
-def _unevenness(part: Component) -> Iterator[bool]:
-    given = part.given()
-    yield bool(part.left_behind()) or given.get("phases", PHASES) != PHASES
-    yield bool(part.nodes) and part.energises()
-    for node in part.nodes:
-        yield bool(node_name(node).phase)
-    for signal in (*part.reads(), given.get("voltage")):
-        yield isinstance(signal, str) and address(signal).part not in ("", "res")
-    yield given.get("transposed") is False
-    residual = getattr(given.get("saturation"), "residual_flux", None)
-    yield bool(given.get("remanence") or (residual and any(residual.given().values())))
-    for table in given.values():
-        yield len({getattr(table, phase, None) for phase in PHASES}) > 1

@@ -3,8 +3,11 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
 from emt.components.fields import PHASES, text
 from emt.errors import Argument, InputError, placed, suggest
+from emt.studies.search import Floats
 
 #: Each in whichever phases.
 FAULT_KINDS = {
@@ -33,6 +36,10 @@ class Family(NamedTuple):
         table = str.maketrans(PHASES, PHASES[turns:] + PHASES[:turns])
         phases, late = ("".join(sorted(some.translate(table))) for some in (self.phases, self.late))
         return self._replace(phases=phases, late=late)
+
+    def padded(self, cube: Floats) -> Floats:
+        """Give points that have only an angle a zero for each delay."""
+        return np.hstack([cube, np.zeros((len(cube), 1 + len(self.late) - cube.shape[1]))])
 
     def __str__(self) -> str:
         return f"{self.phases}{'-earth' if self.earth else ' unearthed'}"

@@ -2,32 +2,25 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from emt.components.fields import PHASES
-from emt.components.names import Pole
-from emt.results.headline import of_pole
+from emt.errors import EmtError
 from emt.results.run import run_case
-from emt.studies import search
-from emt.studies.duty.faults import Trials
+from emt.studies import coarse
+from emt.studies.duty.hills import Hills, Title
 from emt.studies.duty.kinds import Family
-from emt.studies.evaluation import Evaluator, Outcome
-from emt.studies.networks import Floats
-from emt.studies.runner import Runner
+from emt.studies.duty.plan import GROUPS, OF_ARC, OF_RECOVERY, Group, Plan, Timings, Tried
+from emt.studies.duty.probes import CLIMBED, FINER_WITHIN, SIEVED, Probes, Ranking
+from emt.studies.duty.runs import Steps
+from emt.studies.search import Floats
 
-#: Measures that the same runs give.
-OF_RECOVERY = "trv_peak", "rrrv"
-GROUPS = ("peak",), ("interrupted", "dc_share"), ("arcing_time",), OF_RECOVERY
-#: How long a zero is waited for, in s.
-LONGEST_WAIT = 2.0
-
-# Each round of climbs is for the families that come this near to the best so far.
-_ROUNDS = (0.85, search.Round(4, 1.0, 5e-3)), (0.97, search.Round(2, 0.25, 1e-4))
-_FLAT = 2e-4  # a family whose first points differ by less has nothing to climb
-_FEWEST_CYCLES = 3  # after the parting
+#: What it takes to run a duty's worst faults alone and check them, beside their steps.
+SECONDS_TO_CONFIRM = 0.03
 
 
 class Point(NamedTuple):
@@ -36,163 +29,182 @@ class Point(NamedTuple):
     cube: Floats
 
 
-class _Tried(NamedTuple):
-    family: Family
-    evaluator: Evaluator
-    cube: Floats
-    values: Floats  # by point, measure and pole
-
-
 class DutySearch:
-    def __init__(self, trials: Trials, runner: Runner, seed: int) -> None:
-        self.trials, self._runner, self._seed = trials, runner, seed
-        #: How long the runs last after the parting.
-        self.window = max(trials.remaining, _FEWEST_CYCLES * trials.period)
-        #: By family: the worst points of the duties so far, which are often near the next one's.
-        self._hints: defaultdict[Family, list[Floats]] = defaultdict(list)
-        #: By measure, and by whether they have stages: the points that have it, the worst first.
-        self.ranked: dict[tuple[str, bool], list[Point]] = {}
-        #: By measure: the step that it was searched at, unless that is the case's own.
-        self.steps: dict[str, float | None] = {}
-        #: By group: how many runs it took.
-        self.counts: dict[tuple[str, ...], int] = {}
-        self.runs = 0
+    """Without `hasty`, it ranks at no coarser step than the case's own."""
+
+    def __init__(self, plan: Plan, hasty: bool = True) -> None:
+        self.plan, self.trials, self._hasty = plan, plan.trials, hasty
+        #: The points that have a value, the worst first.
+        self.ranked: dict[Title, list[Point]] = {}
         #: The faults after which a pole's voltage jumps, each with a timing that shows it.
         self.jumps: dict[Family, Floats] = {}
         #: The kinds of fault for which, at some timing, no relay opens the breaker.
         self.uncleared: dict[str, None] = {}
+        #: By group: the steps at which its worst points are found.
+        self.steps: dict[Group, Steps] = dict.fromkeys(GROUPS, Steps())
+        self._probes: dict[Group, Probes] = {}
+        self._rankings: dict[Group, Ranking] = {}
+        self._first: dict[Group, dict[Timings, Tried]] = {}
+        self._to_do = list(GROUPS)
+        #: The worst points of the duties so far, which are often near the next one's.
+        self._hints: defaultdict[Timings, list[Floats]] = defaultdict(list)
 
-    def names(self, *kinds: str) -> list[str]:
-        poles = [Pole(self.trials.breaker.name, phase) for phase in PHASES]
-        return [of_pole(pole, kind) for kind in kinds for pole in poles]
+    def prepare(self) -> None:
+        """Find how long the runs must be, and how coarse they may be."""
+        self._expect()
+        if self.trials.base.simulation.step != "auto":
+            self._keep(OF_ARC, Probes(self.plan, [OF_ARC], Steps()).tried, Steps())
+            self.choose(GROUPS, Steps())
+            return
+        for group in GROUPS:
+            case = self.trials.case(self.trials.families[0], self.plan.window_of([group]))
+            self.steps[group] = Steps(run_case(case, self.plan.runs.names(*group)).data.step)
 
-    def search(self, group: tuple[str, ...], step: float | None = None) -> None:
-        trials, before = self.trials, self.runs
-        if step is None and trials.base.simulation.step == "auto":
-            case = trials.case(trials.families[0], self._window_of(group))
-            step = run_case(case, self.names(*group)).data.step
-        self._rank(group, step, None)
-        while "arcing_time" in group and self._needs_longer():
-            self._rank(group, step, None)
-        self.counts[group] = self.runs - before
+    def choose(self, groups: Sequence[Group], steps: Steps) -> None:
+        """Take these steps for the answers."""
+        self.plan.is_spliced = bool(steps.fine)
+        probes = Probes(self.plan, groups, steps)
+        self._rankings |= probes.rankings(self._hasty)
+        for group in groups:
+            self.steps[group], self._probes[group] = steps, probes
+            self._first.pop(group, None)
 
-    def read_again(self, group: tuple[str, ...], step: float, count: int) -> None:
-        """Rank just the worst few points of each family anew, at another step."""
-        ranked = (self.ranked[kind, is_staged] for kind in group for is_staged in (False, True))
-        picks: defaultdict[Family, list[Floats]] = defaultdict(list)
-        for points in ranked:
-            best = {point.family: point.cube for point in reversed(points)}
-            for family in list(dict.fromkeys(point.family for point in points))[:count]:
-                picks[family].append(best[family])
-        self._rank(group, step, {family: np.unique(picks[family], axis=0) for family in picks})
+    def seconds(self, group: Group) -> float:
+        """Guess how long a group's search takes."""
+        if group not in self._probes:
+            self.choose([group], self.steps[group])
+        return self._probes[group].seconds(group, self._rankings[group])
 
-    def _window_of(self, group: Sequence[str]) -> float:
-        """What is read at the parting needs no more, but for the arcs that others go out in."""
-        return (
-            self.trials.period * 2 * self.trials.has_other_breakers
-            if "dc_share" in group
-            else self.window
-        )
+    def glance(self, group: Group) -> None:
+        """Rank the probes alone."""
+        self._keep(group, self._probes[group].tried, self.steps[group])
 
-    def _rank(
-        self, group: tuple[str, ...], step: float | None, picks: dict[Family, Floats] | None
-    ) -> None:
-        trials = self.trials
-        self.steps |= dict.fromkeys(group, step)
-        self.jumps = {} if group == OF_RECOVERY else self.jumps
+    def search(self, group: Group) -> None:
+        """Rank a group's faults, for answers at its `steps`."""
+        self._to_do = [group, *(other for other in self._to_do if other != group)]
+        if group not in self._probes:
+            self.choose([group], self.steps[group])
+        hills = None
+        if self._rankings[group].steps != self.steps[group]:
+            with suppress(EmtError):  # unless it is the coarse step's fault, it comes again
+                hills = self._climb(group)
+        if not hills:
+            self._rankings[group] = Ranking(self.steps[group])
+            hills = self._climb(group)
+        assert hills
+        self._to_do.remove(group)
+        self._rank(group, hills)
+
+    def read_again(self, group: Group, step: float, count: int) -> None:
+        """Rank just the worst point of a few families anew, in whole runs at another step."""
+        picks: defaultdict[Timings, list[Floats]] = defaultdict(list)
         for is_staged in (False, True):
-            families = {
-                family if is_staged else family._replace(late="")
-                for family in trials.families
-                if family.late or not is_staged
-            }
-            tried = [
-                self._try(family, group, step, picks and picks[family])
-                for family in sorted(families)
-                if trials.interrupting(family).any() or group != OF_RECOVERY
-                if picks is None or family in picks
-            ]
-            for index, kind in enumerate(group):
-                self.ranked[kind, is_staged] = self._climb(kind, index, tried, picks is None)
+            for points in (self.ranked[kind, is_staged] for kind in group):
+                best = {point.family: point.cube for point in reversed(points)}
+                for family in list(dict.fromkeys(point.family for point in points))[:count]:
+                    picks[Timings(family, is_staged)].append(best[family])
+        self.steps[group] = steps = Steps(step)
+        runs = sum(map(len, picks.values()))
+        self._expect(2 * runs * self.plan.runs.seconds(self.plan.window, steps))
+        tried = {}
+        for timings, some in picks.items():
+            cube = np.unique(some, axis=0)
+            tried[timings] = Tried(cube, self.plan.read([group], timings.family, steps, cube))
+        self._keep(group, tried, steps)
 
-    def _try(self, family: Family, group: tuple[str, ...], step: float | None, cube: Any) -> _Tried:
-        trials = self.trials
-        if cube is None:
-            # A recovery voltage can hang on which pole clears first, within a degree or two.
-            fewer = 0 if group == OF_RECOVERY and not family.late else 2
-            cube = search.first_points(1 + len(family.late), self._seed, fewer)
-            cube = (
-                cube[:1] if trials.is_one_point(family) else np.vstack([cube, *self._hints[family]])
+    def _expect(self, more: float = 0.0) -> None:
+        for group in self._to_do:
+            own = (1 + CLIMBED) * self.plan.seconds(group, self.steps[group])
+            more += self.seconds(group) if group in self._probes else own
+            more += SECONDS_TO_CONFIRM * len(group)
+            if group in self._first:
+                more -= self.plan.seconds(group, self._rankings[group].steps)
+        self.plan.runs.pace.expect(more)
+
+    def _climb(self, group: Group) -> Hills | None:
+        """Return None if the ranking's steps turn out not to serve."""
+        self._expect()
+        (rough, is_sieve), own = self._rankings[group], self.steps[group]
+        if group not in self._first:
+            self._read_first(group)
+        first = self._first.pop(group)
+        self._note(group, first)
+        if group == OF_RECOVERY and rough != own and self._hides_a_rate():
+            return None
+        hills = Hills(self.plan, group, rough).take(first)
+        if not is_sieve:
+            self._from_hints(hills)
+            if rough == own:
+                return hills
+            found = hills.finished(FINER_WITHIN if own.fine else coarse.ALIKE, own)
+            tops, least = found.tops, 1 - 2 * coarse.ALIKE
+            if own.fine or all(tops.get(t, 0.0) >= least * top for t, top in hills.tops.items()):
+                return found
+            # The coarse runs had a summit of their own, as when they pass over a grazing zero.
+            self._rankings[group] = Ranking(rough, True)
+            self._expect()
+            hills = Hills(self.plan, group, rough).take(first)
+        return self._from_hints(hills.sieved(SIEVED, own))
+
+    def _hides_a_rate(self) -> bool:
+        """A voltage that jumps at a coarse step may be the steepest at the own one."""
+        seeming, plan = dict(self.jumps), self.plan
+        for family, cube in seeming.items():
+            values = plan.read([OF_RECOVERY], family, self.steps[OF_RECOVERY], cube[None])
+            if not plan.jumping(family, values).any():
+                del self.jumps[family]
+        matters = not self.jumps or bool(self.trials.breaker.rated.trv_time)
+        return matters and len(self.jumps) < len(seeming)
+
+    def _from_hints(self, hills: Hills) -> Hills:
+        hills.visit({hill: np.array(self._hints[hill.timings]) for hill in hills.terrains})
+        hills.climb()
+        for hill, terrain in hills.terrains.items():
+            if math.isfinite(terrain.top) and not self.trials.is_one_point(hill.timings.family):
+                self._hints[hill.timings].append(terrain.points[np.nanargmax(terrain.scores)])
+        return hills
+
+    def _read_first(self, group: Group) -> None:
+        """One run of each first point serves all groups that are still to come at these steps."""
+        plan, steps = self.plan, self._rankings[group].steps
+        waiting = (one for one in self._to_do if one in self._probes and one not in self._first)
+        found: dict[Group, dict[Timings, Tried]] = {
+            one: {} for one in waiting if self._rankings[one].steps == steps
+        }
+        for timings in dict.fromkeys(timings for one in found for timings in plan.timings(one)):
+            cubes = {g: plan.first_points(g, timings) for g in found if timings in plan.timings(g)}
+            longest, batches = max(cubes.values(), key=len), []
+            for start, end in pairwise(sorted({0, *map(len, cubes.values())})):
+                groups = [one for one, cube in cubes.items() if len(cube) >= end]
+                batches.append(plan.read(groups, timings.family, steps, longest[start:end]))
+            for one, cube in cubes.items():
+                values = {k: np.concatenate([b[k] for b in batches if k in b]) for k in one}
+                found[one][timings] = Tried(cube, values)
+        self._first |= found
+
+    def _note(self, group: Group, tried: dict[Timings, Tried]) -> None:
+        """See where no relay acts, and where a voltage jumps."""
+        self.jumps = {} if group == OF_RECOVERY else self.jumps
+        for (family, _), (cube, values) in tried.items():
+            has_to_open = group == OF_ARC and self.trials.interrupting(family).any()
+            if has_to_open and np.isnan(values["arcing_time"]).all(axis=1).any():
+                self.uncleared[str(family)] = None
+            if group == OF_RECOVERY and (peaks := self.plan.jumping(family, values)).any():
+                self.jumps.setdefault(family, cube[peaks.argmax()])
+
+    def _keep(self, group: Group, tried: dict[Timings, Tried], steps: Steps) -> None:
+        self._note(group, tried)
+        self._rank(group, Hills(self.plan, group, steps).take(tried))
+
+    def _rank(self, group: Group, hills: Hills) -> None:
+        self.ranked |= {(kind, is_staged): [] for kind in group for is_staged in (False, True)}
+        for hill, terrain in hills.terrains.items():
+            pairs = zip(terrain.scores.tolist(), terrain.points, strict=True)
+            points = self.ranked[hill.title]
+            points += (
+                Point(s, hill.timings.family, cube) for s, cube in pairs if not math.isnan(s)
             )
-        case = trials.case(family, self._window_of(group), step)
-        evaluator = Evaluator(case, trials.keys(family), self.names(*group))
-        points = trials.values(family, cube)
-        evaluator.check_size(len(points), "breaker")
-        outcome = self._runner.run(evaluator, len(points), lambda start, end: points[start:end])
-        values, interrupting = self._by_pole(outcome), trials.interrupting(family)
-        if "arcing_time" in group and interrupting.any() and np.isnan(values).all(axis=2).any():
-            self.uncleared[str(family)] = None
-        if group == OF_RECOVERY:
-            peaks = values[:, 0]
-            has_no_rate = (
-                interrupting & np.isnan(values[:, 1]) & (peaks > 1e-6 * np.fmax.reduce(peaks, None))
-            )
-            if has_no_rate.any():
-                self.jumps[family] = cube[np.where(has_no_rate, peaks, 0).max(axis=1).argmax()]
-        return _Tried(family, evaluator, cube, values)
-
-    def _by_pole(self, outcome: Outcome) -> Floats:
-        for error in outcome.failures.values():
-            raise error  # a verdict with a gap in it would be none
-        self.runs += len(outcome.values)
-        return outcome.values.reshape(len(outcome.values), -1, len(PHASES))
-
-    def _scores(self, kind: str, index: int, family: Family, values: Floats) -> Floats:
-        """The DC share and the recovery voltage are those of the poles with a fault's current."""
-        counts: Any = self.trials.interrupting(family) | (kind not in ("dc_share", *OF_RECOVERY))
-        if kind == "dc_share":  # a late pole may not have struck by then
-            counts = counts & (values[:, 0] >= self.trials.least_current)
-        return np.asarray(np.fmax.reduce(np.where(counts, values[:, index], np.nan), axis=1))
-
-    def _climb(self, kind: str, index: int, tried: list[_Tried], climbs: bool) -> list[Point]:
-        known = [(one.cube, self._scores(kind, index, one.family, one.values)) for one in tried]
-        hilly = np.array(
-            [np.fmin.reduce(s) < (1 - _FLAT) * np.fmax.reduce(s) for _, s in known], bool
-        )
-        for share, round_ in _ROUNDS if climbs else ():
-            tops = np.array([np.fmax.reduce(scores) for _, scores in known])
-            for k in np.flatnonzero((tops >= share * np.fmax.reduce(tops, initial=0.0)) & hilly):
-                scorer = self._scorer(kind, index, tried[k])
-                known[k] = search.refine(scorer, *known[k], 1, [round_])
-        ranked = []
-        for one, (cube, scores) in zip(tried, known, strict=True):
-            pairs = zip(scores.tolist(), cube, strict=True)
-            ranked += [Point(s, one.family, point) for s, point in pairs if not math.isnan(s)]
-            if not np.isnan(scores).all():
-                self._hints[one.family].append(cube[np.nanargmax(scores)])
-        return sorted(ranked, key=lambda point: -point.score)
-
-    def _scorer(self, kind: str, index: int, tried: _Tried) -> Callable[[Floats], Floats]:
-        def score(cube: Floats) -> Floats:
-            outcome = tried.evaluator(self.trials.values(tried.family, cube))
-            return self._scores(kind, index, tried.family, self._by_pole(outcome))
-
-        return score
-
-    def _needs_longer(self) -> bool:
-        """Lengthen the runs to hold the longest arc and a cycle more. Say if any were too short."""
-        tops = [
-            point for staged in (False, True) for point in self.ranked["arcing_time", staged][:1]
-        ]
-        if not tops:
-            return False
-        longest, family, cube = max(tops, key=lambda point: point.score)
-        was_short = math.isinf(longest) and self.window < LONGEST_WAIT
-        if was_short:
-            case = self.trials.case(family, LONGEST_WAIT, self.steps["arcing_time"])
-            evaluator = Evaluator(case, self.trials.keys(family), self.names("arcing_time"))
-            outcome = evaluator(self.trials.values(family, cube[None]))
-            longest = 1.5 * float(np.nanmax(self._by_pole(outcome)))
-        if math.isfinite(longest):
-            self.window = max(self.window, longest + self.trials.period)
-        return was_short and math.isfinite(longest)
+            points.sort(key=lambda point: -point.score)
+        if group == OF_ARC and self.plan.hold(max(hills.tops.values(), default=0.0)):
+            self._probes.pop(OF_RECOVERY, None)
+            self._first.pop(OF_RECOVERY, None)

@@ -1,12 +1,13 @@
 """Puts a breaker's verdict together: the search, its gaps, and the warnings."""
 
 import math
+import os
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 
 from emt.case.description import Case
 from emt.errors import Caution, some_of
 from emt.measures.reading import Doubt, Lack, Reading
-from emt.model.model import Model
 from emt.results import ratings
 from emt.results.ratings import KINDS
 from emt.results.result import (
@@ -15,9 +16,12 @@ from emt.results.result import (
     step_warnings,
     warn,
 )
+from emt.studies import cores
 from emt.studies.duty import coverage
 from emt.studies.duty.confirm import Confirmer, Found, Worst
 from emt.studies.duty.faults import Trials
+from emt.studies.duty.plan import OF_RECOVERY, Plan
+from emt.studies.duty.runs import Runs
 from emt.studies.duty.search import DutySearch
 from emt.studies.duty.verdict import Demand, Duty, Judged
 from emt.studies.runner import Progress, Runner, check_seed
@@ -31,6 +35,7 @@ def duty(
     kinds: str | Iterable[str] | None = None,
     seed: int = 0,
     workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
 ) -> Duty:
     """Search every kind of fault, point on wave and delay for a breaker's worst duties.
@@ -45,20 +50,34 @@ def duty(
     kinds
         Some of "a-earth", "ab", "ab-earth", "abc" and "abc-earth", each in whichever phases. By
         default, all. The case as given is tried too.
-    seed, workers, progress
+    seed, workers
         As for `worst`.
+    checkpoint
+        A file in which runs are saved as they finish. The same call resumes from it.
+    progress
+        Called with how much of the work is done, by a rough count, and how much there is.
     """
     check_seed(seed)
-    trials = Trials(case, breaker, fault, kinds)
-    search = DutySearch(trials, Runner(workers), seed)
-    found = (confirmer := Confirmer(search)).run(progress)
+    runner = Runner(workers, None, checkpoint, progress)
+    result = find_duty(Trials(case, breaker, fault, kinds), seed, runner)
+    warn(result.warnings)
+    return result
+
+
+@cores.one_blas_thread()
+def find_duty(trials: Trials, seed: int, runner: Runner, hasty: bool = True) -> Duty:
+    """Without `hasty`, no run is at a coarser step than the case's own."""
+    with closing(runs := Runs(trials, runner, seed)):
+        runs.resume()
+        search = DutySearch(plan := Plan(runs, seed), hasty)
+        found = (confirmer := Confirmer(search)).run()
     highest = found["trv_peak"].of_all
     limits = ratings.limits(trials.breaker, highest.stress.reading.value if highest else math.nan)
     steepest, jumps = found["rrrv"].surest, bool(search.jumps or (highest and highest.stress.jumps))
     if jumps and not (steepest and steepest.stress.exceeds(limits["rrrv"] or math.inf)):
         # A jump is steeper than any rate that was found, but must not hide one that fails.
         found["rrrv"] = Worst(None, None, None)
-    notes = [*Model(trials.case(trials.families[0], 0.0)).doubts(), *trials.notes]
+    notes = [*runs.model.doubts(), *trials.notes]
     notes += (
         text for name in KINDS for text in _cautions(name, found[name], bool(limits["trv_peak"]))
     )
@@ -76,19 +95,20 @@ def duty(
     judged = {name: _judge(name, found[name], name in unsure, jumps) for name in KINDS}
     later = highest.stress.most if highest and highest.stress.reading.is_lower_bound else 0.0
     rrrv, notes = demands.pop("rrrv"), list(dict.fromkeys(notes))
-    warn(notes)
+    runs.pace.finish()
+    spliced = search.steps[OF_RECOVERY]
     return Duty(
-        case,
+        trials.given,
         trials.breaker.name,
         trials.fault.name,
         demands,
         rrrv,
         trials.parting,
-        search.runs,
+        runs.count,
         notes,
         trials.kinds,
         any(family.is_closed_onto for family in trials.families),
-        list(coverage.not_covered(trials, confirmer.read_again, search.window, later)),
+        list(coverage.not_covered(trials, confirmer.read_again, spliced, plan.window, later)),
         coverage.about_parting(trials),
         judged,
     )
@@ -130,7 +150,7 @@ def _gaps(
     after_parting = [duty for duty in KINDS if duty != "making_current"]
     if search.uncleared:
         text = (
-            f"{name}: no relay opens it for {some_of(list(search.uncleared))}, so what it would "
+            f"{name}: no relay opens it for {some_of(sorted(search.uncleared))}, so what it would "
             "have to break then is unknown; add a relay that does, or give open_at"
         )
         yield after_parting, text

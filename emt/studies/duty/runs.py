@@ -1,0 +1,140 @@
+"""Runs batches of a family's faults, and keeps what they gave so that a duty can resume."""
+
+import hashlib
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from emt.components.fields import PHASES
+from emt.components.names import Pole
+from emt.model.model import Model
+from emt.results.headline import of_pole
+from emt.solver import fast
+from emt.studies import coarse
+from emt.studies.duty.faults import Trials
+from emt.studies.duty.kinds import Family
+from emt.studies.duty.pace import Pace
+from emt.studies.duty.recovery import Recoveries
+from emt.studies.evaluation import Evaluator, Outcome
+from emt.studies.fingerprint import Fingerprint
+from emt.studies.journal import Journal
+from emt.studies.runner import Runner
+from emt.studies.search import Floats
+from emt.studies.team import Team, parts
+
+#: By kind of measure: its values, by point and pole.
+Values = dict[str, Floats]
+
+# Beside its steps, by a rough count: what any run takes, and one with a fine step from each zero.
+_SECONDS_A_RUN, _SECONDS_TO_SPLICE = 1e-4, 2e-3
+
+
+class Steps(NamedTuple):
+    """How finely to run. A `step` of None is the case's own."""
+
+    step: float | None = None
+    #: Is it only for ranking? It is then fitted to the end of the case's own run.
+    is_coarse: bool = False
+    #: The step from each current zero on, if that is another, and for how long (s).
+    fine: float = 0.0
+    span: float = 0.0
+
+
+class Batch(NamedTuple):
+    """All that decides a run, but for the fault's timing."""
+
+    family: Family
+    kinds: tuple[str, ...]
+    window: float  # how long it lasts after the parting
+    steps: Steps
+
+
+class Runs:
+    def __init__(self, trials: Trials, runner: Runner, seed: int) -> None:
+        self.trials, self.count, self.pace = trials, 0, Pace(runner.progress)
+        self._team = Team(runner.worker_count())
+        self._evaluators: dict[Batch, Callable[[Floats], Outcome]] = {}
+        self._saved: dict[int, Floats] = {}
+        self._journal, self._is_replaying = None, False
+        if runner.checkpoint is not None:
+            study = Evaluator(trials.given, trials.keys(trials.families[0]), self.names("peak"))
+            identity = f"duty {trials.kinds} {seed}".encode()
+            self._journal = Journal(runner.checkpoint, Fingerprint(study, identity), 1)
+
+    def resume(self) -> None:
+        """A search is the same each time, so it is made again, and takes what it finds saved."""
+        if self._journal:
+            self._saved = {key: outcome.values for key, outcome in self._journal.resume()}
+        self._is_replaying = bool(self._saved)
+        self.spend(0.0)
+
+    def close(self) -> None:
+        self._team.close()
+        if self._journal:
+            self._journal.close()
+
+    def spend(self, seconds: float) -> None:
+        self.pace.spend(seconds, is_told=not self._is_replaying)
+
+    def names(self, *kinds: str) -> list[str]:
+        poles = [Pole(self.trials.breaker.name, phase) for phase in PHASES]
+        return [of_pole(pole, kind) for kind in kinds for pole in poles]
+
+    @cached_property
+    def model(self) -> Model:
+        """That of any fault, which ends at the parting."""
+        return Model(self.trials.case(self.trials.families[0], 0.0))
+
+    def seconds(self, window: float, steps: Steps) -> float:
+        """Guess how long one run takes."""
+        model = self.model
+        count = (model.case.simulation.duration + window) / (steps.step or model.step)
+        if steps.fine:  # up to its last zero, it is run twice
+            count = 2 * count + len(PHASES) * (steps.span + (steps.step or model.step)) / steps.fine
+        beside = _SECONDS_TO_SPLICE if steps.fine else _SECONDS_A_RUN
+        return beside + fast.rough_seconds(model.equations, round(count))
+
+    def values(self, batch: Batch, cube: Floats) -> Values:
+        seconds = self.seconds(batch.window, batch.steps)
+        some = parts(self.trials.values(batch.family, cube), seconds)
+        keys = [_key(batch, points) for points in some]
+        new = [points for points, key in zip(some, keys, strict=True) if key not in self._saved]
+        each = map if batch.steps.fine else self._team.map
+        outcomes = each(self._evaluator(batch, len(cube)), new) if new else iter(())
+        self._is_replaying &= not new
+        found = []
+        for points, key in zip(some, keys, strict=True):
+            found.append(
+                self._saved[key] if key in self._saved else self._keep(key, next(outcomes))
+            )
+            self.count += len(points)
+            self.spend(seconds * len(points))
+        table = np.concatenate(found).reshape(len(cube), len(batch.kinds), len(PHASES))
+        return dict(zip(batch.kinds, table.swapaxes(0, 1), strict=True))
+
+    def _keep(self, key: int, outcome: Outcome) -> Floats:
+        for error in outcome.failures.values():
+            raise error  # a verdict with a gap in it would be none
+        values = outcome.values.reshape(-1, 1)
+        if self._journal:
+            self._journal.add(key, Outcome(values, {}, []))
+        return values
+
+    def _evaluator(self, batch: Batch, count: int) -> Callable[[Floats], Outcome]:
+        if batch not in self._evaluators:
+            family, kinds, window, (step, is_coarse, fine, span) = batch
+            case = self.trials.case(family, window, None if is_coarse else step)
+            case = coarse.at_step(case, step) if is_coarse and step else case
+            study = case, self.trials.keys(family), self.names(*kinds)
+            if fine:
+                self._evaluators[batch] = Recoveries(*study, fine, span)
+            else:
+                self._evaluators[batch] = evaluator = Evaluator(*study)
+                evaluator.check_size(count, "breaker")
+        return self._evaluators[batch]
+
+
+def _key(batch: Batch, points: Floats) -> int:
+    return int.from_bytes(hashlib.sha256(repr(batch).encode() + points.tobytes()).digest()[:12])
