@@ -1,4 +1,4 @@
-"""Holds seven rules on plants drawn at random, and shrinks each kind of failure to a case file."""
+"""Holds rules on plants drawn at random, and shrinks each kind of failure to a case file."""
 
 import argparse
 import multiprocessing
@@ -17,7 +17,7 @@ import emt
 from audit.examine import Failure, Outcome, examine
 from audit.plants import plant
 from audit.report import Tally
-from audit.rules import RULES
+from audit.rules import RULES, USUAL
 from audit.shrink import shrink, write
 
 _PROGRESS_SECONDS = 15
@@ -44,7 +44,7 @@ def _options(arguments: list[str]) -> argparse.Namespace:
     add = parser.add_argument
     add("--seed", type=int, default=0, metavar="S", help="another one gives other plants")
     add("--draws", metavar="TEXT", help="seeds what the rules draw; a shrunk file names its own")
-    add("--rules", type=_rules, default=list(RULES), metavar="1,2", help="default: all")
+    add("--rules", type=_rules, default=list(USUAL), metavar="1,2", help="default: 1 to 7")
     add("--workers", type=_count, default=os.cpu_count() or 1, metavar="W", help="default: cores")
     add("--shrink", type=_count, default=1, metavar="N", help="plants for each kind of failure")
     add("--no-shrink", action="store_true", help="report failures, and write no files")

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import emt
 from audit.dice import Dice
-from audit.rules import GIVES_A_RESULT, RULES
+from audit.rules import GIVES_A_RESULT, RULES, USUAL
 from audit.trial import Check, Trial
 
 
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
     seconds: dict[int, float]  # of the processor, by rule
 
 
-def examine(case: emt.Case, seed: str, rules: Iterable[int] = RULES) -> Outcome:
+def examine(case: emt.Case, seed: str, rules: Iterable[int] = USUAL) -> Outcome:
     """`seed` decides what the rules draw: keys, measures, faults and changes."""
     trial, applied, seconds = Trial(case, Dice(seed)), Counter[tuple[int, str]](), {}
     failures: dict[tuple[int, str], Failure] = {}

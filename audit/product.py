@@ -14,6 +14,11 @@ from emt.components import KINDS
 from emt.measures.table import KINDS as _MEASURES
 from emt.model.model import Model
 from emt.results.run import run_case
+from emt.studies.duty.faults import Trials
+from emt.studies.duty.study import find_duty
+from emt.studies.extreme import Bounds
+from emt.studies.runner import Runner
+from emt.studies.worst import find_worst
 
 COMPONENT_KINDS = tuple(KINDS)
 MEASURES = tuple(_MEASURES)
@@ -27,6 +32,15 @@ class Printed(NamedTuple):
 def unchecked_run(case: emt.Case) -> emt.Run:
     """Return the waveforms, without the cost of the check of the step."""
     return run_case(case)
+
+
+def worst_at_own_step(case: emt.Case, bounds: Bounds | None, measure: str) -> emt.Worst:
+    """Search in whole runs, and with no symmetry."""
+    return find_worst(case, bounds, measure, False, 0, Runner(workers=1), hasty=False)
+
+
+def duty_at_own_step(case: emt.Case, breaker: str, fault: str, kind: str) -> emt.Duty:
+    return find_duty(Trials(case, breaker, fault, kind), 0, Runner(workers=1), hasty=False)
 
 
 def emt_run(case: emt.Case, measures: list[str]) -> Printed:

@@ -34,11 +34,11 @@ class Tally:
         return len({name for name, _ in rows})
 
     def lines(self) -> Iterator[str]:
-        yield f"{'rule':<36}{'applied to':>11}{'checks':>9}{'failed':>8}{'s a plant':>11}"
+        yield f"{'rule':<37}{'applied to':>11}{'checks':>9}{'failed':>8}{'s a plant':>11}"
         for rule in sorted(self.seconds):
             checks = sum(count for kind, count in self.checks.items() if kind[0] == rule)
             yield (
-                f"{rule}. {RULES[rule].words:<33}{self.applied[rule]:>11,}{checks:>9,}"
+                f"{rule}. {RULES[rule].words:<34}{self.applied[rule]:>11,}{checks:>9,}"
                 f"{self.failed(rule):>8,}{self.seconds[rule] / self.plants:>11.2f}"
             )
         for (rule, topic), rows in sorted(self.failures.items()):

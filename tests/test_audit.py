@@ -14,7 +14,7 @@ from audit.dice import Dice
 from audit.examine import examine
 from audit.figures import Figure, figures, tables
 from audit.plants import FAMILIES, plant
-from audit.rules import RULES, crests, variants
+from audit.rules import RULES, USUAL, crests, variants
 from audit.rules.prospective import prospective_case
 from audit.shrink import shrink
 from audit.trial import Trial
@@ -58,7 +58,7 @@ def test_plants_keep_every_rule(first):
         applied.update({rule for rule, _ in outcome.applied})
         broken += [f"plant {number}, rule {f.rule}: {f.check.complaint}" for f in outcome.failures]
     assert broken == []
-    assert {rule: applied[rule] for rule in RULES if applied[rule] < 4} == {}
+    assert {rule: applied[rule] for rule in USUAL if applied[rule] < 4} == {}
 
 
 @cache
@@ -216,6 +216,23 @@ def test_rule_5_catches_a_duty_that_tries_too_mild_a_fault(monkeypatch):
         (5, "breaking_current beside the case's own run"),
         (5, "breaking_current beside a random fault"),
     } <= set(failures(bay(), 5))
+
+
+def test_rule_8_catches_a_search_that_falls_short_by_three_in_a_thousand(monkeypatch):
+    for name in ("worst", "duty"):
+        real = getattr(emt, name)
+        monkeypatch.setattr(
+            emt,
+            name,
+            lambda case, *a, real=real, **k: real(
+                case.replace({"grid.voltage": 109.67e3}), *a, **k
+            ),
+        )
+    monkeypatch.setattr("audit.rules.searches._KINDS", ["ab"])
+    monkeypatch.setattr("audit.rules.searches._MEASURES", ["CB.i.peak"])
+    found = {topic for _, topic in failures(bay(phases="a"), 8)}
+    assert {"the worst", "the duty's breaking_current"} <= found
+    assert "the duty's dc_share" not in found
 
 
 def test_rule_6_catches_a_mark_unless_a_warning_names_it(monkeypatch):

@@ -14,6 +14,7 @@ from audit.trial import Check, Trial
 # A search costs far more for each pole that may be late, so those kinds come up less often.
 _KINDS = {"a-earth": 0.46, "ab": 0.46, "ab-earth": 0.035, "abc": 0.035, "abc-earth": 0.01}
 _SECOND_KIND = 0.1
+_RATED = 0.15  # ratings only send a search on to finer steps, which costs several times as much
 _TOLERANCE = 0.02  # the check of the step allows each of the two runs 1 %
 _COLUMNS = {
     "breaking_current": "AC, RMS",
@@ -30,12 +31,14 @@ def duty_covers_each_fault(trial: Trial) -> Iterator[Check]:
     case = trial.case
     if not {BREAKER, FAULT} <= {part.name for part in case.components}:
         return
-    kinds = _draw_kinds(trial)
+    kinds, is_rated = _draw_kinds(trial), trial.dice.between("rated") < _RATED
+    searched = case if is_rated else case.replace({f"{BREAKER}.rated": None})
     try:
-        duty = emt.duty(case, BREAKER, FAULT, kinds=kinds, workers=1)
+        duty = emt.duty(searched, BREAKER, FAULT, kinds=kinds, workers=1)
     except emt.InputError:  # as when no such fault's current passes the breaker
         return
     options = f"--breaker {BREAKER} --fault {FAULT} --kinds {','.join(kinds)}"
+    options += f" --set {BREAKER}.rated=" * (not is_rated)
     least = _CLEARLY_A_FAULT * max(duty.duties["breaking_current"].staged, _three_phase(case))
     runs = [("the case's own run", trial, "")]
     if changes := _draw_fault(trial, kinds[0]):

@@ -1,0 +1,68 @@
+"""Rule 8: a search's shortcuts leave it as high as the same search at the case's own step."""
+
+import math
+from collections.abc import Iterator
+
+import emt
+from audit import product
+from audit.cases import step_of
+from audit.plants import BREAKER, FAULT
+from audit.trial import Check, Trial
+
+_TOLERANCE = 0.002
+_AT_OTHER_STEPS = 0.02  # if each has gone to a finer step of its own, which is good for 1 %
+_STEPS_A_CYCLE = 400  # at the plants' own steps, a coarser one would seldom be worth it
+_KINDS = "a-earth", "ab", "ab-earth", "abc", "abc-earth"
+_OF_VOLTAGE = f"{BREAKER}.v.peak"
+_MEASURES = f"{FAULT}.i.ku", f"{BREAKER}.i.peak", f"{BREAKER}.i.a.peak", _OF_VOLTAGE
+
+
+def searches_lose_nothing(trial: Trial) -> Iterator[Check]:
+    if {BREAKER, FAULT} <= {part.name for part in trial.case.components}:
+        step = min(step_of(trial.case), float(f"{trial.cycle / _STEPS_A_CYCLE:.1g}"))
+        case, options = (
+            trial.case.replace({"simulation.step": step}),
+            f"--set simulation.step={step}",
+        )
+        yield from _of_worst(case, trial.dice.pick("searched measure", _MEASURES), options)
+        yield from _of_duty(case, trial.dice.pick("searched kind", _KINDS), options)
+
+
+def _of_worst(case: emt.Case, measure: str, options: str) -> Iterator[Check]:
+    # Over all delays too, a voltage's peak takes ten times the runs.
+    bounds = {f"{FAULT}.at": (0.0, 1 / case.frequency)} if measure == _OF_VOLTAGE else None
+    options += "".join(f" --vary {key}=0:{high}" for key, (_, high) in (bounds or {}).items())
+    try:
+        whole = product.worst_at_own_step(case, bounds, measure)
+    except emt.InputError:  # as when the fault is closed onto, and has no timing
+        return
+    found, options = emt.worst(case, bounds, measure, workers=1), f"--measure {measure} {options}"
+    for topic, value, known in (
+        ("the worst", found.value, whole.value),
+        ("the worst with no delays", found.simultaneous or 0.0, whole.simultaneous or 0.0),
+    ):
+        yield Check(topic, _shortfall(measure, value, known, _TOLERANCE), "worst", options)
+
+
+def _of_duty(case: emt.Case, kind: str, options: str) -> Iterator[Check]:
+    try:
+        whole = product.duty_at_own_step(case, BREAKER, FAULT, kind)
+    except emt.InputError:  # as when no such fault's current passes the breaker
+        return
+    found = emt.duty(case, BREAKER, FAULT, kinds=kind, workers=1)
+    options = f"--breaker {BREAKER} --fault {FAULT} --kinds {kind} {options}"
+    for name, known in whole.demands.items():
+        if name != "trv_time":  # that is only the instant of the worst peak
+            one = found.demands[name]
+            steps = {step_of(each.case) for each in (one, known) if each.case}
+            share = _AT_OTHER_STEPS if len(steps) > 1 else _TOLERANCE
+            for column in ("simultaneous", "staged"):
+                values = getattr(one, column), getattr(known, column)
+                complaint = _shortfall(f"the {column} {name}", *values, share)
+                yield Check(f"the duty's {name}", complaint, "duty", options)
+
+
+def _shortfall(words: str, value: float, known: float, share: float) -> str:
+    if math.isnan(known) or value >= (1 - share) * known:
+        return ""
+    return f"{words} is {value:.6g}, but {known:.6g} when searched wholly at the case's own step"
