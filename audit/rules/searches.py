@@ -10,9 +10,9 @@ from audit.plants import BREAKER, FAULT
 from audit.trial import Check, Trial
 
 _TOLERANCE = 0.002
-_AT_OTHER_STEPS = 0.02  # if each has gone to a finer step of its own, which is good for 1 %
 _STEPS_A_CYCLE = 400  # at the plants' own steps, a coarser one would seldom be worth it
-_KINDS = "a-earth", "ab", "ab-earth", "abc", "abc-earth"
+# A kind with late poles costs several times as much, so it comes up less often.
+_KINDS = *["a-earth", "ab"] * 3, "ab-earth", "abc", "abc", "abc-earth"
 _OF_VOLTAGE = f"{BREAKER}.v.peak"
 _MEASURES = f"{FAULT}.i.ku", f"{BREAKER}.i.peak", f"{BREAKER}.i.a.peak", _OF_VOLTAGE
 
@@ -41,28 +41,27 @@ def _of_worst(case: emt.Case, measure: str, options: str) -> Iterator[Check]:
         ("the worst", found.value, whole.value),
         ("the worst with no delays", found.simultaneous or 0.0, whole.simultaneous or 0.0),
     ):
-        yield Check(topic, _shortfall(measure, value, known, _TOLERANCE), "worst", options)
+        yield Check(topic, _shortfall(measure, value, known), "worst", options)
 
 
 def _of_duty(case: emt.Case, kind: str, options: str) -> Iterator[Check]:
+    case = case.replace({f"{BREAKER}.rated": None})  # ratings would send both on to finer steps
     try:
         whole = product.duty_at_own_step(case, BREAKER, FAULT, kind)
     except emt.InputError:  # as when no such fault's current passes the breaker
         return
     found = emt.duty(case, BREAKER, FAULT, kinds=kind, workers=1)
-    options = f"--breaker {BREAKER} --fault {FAULT} --kinds {kind} {options}"
+    options = f"--breaker {BREAKER} --fault {FAULT} --kinds {kind} {options} --set {BREAKER}.rated="
     for name, known in whole.demands.items():
         if name != "trv_time":  # that is only the instant of the worst peak
             one = found.demands[name]
-            steps = {step_of(each.case) for each in (one, known) if each.case}
-            share = _AT_OTHER_STEPS if len(steps) > 1 else _TOLERANCE
             for column in ("simultaneous", "staged"):
                 values = getattr(one, column), getattr(known, column)
-                complaint = _shortfall(f"the {column} {name}", *values, share)
+                complaint = _shortfall(f"the {column} {name}", *values)
                 yield Check(f"the duty's {name}", complaint, "duty", options)
 
 
-def _shortfall(words: str, value: float, known: float, share: float) -> str:
-    if math.isnan(known) or value >= (1 - share) * known:
+def _shortfall(words: str, value: float, known: float) -> str:
+    if math.isnan(known) or value >= (1 - _TOLERANCE) * known:
         return ""
     return f"{words} is {value:.6g}, but {known:.6g} when searched wholly at the case's own step"
