@@ -1,6 +1,5 @@
 """Rule 8: a search's shortcuts leave it as high as the same search at the case's own step."""
 
-import math
 from collections.abc import Iterator
 
 import emt
@@ -9,7 +8,7 @@ from audit.cases import step_of
 from audit.plants import BREAKER, FAULT
 from audit.trial import Check, Trial
 
-_TOLERANCE = 0.002
+_TOLERANCE, _NOISE = 0.002, 1e-6
 _STEPS_A_CYCLE = 400  # at the plants' own steps, a coarser one would seldom be worth it
 # A kind with late poles costs several times as much, so it comes up less often.
 _KINDS = *["a-earth", "ab"] * 3, "ab-earth", "abc", "abc", "abc-earth"
@@ -62,6 +61,6 @@ def _of_duty(case: emt.Case, kind: str, options: str) -> Iterator[Check]:
 
 
 def _shortfall(words: str, value: float, known: float) -> str:
-    if math.isnan(known) or value >= (1 - _TOLERANCE) * known:
+    if not known > _NOISE or value >= (1 - _TOLERANCE) * known:
         return ""
     return f"{words} is {value:.6g}, but {known:.6g} when searched wholly at the case's own step"

@@ -147,13 +147,17 @@ def _simplex(
             return
         centre = corners[:-1].mean(axis=0)
         away = centre - corners[-1]
-        reach, (found,) = 1.0, (yield (centre + away)[None])
+        # The contraction is often wanted next, and another point costs less than another batch.
+        found, inner = yield centre + np.outer([1.0, -0.5], away)
+        reach = 1.0
         if found > heights[0]:
             (further,) = yield (centre + 2 * away)[None]
             reach, found = (2.0, further) if further > found else (reach, found)
         elif found <= heights[-2]:
-            reach, to_beat = (0.5, found) if found > heights[-1] else (-0.5, heights[-1])
-            (found,) = yield (centre + reach * away)[None]
+            if found > max(inner, heights[-1]):
+                reach, to_beat, (found,) = 0.5, found, (yield (centre + away / 2)[None])
+            else:
+                reach, to_beat, found = -0.5, heights[-1], inner
             if found <= to_beat:
                 corners = (corners + corners[0]) / 2
                 heights[1:] = yield corners[1:]

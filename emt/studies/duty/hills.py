@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emt.studies import search
-from emt.studies.duty.plan import Group, Plan, Timings, Tried
+from emt.studies.duty.plan import OF_RECOVERY, Group, Plan, Timings, Tried
 from emt.studies.duty.runs import Steps
 from emt.studies.search import Floats, Round, Terrain
 
@@ -19,6 +19,7 @@ Title = tuple[str, bool]
 # Each round of climbs is for the families that come this near to the best so far.
 _ROUNDS = (0.85, Round(4, 1.0, 2e-3, 1e-3)), (0.97, Round(2, 0.25, 1e-4, 5e-5))
 _FLAT = 2e-4  # a family whose points differ by less has nothing to climb
+_TEETH = 16
 _SUMMITS = 3  # of each terrain, that are read again at other steps
 
 
@@ -67,9 +68,15 @@ class Hills:
         for share, round_ in _ROUNDS:
             self.advance(share, round_, self._hilly())
 
-    def _hilly(self) -> set[Hill]:
-        pairs = self.terrains.items()
-        return {hill for hill, one in pairs if np.fmin.reduce(one.scores) < (1 - _FLAT) * one.top}
+    def _hilly(self, near_the_best: bool = True) -> set[Hill]:
+        """Leave out the flat ones, and those that vary far less than they lack of the best."""
+        tops, found = self.tops, set()
+        for hill, terrain in self.terrains.items():
+            if math.isfinite(top := terrain.top):
+                rise = top - np.fmin.reduce(terrain.scores)
+                if rise > _FLAT * top and (top + rise / 2 >= tops[hill.title] or not near_the_best):
+                    found.add(hill)
+        return found
 
     def sieved(self, share: float, steps: Steps) -> "Hills":
         """Return each terrain's summits and this share of its best points, at other steps."""
@@ -93,10 +100,12 @@ class Hills:
             for hill, terrain in self.terrains.items():
                 if terrain.top >= (least := (1 - 2 * error) * tops.get(hill.title, math.nan)):
                     listed = terrain.shortlist(_SUMMITS, least)
+                    if self._group == OF_RECOVERY and not steps.fine:
+                        listed = np.concatenate([listed, _beside(listed[0])])
                     cubes[hill] = listed[[(hill, one.tobytes()) not in asked for one in listed]]
                     asked.update((hill, one.tobytes()) for one in listed)
             other.visit(cubes, self)
-            new = {hill for hill in self._hilly() if len(cubes.get(hill, ()))}
+            new = {hill for hill in self._hilly(False) if len(cubes.get(hill, ()))}
             other.advance(1 - 2 * error, Round(1, 20 * error, error / 10, error / 10), new)
             found = other.tops
             tops = {title: found.get(title, 0.0) for title in tops}
@@ -127,3 +136,13 @@ class Hills:
         scores = {kind: plan.scores(kind, family, values) for kind in self._group}
         spans = pairwise([0, *accumulate(map(len, cubes))])
         return [scores[hill.kind][slice(*span)] for hill, span in zip(hills, spans, strict=True)]
+
+
+def _beside(point: Floats) -> Floats:
+    """Return points within a coarse step of its angle.
+
+    Just after a jump, a peak hangs on where the samples fall, which makes a tooth for each step.
+    """
+    points = np.tile(point, (_TEETH, 1))
+    points[:, 0] = np.clip(point[0] + np.linspace(-0.01, 0.01, _TEETH), 0, 1)
+    return points
