@@ -114,7 +114,9 @@ def _can_excite_itself(eq: Equations, motor: Infeed[Cage], highest: HighestFlux)
 def started(wiring: Wiring, eq: Equations, first: Phasors, later: Phasors) -> list[str]:
     """Name the motors that are at rest in the first solution, and can run up in the later one."""
     terminals = Terminals(eq, eq.circuit.motors)
-    are_started = (terminals.emfs(first) == 0) & (np.abs(terminals.read(later)[0]) > _LOW / 2)
+    if not (are_at_rest := terminals.emfs(first) == 0).any():
+        return []
+    are_started = are_at_rest & (np.abs(terminals.read(later)[0]) > _LOW / 2)
     motors = compress(eq.circuit.motors, are_started)
     return wiring.owners(motor.emfs[0] for motor in motors if math.isfinite(motor.data.inertia))
 

@@ -194,10 +194,10 @@ class Model:
     @cached_property
     def prefault(self) -> Phasors:
         with self.explained():
-            system = PhasorSystem(self.equations, self.first_states, self.case.frequency)
+            eq, states, frequency = self.equations, self.first_states, self.case.frequency
             if not self.circuit.infeeds:
-                return system.driven()
-            self._flow = LoadFlow(system)
+                return PhasorSystem(eq, states, frequency).driven()
+            self._flow = LoadFlow(PhasorSystem(eq.for_load_flow(states), states, frequency))
             return self._flow.solve()
 
     def faulted(self, states: NDArray[np.uint8]) -> Phasors:

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emt import by_point
+from emt.by_point.maths import largest
 from emt.circuit import Action
 from emt.compiled import Flags, Floats, Ints, Records
-from emt.components.names import COMBINATIONS
 from emt.measures import course
 from emt.measures.event_table import CLOSE, EventTable
-from emt.measures.names import Measure, Signal
+from emt.measures.names import FILTERS, Measure, Signal
 from emt.measures.table import Applies
 from emt.measures.traces import SAME, Traces
 from emt.model.model import Model
@@ -22,6 +22,7 @@ from emt.model.stages import Stages
 from emt.model.switchgear import TRICKLE
 from emt.model.timetable import Timetable
 from emt.results import prospective
+from emt.results.filters import Filters
 from emt.results.history import History, nature
 from emt.results.replay import events_of
 from emt.results.signals import span_of
@@ -29,7 +30,7 @@ from emt.results.signals import span_of
 
 @dataclass(eq=False)
 class Points:
-    """Only linear signals can be read: those that are stored or tallied, and sums of them."""
+    """It can read the signals that are stored or tallied, and what `Filters` makes of them."""
 
     model: Model
     timetable: Timetable
@@ -61,7 +62,7 @@ class Points:
         """Of a group, the largest counts, or the soonest of a deadline."""
         kind, found = measure.kind, []
         for signal in measure.signals:
-            if kind.applies == Applies.RELAY or kind.fits(self.model.wiring.unit(signal.name)):
+            if kind.applies == Applies.RELAY or kind.fits(self._unit(signal)):
                 found.append(self._values_of(measure, traces(signal)))
         if not found:
             return np.full(len(self.origins), math.nan)
@@ -71,6 +72,10 @@ class Points:
             found
         )  # one that got there too early goes before one that never did
         return np.where(np.isinf(soonest) & np.isnan(found).any(axis=0), math.nan, soonest)
+
+    def _unit(self, signal: Signal) -> str:
+        own = FILTERS.get(signal.filter)
+        return self.model.wiring.unit(signal.stored[0]) if own is None else own
 
     def _values_of(self, measure: Measure, traces: Traces) -> Floats:
         window, at = span_of(measure, 0.0, self.model.steps * self.model.step, self.model.step)
@@ -86,7 +91,7 @@ class Points:
         floor = 0.0 if is_relay else self.at_points(self.model.floor(signal.stored[0]))
         return Traces(
             self.time,
-            self._samples(signal) if is_kept else np.empty((len(self.origins), 0)),
+            self._filters.samples(signal) if is_kept else np.empty((len(self.origins), 0)),
             self.model.step,
             self.model.case.frequency,
             self.origins,
@@ -97,14 +102,25 @@ class Points:
             tallied=self.tallied.get(signal.name),
         )
 
-    def _samples(self, signal: Signal) -> Floats:
-        if not signal.part:
-            return self.stored[signal.source]
-        a, b, c = (
-            w * self.stored[name]
-            for w, name in zip(COMBINATIONS[signal.part], signal.stored, strict=True)
+    @property
+    def _filters(self) -> Filters:
+        cycle = 1 / (self.model.case.frequency * self.model.step)
+        return Filters(
+            self.stored,
+            lambda name, count: self.past(name, count, self.stored[name][:, 0]),
+            cycle,
+            0.0,
         )
-        return a + b + c
+
+    def past(self, name: str, count: int, firsts: Floats) -> Floats:
+        """Return a stored signal's samples from before its first ones."""
+        samples = self.model.start.past(self.model.form(name), count + 1, 1)
+        samples = (
+            samples[self.timetable.networks] if samples.ndim > 1 else samples + 0 * firsts[:, None]
+        )
+        # A machine's readings and a residual flux were constant, and are in no phasor.
+        is_phasor = self.model.wiring.unit(name) in ("V", "A")
+        return samples[:, :-1] + (0 if is_phasor else firsts[:, None] - samples[:, -1:])
 
     def at_points(self, number: Any) -> Any:
         return by_point.at_points(number, self.timetable.networks)
@@ -173,6 +189,8 @@ class _Settings(NamedTuple):
         return np.take(either, self.points.was_beyond_level.astype(int), axis=0)
 
     def rated(self) -> Any:
+        if not self.signal.is_linear:
+            return math.nan
         return self.points.at_points(self.points.model.rated_amplitude(self.signal.name))
 
     def amplitudes(self, instants: Floats) -> Floats:
@@ -193,7 +211,8 @@ class _Settings(NamedTuple):
         return np.where(is_wanted, found, math.nan)
 
     def disturbed(self) -> tuple[Floats, Floats]:
-        points, same, names = self.points, SAME * self.points.model.step, [self.signal.name]
+        points, same = self.points, SAME * self.points.model.step
+        names = [self.signal.name] if self.signal.is_linear else self.signal.stored
         times = np.column_stack([points.events.times, np.full(len(points.origins), -math.inf)])
         is_apart = times[:, 1:] > times[:, :-1] + same
         marks = np.isfinite(points.events.times) * (1 + is_apart)
@@ -204,14 +223,17 @@ class _Settings(NamedTuple):
             spans = switchgear.disturbed(names)
             edges = np.reshape(spans, (-1, 2))
             columns = np.where(edges < 0, -1, times[point, :-1].searchsorted(edges - same))
-            ends = (end for _, end in spans if points.model.circuit.infeeds)
-            return columns, max((switchgear.steady(names[0], end) for end in ends), default=0.0)
+            ends = [end for _, end in spans if points.model.circuit.infeeds]
+            return columns, largest(
+                0.0, *(switchgear.steady(n, end) for n in names for end in ends)
+            )
 
         groups = points.by_history(("disturbed", *names), marks, find)
         edges = np.full((len(times), max(len(columns) for _, (columns, _) in groups), 2), math.inf)
         most = np.zeros(len(times))
         for group, (columns, steady) in groups:
-            edges[group, : len(columns)], most[group] = times[group][:, columns], steady
+            edges[group, : len(columns)] = times[group][:, columns]
+            most[group] = by_point.at_points(steady, points.timetable.networks[group])
         starts, ends = edges[..., 0], edges[..., 1]
         if points.model.circuit.infeeds:
             ends = course.while_flowing(points.traces(self.signal), ends, TRICKLE * most)
@@ -219,5 +241,6 @@ class _Settings(NamedTuple):
 
     def undisturbed(self, instants: Floats) -> Traces:
         # Its fellow phases are likely to be asked for next.
-        names = [name for name in self.signal.fellows if name in self.points.stored]
+        fellows = self.signal.stored if self.signal.part else self.signal.fellows
+        names = [name for name in fellows if name in self.points.stored]
         return self.points.undisturbed(names, instants).traces(self.signal)

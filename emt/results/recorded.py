@@ -159,7 +159,7 @@ class Recorded(Signals):
         if self.cycle >= len(self.time) or not signal.is_linear:
             return math.nan
         fellows = [signal] if signal.part else self.fellows(signal)
-        return math.sqrt(2) * float(max(abs(self._phasor(fellow)[0]) for fellow in fellows))
+        return math.sqrt(2) * float(max(abs(self.filters.phasor(fellow)[0]) for fellow in fellows))
 
     def undisturbed(self, signal: Signal, instant: float) -> Traces:
         """A record can only end each stretch where its course changes."""

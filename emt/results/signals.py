@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt import units
-from emt.circuit import sequence_part
-from emt.components.names import COMBINATIONS, SEQUENCE_NAMES, Pole
+from emt.components.names import Pole
 from emt.errors import InputError, in_file
-from emt.measures import parts, sliding
+from emt.measures import parts
 from emt.measures.envelopes import Envelopes, over_time
 from emt.measures.events import STATE_CHANGES, SWITCHINGS, Event, openings
 from emt.measures.exponentials import Nature
@@ -23,6 +22,7 @@ from emt.measures.reading import Reading, largest, soonest
 from emt.measures.table import Applies
 from emt.measures.trace import Floats, Span, Trace
 from emt.measures.traces import Traces
+from emt.results.filters import SLIDING, Filters, combined
 
 #: Stands in for `Signals.trace`, to measure a closer view of each signal.
 Lens = Callable[[Signal], Trace]
@@ -193,14 +193,10 @@ class Signals(ABC):
         return self.look_up(signal.group or signal.source)
 
     def samples(self, signal: Signal) -> Floats:
-        if signal.is_linear:
-            return _combined(signal, self.stored)
-        if signal.filter in ("", "fundamental", "angle"):
-            phasor = self._phasor(signal)
-            return np.degrees(np.angle(phasor)) if signal.filter == "angle" else np.abs(phasor)
-        if signal.filter == "rms":
-            return sliding.rms(self._with_past(signal), self.cycle)[-len(self.time) :]
-        whole = _combined(signal, self.stored)
+        if signal.filter in SLIDING:
+            with in_file(self.file):
+                return self.filters.samples(signal)
+        whole = combined(signal, self.stored)
         if signal.filter in ("upper", "lower", "asymmetry"):
             upper, lower, _ = self.envelopes(signal)
             if signal.filter != "asymmetry":
@@ -210,25 +206,10 @@ class Signals(ABC):
         dc, envelope, _ = self.split(signal)
         return {"dc": dc, "envelope": envelope, "ac": whole - dc}[signal.filter]
 
-    def _with_past(self, signal: Signal) -> Floats:
-        count = math.ceil(self.cycle)
-        stored = {
-            name: np.concatenate([self.past(name, count), self.stored[name]])
-            for name in signal.stored
-        }
-        samples = _combined(signal, stored)
-        if len(samples) <= count:
-            raise InputError("needs at least one cycle of samples", signal.name, self.file)
-        return samples
-
-    def _phasor(self, signal: Signal) -> NDArray[np.complex128]:
-        if signal.part in SEQUENCE_NAMES:
-            phases: Any = [self._phasor(Signal(name, name)) for name in signal.stored]
-            return np.asarray(sequence_part(signal.part, phases))
-        samples = self._with_past(signal)
-        first = self.time[0] - (len(samples) - len(self.time)) * self.step
-        angle = 2 * math.pi * self.frequency * first
-        return sliding.phasor(samples, self.cycle, angle)[-len(self.time) :]
+    @property
+    def filters(self) -> Filters:
+        angle = 2 * math.pi * self.frequency * float(self.time[0])
+        return Filters(self.stored, self.past, self.cycle, angle)
 
     def split(self, signal: Signal) -> parts.Parts:
         return self._taken_apart(signal, parts.split, self._parts)
@@ -244,7 +225,7 @@ class Signals(ABC):
         known: dict[str, Found],
     ) -> Found:
         if signal.unfiltered not in known:
-            samples = _combined(signal, self.stored)
+            samples = combined(signal, self.stored)
             found = method(samples, self.cycle, self.cuts(signal), self.nature(signal))
             if found is None:
                 reason = "too little of it lies between switching instants to tell DC from AC"
@@ -318,10 +299,3 @@ def span_of(
 def waveforms_of(measures: Iterable[Measure]) -> list[Signal]:
     of_waveforms = (measure for measure in measures if measure.kind.applies != Applies.RELAY)
     return list(dict.fromkeys(signal for measure in of_waveforms for signal in measure.signals))
-
-
-def _combined(signal: Signal, stored: Mapping[str, Floats]) -> Floats:
-    if not signal.part:
-        return stored[signal.source]
-    phases = [stored[name] for name in signal.stored]
-    return np.asarray(np.array(COMBINATIONS[signal.part]) @ phases)

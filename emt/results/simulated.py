@@ -28,6 +28,7 @@ from emt.model.model import Model
 from emt.model.switchgear import TRICKLE, SwitchHistory
 from emt.model.timetable import Timetable
 from emt.results import running
+from emt.results.filters import SLIDING
 from emt.results.history import History, nature
 from emt.results.points import Points, origins
 from emt.results.prospective import MANY_SWITCHINGS
@@ -158,11 +159,7 @@ class Simulated(Signals):
         return self.record(self.model, names, self.timetable).stored
 
     def past(self, name: str, count: int) -> Floats:
-        start, form = self.model.start, self.model.form(name)
-        if self.model.wiring.unit(name) in ("V", "A"):
-            return start.past(form, count)
-        # A machine's readings and a residual flux were constant, and are in no phasor.
-        return start.past(form, count) + float(self.stored[name][0] - start.past(form, 1, 1)[0])
+        return self._points.past(name, count, self.stored[name][:1])[0]
 
     def floor(self, signal: Signal) -> float:
         return self.model.floor(signal.stored[0])
@@ -250,7 +247,7 @@ class Simulated(Signals):
         found = self._points.undisturbed(names, np.array([instant]), signal.is_linear)
         if found is self._points:
             return self.trace(signal).batch
-        if signal.is_linear:
+        if signal.filter in SLIDING:
             return found.traces(signal)
         stored = {name: samples[0] for name, samples in found.stored.items()}
         other = Simulated(self.model, self.timetable, stored, events_of(found.events, 0))

@@ -131,7 +131,7 @@ class Engine:
     def _first_solver(self, switches: Records, commands: Sequence[Command]) -> Solver:
         start, packing, companion = self._start, self._packing, self._companion
         eq, changing = start.equations, packing.checkpoint.add
-        values = companion.with_histories(packing.values)
+        values = companion.with_histories(start.values() + packing.states)
         steady = companion.with_histories(start.steady_parts(values), 2)
         cursor = np.zeros(1, layout.CURSOR)
         cursor[["sample", "steady", "switched"]] = -1, steady.size > 0, not start.phasors
@@ -206,7 +206,7 @@ class Engine:
         Without `every_event`, a run ends when its signals are zero for good. `in_lanes`, where
         that is possible, is quicker for many points, and rounds otherwise than a single run.
         """
-        in_lanes &= self._suits_lanes
+        in_lanes &= self._suits_lanes and not self._packing.stamps.copies
         batch = self._batch(times, self._steps if lasts is None else lasts, networks)
         is_wanted = (
             reducer.harmless.size and not batch.networks.any() and not self._solver.has_knees

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from emt import by_point
 from emt.circuit import Circuit, Form, across
 from emt.solver.kernels.inverter import INVERTER_STATES
-from emt.solver.kernels.layout import States
+from emt.solver.kernels.layout import OPEN, States
 from emt.solver.kernels.machine import MACHINE_STATES
 from emt.solver.kernels.motor import MOTOR_STATES
 from emt.solver.kernels.nonlinear_branches import BRANCH_STATES
@@ -126,6 +126,24 @@ class Equations:
             return Equations(circuit)
         other = copy.copy(self)
         other.take_values(circuit)
+        return other
+
+    def for_load_flow(self, states: Sequence[int]) -> "Equations":
+        """Return those of one network that stands for all, as they differ only in open switches."""
+        if not self.networks:
+            return self
+        other, is_open = copy.copy(self), np.flatnonzero(np.equal(states, OPEN))
+        links = self.circuit.switches + self.circuit.links
+        resistances = [0.0 if k in is_open else link.resistance for k, link in enumerate(links)]
+        other.link_resistance, other.networks = by_point.table(resistances), ()
+        varying = (
+            other.link_resistance,
+            self.resistance,
+            self.voltages.weights,
+            self.balances.weights,
+        )
+        if self.circuit.inverters or any(array.ndim > 1 for array in varying):
+            raise by_point.NotByPoint
         return other
 
     def with_circuit(self, circuit: Circuit) -> "Equations":

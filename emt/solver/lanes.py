@@ -21,7 +21,7 @@ def lanes_for(solver: Solver, packing: Packing, kinds: Sequence[Packed]) -> Lane
     height = len(outputs) + rows + -(len(outputs) + rows) % 4
     levels = np.full(rows, _NO_LEVEL)
     for row, level in (limit for kind in kinds for limit in kind.levels):
-        levels[row] = min(levels[row], level)
+        levels[row] = min(levels[row], float(level))
     changing = [*(copy.target for copy in packing.checkpoint.copies), solver.due.view(np.uint8)]
     in_lanes = {
         "values": lane_zeros(eq.size),

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from emt.by_point import table
 from emt.circuit import Form
 from emt.compiled import Bytes
 from emt.solver.kernels.bundles import Copy, LaneKind, Nonlinear, Watcher
@@ -45,8 +46,8 @@ class Packing:
     def __init__(self, start: Start, steps: int, signals: list[Form]) -> None:
         self.start, self.steps, self.equations = start, steps, start.equations
         self.circuit = start.equations.circuit
-        #: At time zero. A kind adds its own states.
-        self.values = start.values()
+        #: What the kinds add to the values at time zero: their own states.
+        self.states = np.zeros(start.equations.size)
         #: By row of the block.
         self.probes = signals
         #: What differs between networks; and what changes during a run.
@@ -56,7 +57,9 @@ class Packing:
     def row_of(self, form: Form) -> int:
         """Return a form's place among the first few probes, or else add it."""
         for row, known in enumerate(self.probes[:_SEARCHED]):
-            if known.keys() == form.keys() and all(known[key] is form[key] for key in form):
+            if known.keys() == form.keys() and not any(
+                np.any(table([known[k] - form[k]])) for k in form
+            ):
                 return row
         self.probes.append(form)
         return len(self.probes) - 1

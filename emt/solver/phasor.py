@@ -88,6 +88,8 @@ class PhasorSystem:
 
     def solve(self, known: Phasors) -> Phasors:
         """Complete each row of `known`, a stack of vectors that hold sources and EMFs."""
+        if networks := self.equations.networks * (known.ndim == 2):
+            known = known[:, None].repeat(*networks, axis=1)
         return self._solve(known, np.zeros_like(known[..., : self.equations.drops]))
 
     def response(self, forced: Sequence[tuple[Form, complex]]) -> Phasors:
@@ -136,8 +138,8 @@ class PhasorSystem:
         for follower in eq.circuit.followers if subtransient else ():
             ohms = follower.data.subtransient * follower.data.base_impedance
             first = eq.slot[follower.stator[0].current]
-            of_voltage[first : first + 2] = 1 / (ohms.real + s / eq.circuit.omega * ohms.imag)
-            of_current[first : first + 2] = 1
+            of_voltage[..., first : first + 2] = 1 / (ohms.real + s / eq.circuit.omega * ohms.imag)
+            of_current[..., first : first + 2] = 1
         elements = np.arange(eq.nodes, eq.drops)
         rows, columns, weights = eq.voltages
         return stack(

@@ -35,11 +35,11 @@ class Start:
         """With infeeds, `flow` is their solved load flow, which differs by the rule's error."""
         phasors = {}
         for frequency in filter(None, equations.circuit.oscillators):
-            system = PhasorSystem(equations, states, frequency, step=step)
             if frequency == equations.circuit.frequency and equations.circuit.infeeds:
+                system = PhasorSystem(equations.for_load_flow(states), states, frequency, step=step)
                 phasors[frequency] = (flow.again(system) if flow else LoadFlow(system)).solve()
             else:
-                phasors[frequency] = system.driven()
+                phasors[frequency] = PhasorSystem(equations, states, frequency, step=step).driven()
         if 0 in equations.circuit.oscillators:
             if equations.networks and equations.circuit.cores:
                 raise by_point.NotByPoint

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emt.by_point import NotByPoint
 from emt.circuit import Infeed
 from emt.circuit.infeeds import Plate
 from emt.solver.equations import Equations
@@ -28,6 +29,8 @@ class Terminals:
 
     def read(self, values: Phasors) -> Phasors:
         """Return the voltages and the currents."""
+        if values.ndim > 1:
+            raise NotByPoint
         return self.matrix.times(values, 2 * self.count).reshape(2, -1)
 
     def emfs(self, values: Phasors) -> Phasors:

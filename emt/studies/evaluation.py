@@ -20,6 +20,7 @@ from emt.model.model import Model
 from emt.model.timetable import Timetable
 from emt.results import running
 from emt.results.auto_step import at_first_step
+from emt.results.filters import SLIDING
 from emt.results.signals import waveforms_of
 from emt.results.simulated import Simulated, catalogue
 from emt.solver import fast
@@ -77,8 +78,8 @@ class Evaluator:
                 )
         self.has_functions = any(measure.function for measure in self.measures)
         signals = waveforms_of(self.measures)
-        #: Are all measures read from the samples as they are, with no Python for each point?
-        self._is_compiled = not self.has_functions and all(one.is_linear for one in signals)
+        #: Are all measures read for a whole batch at once, with no Python for each point?
+        self._is_compiled = not self.has_functions and all(one.filter in SLIDING for one in signals)
         self._needs = running.tally_needs(self.measures) if self._is_compiled else None
         names = ([signal.name] if self._needs else signal.stored for signal in signals)
         self._signals = list(dict.fromkeys(name for some in names for name in some))
@@ -248,7 +249,7 @@ class Evaluator:
         return batch.values(self.measures), runs.failures
 
     def _one_by_one(self, built: Built, timetable: Timetable, points: Floats) -> Floats:
-        """A filter or a user's function takes a whole run, with the point's own case."""
+        """Taking a waveform apart, or a user's function, needs each point's whole run."""
         values, measures = [], self.measures_of(built.model)
         for index, point in enumerate(points):
             if self.has_functions:

@@ -3,6 +3,7 @@
 import threading
 import uuid
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,12 +70,13 @@ class Networks:
         self._token = uuid.uuid4().int
         #: Which axes change the circuit.
         self.changing = [not axis.is_timing for axis in axes]
-        #: Can its values be by point? A load flow is solved for each network alone.
-        self.are_by_point = any(self.changing) and not model.circuit.infeeds
-        for axis in axes:
+        #: May its values be by point? Any that a load flow depends on will turn out not to be.
+        self.are_by_point = any(self.changing)
+        infeeds = model.wiring.owners(infeed.emfs[0] for infeed in model.circuit.infeeds)
+        for axis in compress(axes, self.changing):
             owner = model.case.tables().get(axis.path[0])
             is_value = isinstance(owner, Component) and axis.path[1] not in owner.timing_fields
-            self.are_by_point &= axis.is_timing or (is_value and not axis.quantity.whole)
+            self.are_by_point &= is_value and not (axis.quantity.whole or axis.path[0] in infeeds)
 
     def case_at(self, point: Floats) -> Case:
         keys = (axis.key for axis in self._axes)

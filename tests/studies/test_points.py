@@ -19,27 +19,34 @@ OF_CURRENTS = [
 OF_VOLTAGES = ["peak_pu", "trv_peak", "trv_time", "rrrv"]
 
 
-def of_breaker(name, currents=OF_CURRENTS):
-    return [f"{name}.i.{end}" for end in currents] + [f"{name}.v.{end}" for end in OF_VOLTAGES]
+def of_breaker(name):
+    return [f"{name}.i.{end}" for end in OF_CURRENTS] + [f"{name}.v.{end}" for end in OF_VOLTAGES]
 
 
-def load(name, **simulation):
-    return emt.load(name).replace({f"simulation.{key}": value for key, value in simulation.items()})
+def study(example, duration, key, low, high, measures=None, step=1e-4):
+    """Return a short case, its key, that key's range, and its measures."""
+    case = emt.load(example).replace({"simulation.duration": duration, "simulation.step": step})
+    return case, key, low, high, measures or of_breaker(case.all(emt.Breaker)[0].name)
 
 
-#: Each with its key, that key's range, and its measures
+OF_RELAYS = ["R1.trip_time", "CB1.i.res.ith", "CB1.i.interrupted"]
+FILTERED = ["F.i.a.rms.max", "F.i.neg.value@9ms", "hv.v.b.angle.min@:15ms", "F.i.res.rms.ith"]
 STUDIES = {
-    "position": (load("line_fault", duration=0.14, step=1e-4), "F.position", 0, 1, of_breaker("CB1")),
-    "parting": (load("line_fault", duration=0.14, step=1e-4), "CB1.open_at", 0.03, 0.1, of_breaker("CB1")),
-    "machine": (load("generator_breaker", duration=0.12, step=1e-4), "F.angle", 0, 360, of_breaker("CB")),
-    "arc": (load("generator_breaker_arc", duration=0.1, step=1e-4), "CB.open_at", 0.02, 0.05, of_breaker("CB")),
-    "motors": (load("motor_board", duration=0.12, step=1e-4), "F.delay.b", 0, 0.02, of_breaker("CB")),
-    "relay": (load("mv_resistor", step=2e-4), "F.resistance", 1, 90, ["R1.trip_time", "CB1.i.res.ith", "CB1.i.interrupted"]),
-    "core": (load("transformer_inrush", duration=0.06, step=1e-4), "T.uk", 0.1, 0.14, ["T.flux.saturation_time", "T.i.peak"]),
-    "current transformer": (load("ct_saturation", duration=0.06, step=1e-4), "CT.remanence", -0.7, 0.7, ["CT.flux.saturation_time", "CT.i.peak"]),
-    "wave": (load("travelling_wave"), "grid.r1_x1", 0.02, 0.2, ["far.v.peak_pu"]),
-    "prestrike": (load("three_stage_fault", duration=0.06, step=1e-4), "F.withstand", 1e4, 8e4, ["F.i.tz", "F.i.ku"]),
-}  # fmt: skip
+    "position": study("line_fault", 0.14, "F.position", 0, 1),
+    "parting": study("line_fault", 0.14, "CB1.open_at", 0.03, 0.1),
+    "machine": study("generator_breaker", 0.12, "F.angle", 0, 360),
+    "arc": study("generator_breaker_arc", 0.1, "CB.open_at", 0.02, 0.05),
+    "arc voltage": study("generator_breaker_arc", 0.1, "CB.arc_voltage", 100, 900),
+    "motors": study("motor_board", 0.12, "F.delay.b", 0, 0.02),
+    "fault resistance": study("motor_board", 0.1, "F.resistance", 0.001, 0.2),
+    "relay": study("mv_resistor", 0.2, "F.resistance", 1, 90, OF_RELAYS, 2e-4),
+    "core": study("transformer_inrush", 0.06, "T.uk", 0.1, 0.14, ["T.flux.saturation_time"]),
+    "remanence": study("ct_saturation", 0.06, "CT.remanence", -0.7, 0.7, ["CT.i.integral"]),
+    "wave": study("travelling_wave", 0.012, "grid.r1_x1", 0.02, 0.2, ["far.v.peak_pu"], 1e-5),
+    "wideband": study("secondary_arc", 0.03, "west.r1_x1", 0.02, 0.2, ["F.i.i2t"], 2e-5),
+    "filters": study("three_stage_fault", 0.1, "grid.x0_x1", 0.3, 3, FILTERED),
+    "withstand": study("three_stage_fault", 0.06, "F.withstand", 1e4, 8e4, ["F.i.tz", "F.i.ku"]),
+}
 
 
 def test_the_studies_here_have_every_measure():
@@ -49,15 +56,15 @@ def test_the_studies_here_have_every_measure():
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_each_point_is_its_case_run_alone_and_to_the_last_bit_in_any_company(name):
-    study, key, low, high, names = STUDIES[name]
-    evaluator, points = Evaluator(study, [key], names), np.linspace(low, high, 19)[:, None]
+    case, key, low, high, names = STUDIES[name]
+    evaluator, points = Evaluator(case, [key], names), np.linspace(low, high, 19)[:, None]
     together = evaluator(points)
     assert not together.failures
     order = np.random.default_rng(1).permutation(len(points))
     for some in np.split(order, [1, 4, 13]):
         np.testing.assert_array_equal(evaluator(points[some]).values, together.values[some])
     for index in (0, 7, 12, 18):
-        run = run_case(study.replace({key: points[index, 0]})).data
+        run = run_case(case.replace({key: points[index, 0]})).data
         alone = [reading.value for reading in run.read(run.measures(names))]
         assert dict(zip(names, together.values[index], strict=True)) == pytest.approx(
             dict(zip(names, alone, strict=True)), rel=1e-6, abs=1e-9, nan_ok=True
@@ -84,11 +91,11 @@ def python_calls(job):
 @pytest.mark.filterwarnings("ignore::emt.EmtWarning")
 def test_a_further_point_costs_at_most_thirty_calls_of_python(name, monkeypatch):
     monkeypatch.setattr("emt.studies.review.Checked._check", lambda *_: 1.0)
-    study, key, low, high, names = STUDIES[name]
+    case, key, low, high, names = STUDIES[name]
     low, high = np.linspace(low, high, 21)[[1, -2]]  # at its ends, a line has other structures
     few, few, many = (
         python_calls(
-            lambda n=n: emt.sweep(study, {key: np.linspace(low, high, n)}, names, workers=1)
+            lambda n=n: emt.sweep(case, {key: np.linspace(low, high, n)}, names, workers=1)
         )
         for n in (20, 100, 400)
     )
@@ -96,8 +103,7 @@ def test_a_further_point_costs_at_most_thirty_calls_of_python(name, monkeypatch)
 
 
 def test_a_point_that_fails_takes_no_other_with_it():
-    study = load("transformer_inrush", duration=0.02, step=1e-4)
-    evaluator = Evaluator(study, ["T.uk"], "T.i.peak")
+    evaluator = Evaluator(STUDIES["core"][0], ["T.uk"], "T.i.peak")
     outcome = evaluator(np.array([[0.1], [1e-4], [0.12], [-1.0], [0.14]]))
     assert {index: error.place for index, error in outcome.failures.items()} == {
         1: "T.ur",

@@ -68,7 +68,8 @@ def begin(solver: Solver, point: int) -> None:
     for k in range(len(batch.checkpoint)):
         _restore(batch.checkpoint[k], network)
     copy(batch.due[point], solver.due)
-    cursor.point, cursor.network, cursor.entry = point, network, -1
+    cursor.point, cursor.entry = point, -1
+    cursor.network = network if len(batch.stamps) > 0 else 0  # else all have the same factors
     for row in range(solver.recorder.signals):
         solver.recorder.is_past[row] = False
     if cursor.sample < 0 and not batch.consistent:

@@ -112,7 +112,7 @@ class _SteadyStates:
             for infeed in eq.circuit.machines if steady is None else eq.circuit.infeeds:
                 first, rated = eq.slot[infeed.emfs[0]], infeed.data.voltage
                 emfs = (rated, -1j * rated) if steady is None else steady[first : first + 2]
-                known[first : first + 2] = emfs
+                known[..., first : first + 2] = emfs
             voltages = self._voltages(system.solve(known[None])[0])
             rated_peaks = by_point.table([core.rated_peak for core in self._cores])
             voltages = (voltages / rated_peaks[..., None]).reshape(-1, 3)

@@ -23,7 +23,7 @@ def pack_inverters(packing: Packing) -> Packed | None:
     phasors = packing.start.phasors.get(circuit.frequency)
     records = inverter_records(packing.equations, phasors)
     for record in records:
-        state = packing.values[record["slots"] :]
+        state = packing.states[record["slots"] :]
         _set_inverter_state(record, state, circuit.omega * packing.start.step)
         if phasors is None:  # it has yet to measure the voltage, and to deliver anything
             state[: kernels.INVERTER_RATES] = 0

@@ -23,7 +23,7 @@ def pack_machines(packing: Packing) -> Packed | None:
         place=packing.place(),
         predict=kernels.predict_machines,
         correct=kernels.correct_machines,
-        records=_records(packing.start, packing.values),
+        records=_records(packing.start, packing.states),
     )
     hooks = {"predict": kernels.predict_lanes, "correct": kernels.correct_lanes}
     return Packed(bundle, in_lanes=lambda: LaneKind(kind=bundle, **hooks))

@@ -39,7 +39,7 @@ def pack_motors(packing: Packing) -> Packed | None:
         place=packing.place(),
         predict=kernels.predict_motors,
         correct=kernels.correct_motors,
-        records=_motor_records(packing.equations, phasors, packing.values),
+        records=_motor_records(packing.equations, phasors, packing.states),
         overfluxed_in=np.zeros((len(circuit.motors), len(circuit.switches)), np.uint8),
     )
     hooks = {"predict": kernels.predict_lanes, "correct": kernels.correct_lanes}

@@ -12,6 +12,7 @@ from emt import by_point
 from emt.circuit import Wave, weighted
 from emt.circuit.rational import Rational, Spread
 from emt.compiled import Floats
+from emt.compiled.lanes import LANES
 from emt.solver.kernels import waves as kernels
 from emt.solver.kernels.bundles import Solver
 from emt.solver.kernels.layout import CONDUCTANCE
@@ -19,8 +20,6 @@ from emt.solver.kernels.waves import END_STATES, Waves
 from emt.solver.packing import Packed, Packing
 from emt.solver.phasor import evaluate
 from emt.solver.start import Start
-
-_LANES = 8  # lags come in multiples of this, so that their loops have no remainder
 
 
 class InFlight(NamedTuple):
@@ -34,10 +33,8 @@ def pack_waves(packing: Packing) -> Packed | None:
     eq, start = packing.equations, packing.start
     if not eq.circuit.waves:
         return None
-    if eq.networks and any(wave.spread for wave in eq.circuit.waves):
-        raise by_point.NotByPoint
     lines, wide, rings, used = [], [], [], 0
-    weights, states = [np.empty((3, 0))], [np.empty(0)]
+    weights, states = [np.empty((3, 0))], []
     taken = filled = 0
     for wave in eq.circuit.waves:
         whole, part = wave.in_steps(start.step)
@@ -51,15 +48,14 @@ def pack_waves(packing: Packing) -> Packed | None:
             ring, ends = _steady_wide(start, wave, spread, whole + 2)
             weights += near, far
             states.append(ends)
-            taken, filled = taken + counts[1], filled + len(ends)
+            taken, filled = taken + counts[1], filled + 2 * ends.shape[-2]
         else:
             places = {"branch": branch, "whole": whole, "part": part, "start": used}
             lines.append(places | {"transmission": wave.transmission})
             ring = _steady_ring(start, wave, whole + 2)
         rings.append(ring)
         used += ring.shape[-2]
-    behind = [np.concatenate(states).reshape(-1, 2)] * bool(wide)
-    first = np.concatenate([*rings, *behind], axis=-2)
+    first = np.concatenate([*rings, *states], axis=-2)
     memory = first[0] if eq.networks else first
     waves = Waves(
         place=packing.place(),
@@ -72,9 +68,9 @@ def pack_waves(packing: Packing) -> Packed | None:
         states=memory[used:].reshape(-1),
     )
     for line, wave in zip(waves.wide, (one for one in eq.circuit.waves if one.spread), strict=True):
-        currents = [start.past({end.current: 1.0}, 1)[0] for end in wave.ends]
+        currents = np.concatenate([start.past({end.current: 1.0}, 1) for end in wave.ends], axis=-1)
         assert wave.spread
-        _prime(waves, line, -1, wave.spread.conductance(start.step), currents)
+        _prime(waves, first, line, -1, wave.spread.conductance(start.step), currents)
     memory = packing.checkpoint.add(first, 2)
     waves = waves.replace(memory=memory, states=memory[used:].reshape(-1))
     branches = (end for wave in eq.circuit.waves for end in wave.ends)
@@ -91,8 +87,9 @@ def _parts(spread: Spread) -> tuple[Rational, Rational]:
 
 
 def _padded(rows: Any) -> NDArray[Any]:
+    """Lags come in multiples of a vector, so that their loops have no remainder."""
     rows = np.asarray(rows)
-    return np.concatenate([rows, np.zeros((len(rows), -rows.shape[1] % _LANES))], axis=1)
+    return np.concatenate([rows, np.zeros((*rows.shape[:-1], -rows.shape[-1] % LANES))], axis=-1)
 
 
 def _steady_ring(start: Start, wave: Wave, size: int) -> Floats:
@@ -108,36 +105,48 @@ def _steady_ring(start: Start, wave: Wave, size: int) -> Floats:
 def _steady_wide(start: Start, wave: Wave, spread: Spread, size: int) -> tuple[Floats, Floats]:
     """Return what has left each end, and both ends' states at the sample before the first."""
     eq, step, (whole, part) = start.equations, start.step, wave.in_steps(start.step)
-    count = sum(len(one.rates) + -len(one.rates) % _LANES for one in _parts(spread))
-    ring, states = np.zeros((size, 2)), np.zeros((2, count + END_STATES))
+    count = sum(len(one.rates) + -len(one.rates) % LANES for one in _parts(spread))
+    ring, states = (
+        np.zeros((*eq.networks, size, 2)),
+        np.zeros((*eq.networks, 2, count + END_STATES)),
+    )
     for frequency, phasors in start.phasors.items():
         s = 2j * math.pi * frequency
-        voltages = np.array([evaluate(eq, end.drop, phasors) for end in wave.ends])
-        currents = np.array([phasors[eq.slot[end.current]] for end in wave.ends])
+        voltages = by_point.table([evaluate(eq, end.drop, phasors) for end in wave.ends], complex)
+        currents = phasors[..., [eq.slot[end.current] for end in wave.ends]]
         leaving = (spread.admittance.sampled(s, step) + spread.leak) * voltages + currents
-        arriving = leaving[::-1] * np.exp(-s * whole * step) * (1 - part + part * np.exp(-s * step))
-        turns = np.exp(s * step * np.arange(-size, 0))
-        ring += np.outer(turns, leaving).imag
-        lags = (
-            _padded(np.outer(inputs, one.sampled_lags(s, step)))
-            for inputs, one in zip((voltages, arriving), _parts(spread), strict=True)
+        delay = np.exp(-s * whole * step) * (1 - part + part * np.exp(-s * step))
+        inputs, turns = (
+            (voltages, leaving[..., ::-1] * delay),
+            np.exp(s * step * np.arange(-size, 0)),
         )
-        states[:, : count + 2] += (np.column_stack([*lags, voltages, arriving]) * turns[-1]).imag
-    return ring, states.ravel()
+        ring += (turns[:, None] * leaving[..., None, :]).imag
+        lags = (_padded(one.sampled_lags(s, step)) for one in _parts(spread))
+        outputs = [given[..., None] * own for given, own in zip(inputs, lags, strict=True)]
+        known = np.concatenate([*outputs, np.stack(inputs, axis=-1)], axis=-1)
+        states[..., : count + 2] += (known * turns[-1]).imag
+    return ring, states.reshape(*eq.networks, -1, 2)
 
 
-def _prime(waves: Waves, line: Any, sample: int, conductance: float, currents: Any) -> None:
+def _prime(
+    waves: Waves, memory: Floats, line: Any, sample: int, conductance: float, currents: Any
+) -> None:
     """Set a wide wave's history terms, from its states and its ends' currents at a sample."""
-    lags, near = int(line["lags"]), int(line["near"])
-    states = waves.states[line["states"] :][: 2 * (lags + END_STATES)].reshape(2, -1)
-    kept, rest = states[:, :lags] * waves.weights[0, line["weights"] :][:lags], states[:, lags:].T
-    sent = line["start"] + (sample - line["whole"] + np.array([1, 0])) % (line["whole"] + 2)
-    arriving = np.array([1 - line["part"], line["part"]]) @ waves.memory[sent, ::-1]
+    lags, near, networks = int(line["lags"]), int(line["near"]), memory.shape[:-2]
+    first = waves.memory.size - waves.states.size + line["states"]
+    states = memory.reshape(*networks, -1)[..., first : first + 2 * (lags + END_STATES)]
+    states = states.reshape(*networks, 2, -1)
+    kept = states[..., :lags] * waves.weights[0, line["weights"] :][:lags]
+    rest = np.moveaxis(states[..., lags:], -1, 0)
+    newer, older = line["start"] + (sample - line["whole"] + np.array([1, 0])) % (line["whole"] + 2)
+    arriving = (1 - line["part"]) * memory[..., newer, ::-1] + line["part"] * memory[
+        ..., older, ::-1
+    ]
     rest[kernels.HISTORY] = currents - conductance * rest[kernels.LAST_VOLTAGE]
     rest[kernels.NEXT_HISTORY] = (
-        kept[:, :near].sum(axis=1)
+        kept[..., :near].sum(axis=-1)
         + line["near_last"] * rest[kernels.LAST_VOLTAGE]
-        - kept[:, near:].sum(axis=1)
+        - kept[..., near:].sum(axis=-1)
         - line["far_last"] * rest[kernels.LAST_ARRIVAL]
         - line["far_instant"] * arriving
     )
@@ -164,4 +173,11 @@ def _take_up(waves: Waves, flight: InFlight, sample: int, solver: Solver) -> Non
     waves.states[:] = flight.states
     for line in waves.wide:
         conductance = network.coefficients[CONDUCTANCE, line["branch"]]
-        _prime(waves, line, sample, conductance, values[network.currents + line["branch"] :][:2])
+        _prime(
+            waves,
+            waves.memory,
+            line,
+            sample,
+            conductance,
+            values[network.currents + line["branch"] :][:2],
+        )
