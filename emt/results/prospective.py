@@ -155,7 +155,7 @@ class Continuations:
         snapshot = snapshot._replace(due=np.where(np.isfinite(times[0]), snapshot.due, math.inf))
         with model.explained():
             waveforms, log = engine.record(self._times[0], int(lasts[0]), snapshot)
-        time = np.arange(firsts[shot - 1] + 1, lasts[0] + 1, dtype=np.float64) * model.step
+        time = np.arange(firsts[shot - 1] + 1, int(lasts[0]) + 1, dtype=float) * model.step
         stored = dict(zip(names, waveforms[:, None], strict=True))
         table = event_table(log_by_point(log), model.wiring)
         return Continued(table, np.array([engine.has_clamped()]), time, stored)

@@ -159,7 +159,7 @@ class Simulated(Signals):
         return self.record(self.model, names, self.timetable).stored
 
     def past(self, name: str, count: int) -> Floats:
-        return self._points.past(name, count, self.stored[name][:1])[0]
+        return self._points.past(name, count, self.stored[name][:1]).ravel()
 
     def floor(self, signal: Signal) -> float:
         return self.model.floor(signal.stored[0])

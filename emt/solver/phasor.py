@@ -89,7 +89,7 @@ class PhasorSystem:
     def solve(self, known: Phasors) -> Phasors:
         """Complete each row of `known`, a stack of vectors that hold sources and EMFs."""
         if networks := self.equations.networks * (known.ndim == 2):
-            known = known[:, None].repeat(*networks, axis=1)
+            known = known[:, None].repeat(networks[0], axis=1)
         return self._solve(known, np.zeros_like(known[..., : self.equations.drops]))
 
     def response(self, forced: Sequence[tuple[Form, complex]]) -> Phasors:
