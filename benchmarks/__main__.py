@@ -10,16 +10,16 @@ from pathlib import Path
 import numpy as np
 
 import emt
-from benchmarks import baseline, lines, pages, scaling, speed
+from benchmarks import lines, pages, scaling, speed, waits
 from benchmarks.workloads import Floats, Row, WrongAnswerError
 
 _RACES = {
     "fault": speed.fault_and_sweeps,
     "ladder": speed.ladders,
     "generator": speed.generator,
-    "studies": baseline.studies,
-    "duty": baseline.duty,
-    "start": baseline.start_up,
+    "studies": waits.studies,
+    "searches": waits.searches,
+    "start": waits.start_up,
 }
 _OTHERS = {
     "grid": scaling.grids,

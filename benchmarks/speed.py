@@ -16,7 +16,7 @@ from benchmarks import workloads as w
 from benchmarks.workloads import Row
 
 PEERS = ("pulsim", "dpsim", "ngspice")
-_MAP_SIDE, _NETWORKS = 41, 200
+_MAP_SIDE, _NETWORKS = 61, 200
 _LARGE_MAP_SIDE = 161
 _ENOUGH = 4.0  # s of one job's rounds
 _LONG_RUN = 1.0  # s, at least, of a run that is to show the cost of a step
@@ -66,7 +66,7 @@ def fault_and_sweeps(peers: Mapping[str, ModuleType]) -> Iterator[Row]:
     for name, peer in peers.items():
         with _quiet():
             w.check(name, w.peaks(peer.fault()), w.EXACT_PEAKS, _PEER_ERROR)
-    w.check("emt's map", with_emt.delay_map(_MAP_SIDE)[10, 18], w.EXACT_PEAKS, _EMT_ERROR)
+    w.check("emt's map", with_emt.delay_map(_MAP_SIDE)[15, 27], w.EXACT_PEAKS, _EMT_ERROR)
     ratios = {"grid.x0_x1": np.linspace(w.X0 / w.X1, 5, _NETWORKS)}
     w.check("emt's sweep", with_emt.peak_sweep(ratios, 1)[0], w.EXACT_PEAKS, _EMT_ERROR)
 

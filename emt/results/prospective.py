@@ -158,7 +158,7 @@ class Continuations:
         time = np.arange(firsts[shot - 1] + 1, int(lasts[0]) + 1, dtype=float) * model.step
         stored = dict(zip(names, waveforms[:, None], strict=True))
         table = event_table(log_by_point(log), model.wiring)
-        return Continued(table, np.array([engine.has_clamped()]), time, stored)
+        return Continued(table, np.array([engine.was_beyond_level()]), time, stored)
 
 
 def _merged(some: Continued, own: Continued, which: Flags, length: int, step: float) -> Continued:
@@ -177,4 +177,4 @@ def _merged(some: Continued, own: Continued, which: Flags, length: int, step: fl
     was_beyond_level[which] = some.was_beyond_level
     stored = {name: rows(some.stored[name], own.stored[name], length, 0.0) for name in some.stored}
     events = EventTable(times, actions, subjects, own.events.names)
-    return Continued(events, was_beyond_level, np.arange(length) * step, stored)
+    return Continued(events, was_beyond_level, np.arange(length, dtype=float) * step, stored)

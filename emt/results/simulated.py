@@ -100,7 +100,7 @@ class Simulated(Signals):
             waveforms, log = engine.record(timetable.times[0])
         stored = dict(zip(signals, waveforms, strict=True))
         run = cls(model, timetable, stored, name_events(log, model.wiring))
-        run.switch_states, run.has_clamped = engine.met_states().copy(), engine.has_clamped()
+        run.switch_states, run.has_clamped = engine.met_states().copy(), engine.was_beyond_level()
         run.range_doubts = [*overflux_doubts(model.wiring, model.start, engine)]
         return run
 

@@ -1,50 +1,29 @@
 """Runs a circuit in time: hands it to the compiled loop, and serves what that asks for."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from emt.circuit import Form
 from emt.compiled import BundleList, Bytes, Flags, Floats, Ints, Records, Serving
-from emt.compiled.lanes import aligned
-from emt.solver import fast
+from emt.solver.assembly import NO_REDUCER, NO_WAVEFORMS, Assembly
 from emt.solver.commands import Command
-from emt.solver.companion import Companion
-from emt.solver.factor_cache import FactorCache
 from emt.solver.kernels import layout
-from emt.solver.kernels.blocks import skip_ahead
-from emt.solver.kernels.bundles import (
-    Batch,
-    Copy,
-    Lanes,
-    Nonlinear,
-    Recorder,
-    Reducer,
-    Solver,
-    Watcher,
-)
-from emt.solver.kernels.loop import run_batch, run_point, take_entry
+from emt.solver.kernels.bundles import Batch, Copy, Nonlinear, Recorder, Reducer
+from emt.solver.kernels.loop import run_batch
 from emt.solver.kernels.side_by_side import run_side_by_side
-from emt.solver.kinds import KINDS
-from emt.solver.lanes import lanes_for
-from emt.solver.packing import Packing
 from emt.solver.problems import SolverError
 from emt.solver.server import Server
-from emt.solver.sparse import terms
 from emt.solver.start import Start
-from emt.solver.switches import carriers, first_state, pack_switches
+from emt.solver.switches import carriers
 
 Kind = TypeVar("Kind", bound=Nonlinear)
 
 # How many slots to compute between two chances for Python to see an interrupt
 _SLOTS_A_PAUSE = 50_000_000
 _STEPS_WORTH_A_BOUND = 300_000  # in one batch
-_LOG_ROOM = 4096
-_NO_WAVEFORMS = np.empty((0, 0, 0))
 _NO_EVENTS = np.empty(0, layout.EVENT)
-_NO_REDUCER = Reducer(take=None, harmless=np.empty((0, 0)))
 
 
 class Runs(NamedTuple):
@@ -86,19 +65,14 @@ class Engine:
     ) -> None:
         eq, circuit = start.equations, start.equations.circuit
         self._start, self._steps = start, steps
-        self._packing = packing = Packing(start, steps, list(signals))
-        self._kinds = [packed for pack in KINDS if (packed := pack(packing))]
-        watched_rows = len(packing.probes)
-        switches = pack_switches(packing, commands, noise_current)
-        inputs = [slot for kind in self._kinds for slot in kind.inputs]
-        companion = Companion(eq, start.step, packing.stamps, inputs, packing.probes)
-        self._companion, self._carriers = companion, carriers(circuit, signals)
-
-        rows = max(len(packing.probes), 1)
-        pays = fast.pays(companion, rows, steps) if fast_path is None else fast_path
-        self.is_fast = pays and fast.is_possible(eq)
-        is_tabulated = fast_path is not False and fast.suits_responses(companion)
-        self._cache = FactorCache(companion, self._kinds, rows * self.is_fast, is_tabulated)
+        self._parts = parts = Assembly(start, steps, commands, signals, noise_current, fast_path)
+        self._solver, self._recorder, self.is_fast = (
+            parts.solver,
+            parts.solver.recorder,
+            parts.is_fast,
+        )
+        self._server = Server(start, steps, parts.cache, parts.kinds)
+        self._carriers = carriers(circuit, signals)
         self._waits_for_trip = np.array([command.detector >= 0 for command in commands], bool)
         # A pole that prestrikes acts before its time.
         prestrikes = [bool(circuit.switches[command.switch].rdds) for command in commands]
@@ -106,83 +80,16 @@ class Engine:
         pause = max(_SLOTS_A_PAUSE // eq.size, layout.BLOCK)
         self._pause = pause - pause % layout.RESTART_SAMPLES or pause - pause % layout.BLOCK
 
-        self._recorder = Recorder(
-            probes=packing.stamps.add_if_varying(terms(eq.entries(packing.probes))),
-            block=aligned(rows * layout.BLOCK).reshape(rows, -1),
-            signals=len(signals),
-            watched_rows=watched_rows,
-            waveforms=_NO_WAVEFORMS,
-            first=0,
-            reducer=_NO_REDUCER,
-            is_past=np.zeros(len(signals), bool),
-            carriers=self._carriers[:0],
-            log=np.empty(_LOG_ROOM, layout.EVENT),
-            logged=np.zeros(1, np.int64),
-        )
-        self._solver = self._first_solver(switches, commands)
-        self._server = Server(start, steps, self._cache, self._kinds)
-        self._suits_lanes = (
-            is_tabulated
-            and not self.is_fast
-            and bool(circuit.infeeds)
-            and all(kind.in_lanes for kind in self._kinds)
-        )
-
-    def _first_solver(self, switches: Records, commands: Sequence[Command]) -> Solver:
-        start, packing, companion = self._start, self._packing, self._companion
-        eq, changing = start.equations, packing.checkpoint.add
-        values = companion.with_histories(start.values() + packing.states)
-        steady = companion.with_histories(start.steady_parts(values), 2)
-        cursor = np.zeros(1, layout.CURSOR)
-        cursor[["sample", "steady", "switched"]] = -1, steady.size > 0, not start.phasors
-        cursor["damping"] = layout.DAMPED_STEPS * (not start.consistent)
-        states = np.array([first_state(switch) for switch in eq.circuit.switches], np.uint8)
-        bundles = [kind.bundle for kind in self._kinds]
-        kinds = [bundle for bundle in bundles if isinstance(bundle, Nonlinear)]
-        blend, carried, halfway, given = np.zeros((4, eq.size))
-        return Solver(
-            network=companion.network,
-            entries=self._cache.entries,
-            used=self._cache.used,
-            cursor=changing(cursor)[0],
-            values=changing(values),
-            saved=changing(values),
-            blend=blend,
-            carried=carried,
-            halfway=halfway,
-            given=given,
-            steady=packing.stamps.add_if_varying(steady, 2),
-            switches=changing(switches),
-            states=changing(states),
-            commands=np.array([tuple(command) for command in commands], layout.COMMAND),
-            due=np.empty(len(commands)),
-            kinds=BundleList(kinds),
-            nested=BundleList([kind for kind in kinds if kind.solve]),
-            has_knees=any(kind.linear_samples for kind in kinds),
-            watchers=BundleList([bundle for bundle in bundles if isinstance(bundle, Watcher)]),
-            skip_ahead=skip_ahead if self.is_fast else None,
-            run_point=run_point,
-            take_entry=take_entry,
-            has_lanes=False,
-            recorder=self._recorder,
-            batch=None,  # type: ignore[arg-type]
-            server=None,
-        )
-
-    @cached_property
-    def _lanes(self) -> Lanes:
-        return lanes_for(self._solver, self._packing, self._kinds)
-
     def kind(self, wanted: type[Kind]) -> Kind | None:
         return next((kind for kind in self._solver.kinds if isinstance(kind, wanted)), None)
 
-    def has_clamped(self) -> bool:
+    def was_beyond_level(self) -> bool:
         """Has a varistor or a core been above its level in the last run?"""
         return bool(self._solver.cursor["was_beyond_level"])
 
     def met_states(self) -> Bytes:
         """Return the switch states that it has factors for."""
-        return self._cache.states
+        return self._parts.cache.states
 
     # Many points
 
@@ -192,8 +99,8 @@ class Engine:
         networks: Ints | None = None,
         *,
         lasts: Ints | int | None = None,
-        waveforms: Floats = _NO_WAVEFORMS,
-        reducer: Reducer = _NO_REDUCER,
+        waveforms: Floats = NO_WAVEFORMS,
+        reducer: Reducer = NO_REDUCER,
         results: Sequence[Any] = (),
         varies_from: float = np.inf,
         every_event: bool = True,
@@ -206,34 +113,34 @@ class Engine:
         Without `every_event`, a run ends when its signals are zero for good. `in_lanes`, where
         that is possible, is quicker for many points, and rounds otherwise than a single run.
         """
-        in_lanes &= self._suits_lanes and not self._packing.stamps.copies
+        in_lanes &= self._parts.suits_lanes
         batch = self._batch(times, self._steps if lasts is None else lasts, networks)
-        is_wanted = (
-            reducer.harmless.size and not batch.networks.any() and not self._solver.has_knees
-        )
-        if (
-            is_wanted
-            and batch.lasts.sum() > _STEPS_WORTH_A_BOUND
-            and not self._waits_for_trip.any()
-        ):
-            self._cache.bound(self._recorder.signals, self._steps)
-        recorder = self._recorder.replace(waveforms=waveforms, reducer=reducer)
-        shared = _NO_EVENTS
+        if reducer.harmless.size and self._is_worth_a_bound(batch):
+            self._parts.cache.bound(self._recorder.signals, self._steps)
+        recorder, shared = self._recorder.replace(waveforms=waveforms, reducer=reducer), _NO_EVENTS
         if (sample := self._last_in_common(batch, varies_from)) > 0:
-            whole = recorder.replace(reducer=reducer.replace(harmless=_NO_REDUCER.harmless))
-            shared, failures = self._serve(self._batch(times[:1], sample), whole, in_lanes)
+            whole = recorder.replace(reducer=reducer.replace(harmless=NO_REDUCER.harmless))
+            log, failures = self._serve(self._batch(times[:1], sample), whole, in_lanes)
             if not failures:  # else every point will meet it, and say so
                 for array in (waveforms.swapaxes(0, 1)[..., : sample + 1], *results):
                     array[1:] = array[:1]
-                varies = (batch.times != batch.times[0]).any(axis=0)
-                batch = batch.replace(
-                    due=np.where(varies, batch.times, self._solver.due),
-                    checkpoint=BundleList(self._packing.checkpoint.as_they_are()),
-                )
-            shared = shared[: 0 if failures else None]
+                batch, shared = self._from_here(batch), log
         ending = recorder if every_event else recorder.replace(carriers=self._carriers)
         log, failures = self._serve(batch, ending, in_lanes)
         return Runs(log_by_point(log, len(times), shared), failures, batch.was_beyond_level)
+
+    def _is_worth_a_bound(self, batch: Batch) -> bool:
+        """It holds for one network, and only if that can neither bend nor trip."""
+        is_sure = not (batch.networks.any() or self._solver.has_knees or self._waits_for_trip.any())
+        return is_sure and batch.lasts.sum() > _STEPS_WORTH_A_BOUND
+
+    def _from_here(self, batch: Batch) -> Batch:
+        """Return a batch whose points all begin where the last run has stopped."""
+        varies = (batch.times != batch.times[0]).any(axis=0)
+        checkpoint = BundleList(self._parts.packing.checkpoint.as_they_are())
+        return batch.replace(
+            due=np.where(varies, batch.times, self._solver.due), checkpoint=checkpoint
+        )
 
     def _last_in_common(self, batch: Batch, varies_from: float) -> int:
         """Return a sample up to which all points are the same to the last bit, or -1."""
@@ -241,12 +148,12 @@ class Engine:
         if len(batch.times) == 1 or batch.networks.any() or (varies & self._is_unforeseen).any():
             return -1
         parting = batch.times[:, varies].min(initial=varies_from) / self._start.step
-        is_plain = not (self.is_fast or self._suits_lanes)
+        is_plain = not (self.is_fast or self._parts.suits_lanes)
         stride = layout.BLOCK if is_plain else layout.RESTART_SAMPLES
         return int(min(parting, batch.lasts.min()) - 1) // stride * stride - 1
 
     def _batch(self, times: Floats, lasts: Ints | int, networks: Ints | None = None) -> Batch:
-        times, packing = np.ascontiguousarray(times, float), self._packing
+        times, packing = np.ascontiguousarray(times, float), self._parts.packing
         return Batch(
             times=times,
             due=np.where(self._waits_for_trip, np.inf, times),
@@ -268,7 +175,7 @@ class Engine:
             )
             self._server.begin(solver)
             if in_lanes:
-                run_side_by_side(solver, self._lanes)
+                run_side_by_side(solver, self._parts.lanes)
             else:
                 run_batch(solver)
         return self._server.end()
@@ -280,7 +187,6 @@ class Engine:
         times: Floats,
         last: int | None = None,
         snapshot: Snapshot | None = None,
-        every_event: bool = True,
     ) -> tuple[Floats, Records]:
         """Run once, from the start or from after a snapshot, to the end or to the sample `last`.
 
@@ -290,8 +196,7 @@ class Engine:
         if snapshot is not None:
             batch, first = self._going_on(batch, snapshot.due), self._take_up(snapshot)
         waveforms = np.empty((self._recorder.signals, 1, batch.lasts[0] + 1 - first))
-        ending = self._carriers[: 0 if every_event else None]
-        recorder = self._recorder.replace(waveforms=waveforms, first=first, carriers=ending)
+        recorder = self._recorder.replace(waveforms=waveforms, first=first)
         log, failures = self._serve(batch, recorder)
         for error in failures.values():
             raise error
@@ -306,7 +211,7 @@ class Engine:
             for error in self._serve(batch, self._recorder)[1].values():
                 raise error
             due = solver.due.copy()
-            handed_over = [kind.hand_over(sample) for kind in self._kinds if kind.hand_over]
+            handed_over = [kind.hand_over(sample) for kind in self._parts.kinds if kind.hand_over]
             arrays = solver.values.copy(), solver.switches.copy(), solver.states.copy()
             yield Snapshot(sample * self._start.step, *arrays, due, handed_over)
 
@@ -316,15 +221,15 @@ class Engine:
     def _take_up(self, snapshot: Snapshot) -> int:
         """Set all that changes in a run, and return the number of the next sample."""
         solver, sample = self._solver, round(snapshot.time / self._start.step)
-        for copy in self._packing.checkpoint.copies:
+        for copy in self._parts.packing.checkpoint.copies:
             copy.target[:] = copy.rows[0]
         cursor, rows = solver.cursor, solver.switches[["current_row", "voltage_row"]].copy()
         cursor["sample"], cursor["time"] = sample, sample * self._start.step
         cursor["damping"], cursor["steady"], cursor["switched"] = 2, False, True
-        solver.values[:] = self._companion.with_histories(snapshot.values)
+        solver.values[:] = self._parts.companion.with_histories(snapshot.values)
         solver.states[:], solver.switches[:] = snapshot.states, snapshot.switches
         solver.switches[["current_row", "voltage_row"]] = rows
-        taking = (kind.take_up for kind in self._kinds if kind.take_up)
+        taking = (kind.take_up for kind in self._parts.kinds if kind.take_up)
         for take_up, handed_over in zip(taking, snapshot.handed_over, strict=True):
             take_up(handed_over, sample, solver)
         return sample + 1
