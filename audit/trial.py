@@ -11,6 +11,8 @@ from audit.cases import PHASES, current_of, fault_poles
 from audit.dice import Dice
 from audit.figures import Figure, figures
 
+_LEAST_CURRENT = 1e-3  # A
+
 
 class Check(NamedTuple):
     """One place where a rule applied. It held unless there is a complaint.
@@ -88,7 +90,7 @@ class Trial:
 
     @cached_property
     def highest_current(self) -> float:
-        """The highest in any fault or breaker."""
+        """The highest in any fault or breaker. Where nothing flows, rounding is no measure."""
         groups = [f"{breaker.name}.i" for breaker in self.case.all(emt.Breaker)]
         names = [*groups, *map(current_of, fault_poles(self.case))]
-        return max((float(np.abs(self.run[name]).max()) for name in names), default=0.0)
+        return max([_LEAST_CURRENT, *(float(np.abs(self.run[name]).max()) for name in names)])

@@ -36,6 +36,7 @@ def _held(run: Run, breaker: Breaker) -> list[_Held]:
         _Held(name, stress, rating)
         for name, rating in limits.items()
         if rating and name != "trv_time" and (stress := ratings.stress(run, breaker, name))
+        if name != "making_current" or stress.reading.value > stress.reading.grain  # or it is noise
     ]
 
 

@@ -129,3 +129,11 @@ def test_a_pole_with_next_to_no_voltage_across_it_has_no_rate_of_rise():
     run = run_case(case(*parts, step=1e-4))
     assert rows(run, "Breakers")[2][-2:] == ["-", "-"]
     assert "CB.v.c" not in warnings_of(run)
+
+
+def test_a_breaker_that_carries_only_rounding_has_no_making_current():
+    rated = {"making_current": 3.0, "trv_peak": 5.0}
+    breaker = emt.Breaker("CB", between=["hv", "out"], open_at=0.03, rated=rated)
+    parts = unit_source(neutral="isolated"), breaker, emt.Fault("F", bus="out", phases="b")
+    duties = [row[1] for t in run_case(case(*parts)).summary().tables for row in t.rows]
+    assert "making current" not in duties
