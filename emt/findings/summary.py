@@ -1,28 +1,26 @@
 """A run or a record in tables, and as a document."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any
 
 from emt.circuit import Action
-from emt.components.names import Pole
 from emt.components.roles import Reports
 from emt.findings.cautions import table_cautions, too_short
 from emt.findings.claims import Readings, findings, stuck_poles
 from emt.findings.ratings import rating_table
-from emt.measures.events import Event, openings
+from emt.measures.events import Event
 from emt.measures.names import Measure
-from emt.measures.reading import Reading, largest, rank
+from emt.measures.reading import Reading, rank
 from emt.results.comparison import Difference
-from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
+from emt.results.headline import OF_CURRENTS, OF_POLES
+from emt.results.operations import MOST_LISTED
 from emt.results.recorded import Recorded
 from emt.results.result import Cell, Finding, Summary, Table, document, marked, plain, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.units import parse
 
-_MOST_OPENINGS = 12  # of one pole
 _HEADINGS = {
     "peak": "peak",
     "peak_time": "at",
@@ -42,7 +40,10 @@ _HEADINGS = {
 
 def table_readings(waves: Waveforms) -> Readings:
     names = waves.headline.measures()
-    checked = waves.readings(waves.headline.measures(instants=False))
+    wanted = waves.headline.measures(instants=False)
+    of_openings = (one for row in waves.operations.listed for one in row.measures.values())
+    waves.checked([*waves.data.measures(wanted), *of_openings])  # in one go
+    checked = waves.readings(wanted)
     # Of nearly equal crests, either is right, so the instant is that of the peak as it was read.
     for name in [*waves.headline.signals, *waves.headline.listed_overvoltages]:
         checked[f"{name}.peak_time"] = Reading(checked[f"{name}.peak"].at)
@@ -81,7 +82,7 @@ def _tables(waves: Waveforms, readings: Readings) -> list[Table]:
         _signal_table(waves, readings),
         _fault_table(waves),
         *([_closing_table(waves)] if isinstance(waves, Run) else []),
-        _breaker_table(waves, readings),
+        _breaker_table(waves),
         *([rating_table(waves)] if isinstance(waves, Run) else []),
         _voltage_table(waves, readings),
         _varistor_table(waves, readings),
@@ -251,40 +252,19 @@ def _across(run: Run, strike: Event, touch: float, switch: int) -> Cell:
     return marked(measure, reading._replace(value=size, finer=finer))
 
 
-def _hardest_openings(waves: Waveforms, pole: Pole, readings: Readings) -> list[int]:
-    """Number a pole's first opening, and those that give it the most of any figure."""
-    every = openings(waves.events, pole)
-    partings = [one.parted for one in every]
-    instants = (readings[of_pole(pole, kind)].at for kind in OF_POLES)
-    found = {0, *(bisect_right(partings, at) - 1 for at in instants if not math.isnan(at))}
-    rates = waves.operations.readings(pole, "rrrv")  # they have no instant
-    stuck = [k for k, one in enumerate(every) if math.isinf(one.opened)]
-    return sorted({*found, rates.index(largest(rates)), *stuck[:1]})
-
-
-def _breaker_table(waves: Waveforms, readings: Readings) -> Table:
-    kinds, title = sorted(OF_POLES, key=list(_HEADINGS).index), "Breakers"
-    operations = []
-    for pole in waves.headline.poles:
-        every = openings(waves.events, pole)
-        listed: Sequence[int] = range(len(every))
-        if len(every) > _MOST_OPENINGS:
-            listed = _hardest_openings(waves, pole, readings)
-            title = f"Breakers, the first and the hardest of over {_MOST_OPENINGS} openings"
-        operations += [(pole, k, every[k].parted) for k in listed]
-    measures = [
-        [waves.data.of_operation(of_pole(pole, kind), pole, k) for kind in kinds]
-        for pole, k, _ in operations
-    ]
-    waves.checked([measure for row in measures for measure in row])  # in one go
-    rows: list[list[str]] = []
-    for (pole, _, parted), row in zip(operations, measures, strict=True):
-        units = ("%" if kind == "dc_share" else None for kind in kinds)
-        cells: list[str] = list(map(marked, row, waves.checked(row), units))
-        for kind in ("trv_time", "rrrv") * waves.headline.is_idle(pole.signal("v")):
-            cells[kinds.index(kind)] = "-"
-        rows.append([pole, show(parted, "s"), *cells])
-    return Table(title, ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)], rows)
+def _breaker_table(waves: Waveforms) -> Table:
+    kinds, rows = sorted(OF_POLES, key=list(_HEADINGS).index), []
+    for pole, parted, measures in waves.operations.listed:
+        cells: dict[str, str] = {
+            kind: marked(measure, waves.checked([measure])[0], "%" if kind == "dc_share" else None)
+            for kind, measure in measures.items()
+        }
+        if waves.headline.is_idle(pole.signal("v")):
+            cells |= dict.fromkeys(("trv_time", "rrrv"), "-")
+        rows.append([pole, show(parted, "s"), *(cells[kind] for kind in kinds)])
+    some = f", the first and the hardest of over {MOST_LISTED} openings"
+    header = ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)]
+    return Table("Breakers" + some * waves.operations.are_too_many, header, rows)
 
 
 def _relay_table(waves: Waveforms, readings: Readings) -> Table:

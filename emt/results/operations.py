@@ -2,25 +2,66 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
+from typing import NamedTuple
 
 from emt.components.names import Pole
 from emt.measures.events import Event, openings
-from emt.measures.names import Signal
-from emt.measures.reading import Reading
+from emt.measures.names import Measure, Signal
+from emt.measures.reading import Reading, largest
 from emt.measures.trace import Trace
-from emt.results.headline import of_pole
+from emt.results.headline import OF_POLES, of_pole
 from emt.results.signals import Signals
 
+MOST_LISTED = 12  # of one pole
 _BEFORE = 3  # samples before a parting; a recovery rises from the last one
 
 
+class Listed(NamedTuple):
+    """An opening that the table has a row for."""
+
+    pole: Pole
+    parted: float
+    measures: dict[str, Measure]  # by kind
+
+
 class Operations:
-    def __init__(self, data: Signals) -> None:
+    def __init__(self, data: Signals, poles: Sequence[Pole]) -> None:
         self._data = data
+        self._openings = {pole: openings(data.events, pole) for pole in poles}
         self._readings: dict[tuple[Pole, str], list[Reading]] = {}
+
+    @property
+    def are_too_many(self) -> bool:
+        return any(len(every) > MOST_LISTED for every in self._openings.values())
+
+    @cached_property
+    def listed(self) -> list[Listed]:
+        return [
+            Listed(
+                pole,
+                every[k].parted,
+                {kind: self._data.of_operation(of_pole(pole, kind), pole, k) for kind in OF_POLES},
+            )
+            for pole, every in self._openings.items()
+            for k in (self._hardest(pole) if len(every) > MOST_LISTED else range(len(every)))
+        ]
+
+    def _hardest(self, pole: Pole) -> list[int]:
+        """Number a pole's first opening, and those that give it the most of any figure."""
+        data, every = self._data, self._openings[pole]
+        partings = [one.parted for one in every]
+        most = {kind: data.read(data.measures([of_pole(pole, kind)]))[0] for kind in OF_POLES}
+        instants = (one.at for one in most.values() if math.isfinite(one.at))
+        found = {0, *(bisect_right(partings, at) - 1 for at in instants)}
+        found.update([k for k, one in enumerate(every) if math.isinf(one.opened)][:1])
+        if math.isfinite(most["rrrv"].value):  # a rate of rise has no instant
+            rates = self.readings(pole, "rrrv")
+            found.add(rates.index(largest(rates)))
+        return sorted(found)
 
     def readings(self, pole: Pole, kind: str) -> list[Reading]:
         """Read a measure on each piece of the run from one parting to the next."""

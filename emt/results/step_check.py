@@ -418,7 +418,9 @@ class StepCheck:
             trace = replace(trace, step=self._run.step, floor=self._run.floor(signal))
             return trace.sharpened(worst) if signal.is_linear and worst is not None else trace
 
-        return closeups.run.read(measures, lens)
+        order = sorted(range(len(measures)), key=lambda k: [s.name for s in measures[k].signals])
+        found = dict(zip(order, closeups.run.read([measures[k] for k in order], lens), strict=True))
+        return [found[k] for k in range(len(measures))]
 
 
 def _is_slope(measure: Measure) -> bool:

@@ -152,7 +152,7 @@ class Waveforms(Result):
 
     @cached_property
     def operations(self) -> Operations:
-        return Operations(self.data)
+        return Operations(self.data, self.headline.poles)
 
     def plot(
         self, signals: Sequence[str] | None = None, window: Sequence[float | str] | None = None
