@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -13,6 +14,7 @@ from emt.components.names import Pole
 from emt.measures.event_table import EventTable
 from emt.measures.events import Event, Opening, listed
 from emt.measures.exponentials import Nature
+from emt.measures.kernels.samples import on_parabolas
 from emt.measures.traces import Traces
 
 Floats = NDArray[np.float64]
@@ -143,32 +145,27 @@ class Trace:
 
         With `worst`, they are as if each switching had missed its samples by a whole step.
         """
-        cuts = self.after(self.switchings)
-        places, times, values = [], [], []
-        for index, (cut, instant) in enumerate(zip(cuts, self.switchings, strict=True)):
-            room = cut - (cuts[index - 1] if index else 0), len(self.time) - cut
-            room = room[0], min([room[1], *(cuts[index + 1 : index + 2] - cut)])
-            for side, near in enumerate((cut - np.arange(1, 4), cut + np.arange(3))):
-                if room[side] >= 3 and cut < len(self.time):
-                    time = self.time[near]
-                    at = 2 * time[0] - time[1] if worst else instant
-                    places.append(cut)
-                    times.append(max(instant, self.time[cut - 1]))
-                    values.append(_parabola(time, self.samples[near], at))
-        if not places:
+        instants = self.switchings
+        cuts, count = self.after(instants), len(self.time)
+        room = np.diff(cuts, prepend=0, append=count)
+        has_room = (np.column_stack([room[:-1], room[1:]]) >= 3) & (cuts < count)[:, None]
+        which, side = has_room.nonzero()
+        if not len(which):
             return self
-        time, samples = np.insert(self.time, places, times), np.insert(self.samples, places, values)
-        return replace(self, time=time, samples=samples)
-
-
-def _parabola(time: Floats, values: Floats, instant: float) -> float:
-    """Evaluate Lagrange's polynomial through up to three samples."""
-    times = time.tolist()
-    if len(set(times)) < len(times):
-        return float(values[np.abs(time - instant).argmin()])
-    return float(
-        sum(
-            value * math.prod((instant - other) / (own - other) for other in times if other != own)
-            for own, value in zip(times, values.tolist(), strict=True)
+        places, instants = cuts[which], instants[which]
+        firsts, nearest, values = places - 3 + 3 * side, places - 1 + side, np.empty(len(places))
+        at = 2 * self.time[nearest] - self.time[nearest - 1 + 2 * side] if worst else instants
+        on_parabolas(self.batch.time, self.batch.samples, firsts, firsts + 3, at, values)
+        times = np.maximum(instants, self.time[places - 1])
+        return replace(
+            self,
+            time=_inserted(self.time, places, times),
+            samples=_inserted(self.samples, places, values),
         )
-    )
+
+
+def _inserted(old: Floats, places: NDArray[np.intp], new: Floats) -> Floats:
+    """Do as `np.insert` does with rising places, without a mask as long as the waveform."""
+    edges = pairwise([0, *places.tolist(), len(old)])
+    pieces = ((old[start:end], new[k : k + 1]) for k, (start, end) in enumerate(edges))
+    return np.concatenate([piece for pair in pieces for piece in pair])

@@ -52,6 +52,9 @@ class Continuations:
         self._memory, self._in_lanes = memory, in_lanes
         columns, self._times = orders_given(timetable, events, model.wiring)
         self._commands = tuple(timetable.commands[k]._replace(detector=-1) for k in columns)
+        self._switches = np.array([command.switch for command in self._commands], int)
+        self._closes = np.array([one.action == Action.CLOSE for one in self._commands], bool)
+        self._engines: dict[tuple[str, ...], Engine] = {}  # as thousands of commands hash slowly
         self._kept: dict[tuple[Any, ...], tuple[Ints, Continued]] = {}
 
     def after(
@@ -89,8 +92,7 @@ class Continuations:
     def _undisturbing(self, instants: Floats) -> Flags:
         """By point and order: has it had its effect by then?"""
         events, times, same = self._events, self._times, SAME * self._model.step
-        switches = np.array([command.switch for command in self._commands], int)
-        closes = np.array([command.action == Action.CLOSE for command in self._commands], bool)
+        switches, closes = self._switches, self._closes
         is_past, points = times <= instants[:, None] + same, np.arange(len(times))[:, None]
         closed_at, opened_at = np.full((2, len(times), len(events.names) + 1), -math.inf)
         np.maximum.at(closed_at, (points, switches), np.where(is_past & closes, times, -math.inf))
@@ -103,12 +105,14 @@ class Continuations:
         return np.asarray(is_past & (closes | ~is_pending))
 
     def _engine(self, names: Sequence[str]) -> Engine:
+        if tuple(names) in self._engines:
+            return self._engines[tuple(names)]
         key = Engine, self._commands, tuple(names)
         if key not in self._memory:
             self._memory[key] = self._model.replaying_engine(
                 self._commands, names, self._model.step
             )
-        engine: Engine = self._memory[key]
+        engine: Engine = self._engines.setdefault(tuple(names), self._memory[key])
         return engine
 
     def _run(self, names: Sequence[str], times: Floats, networks: Ints, lasts: Ints) -> Continued:

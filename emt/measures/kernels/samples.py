@@ -43,9 +43,10 @@ def on_lines(
 def on_parabolas(
     time: Floats, samples: Table, firsts: Ints, stops: Ints, at: Floats, found: Floats
 ) -> None:
-    for point in range(len(samples)):
-        span = slice(firsts[point], stops[point])
-        found[point] = _on_parabola(time[span], samples[point][span], at[point])
+    """One row of samples may serve for all instants."""
+    for k in range(len(at)):
+        span = slice(firsts[k], stops[k])
+        found[k] = _on_parabola(time[span], samples[k % len(samples)][span], at[k])
 
 
 @inlined
