@@ -86,13 +86,12 @@ def partings(traces: Traces) -> Floats:
     return np.where(parted >= traces.time[0], parted, math.inf)
 
 
-def handovers(traces: Traces) -> Floats:
-    """Return just after another breaker has last gone out, if it has while this pole arced."""
+def changes_in_arc(traces: Traces) -> Floats:
+    """Return just after anything else has last switched, if it has while this pole arced."""
     events, (parted, opened, _) = traces.events, traces.openings
     if traces.pole is None:
         return np.full(parted.shape, math.inf)
-    is_other = (events.actions == OPEN) & ~events.is_of_owner(traces.pole.owner)
-    times = np.where(is_other, events.times, math.nan)[:, None]
+    times = np.where(events.is_of_owner(traces.pole.owner), math.inf, events.switchings)[:, None]
     between = (parted[:, :, None] <= times) & (times < opened[:, :, None] - _SAME * traces.step)
     last = np.where(between, times, -math.inf).max(axis=2)
     return np.where(between.any(axis=2), last + _SAME * traces.step / 2, math.inf)
@@ -105,8 +104,8 @@ def worst_at(read: Callable[[Traces, Any], Floats], traces: Traces, instants: Fl
 
 
 def interrupted(traces: Traces) -> Floats:
-    """Return the breaking current, or more if another breaker goes out first and leaves it more."""
-    return worst_at(breaking, traces, np.hstack([partings(traces), handovers(traces)]))
+    """Return the breaking current, or more if the fault spreads or another breaker goes out first."""
+    return worst_at(breaking, traces, np.hstack([partings(traces), changes_in_arc(traces)]))
 
 
 def arcing_times(traces: Traces) -> Floats:

@@ -20,7 +20,7 @@ def at_parting(trace: Trace, read: Callable[[Trace, float], Reading]) -> Reading
 
 
 def interrupted(trace: Trace) -> Reading:
-    later = filter(math.isfinite, interruption.handovers(trace.batch)[0].tolist())
+    later = filter(math.isfinite, interruption.changes_in_arc(trace.batch)[0].tolist())
     return largest([at_parting(trace, whole.breaking), *(whole.breaking(trace, t) for t in later)])
 
 
