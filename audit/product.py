@@ -43,6 +43,11 @@ def duty_at_own_step(case: emt.Case, breaker: str, fault: str, kind: str) -> emt
     return find_duty(Trials(case, breaker, fault, kind), 0, Runner(workers=1), hasty=False)
 
 
+def unchecked_measure(run: emt.Run, name: str) -> float:
+    """No check changes a value, and a study puts the same points through them."""
+    return run.data.read(run.data.measures([name]))[0].plain
+
+
 def emt_run(case: emt.Case, measures: list[str]) -> Printed:
     """Return what the command prints for the case's file. It raises where the command fails."""
     out, err, arguments = io.StringIO(), io.StringIO(), sys.argv

@@ -94,6 +94,8 @@ def test_three_rotations_bring_the_phases_back():
         once = variants.rotated(case)
         thrice = variants.rotated(variants.rotated(once))
         angles = [f"{part.name}.angle" for part in case.components if hasattr(part, "angle")]
+        # A fault's angle has become its instant.
+        angles += [f"{fault.name}.at" for fault in case.faults if fault.angle is not None]
         assert once != case
         assert thrice.replace(dict.fromkeys(angles)) == case.replace(dict.fromkeys(angles))
 

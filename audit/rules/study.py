@@ -52,7 +52,7 @@ def point_equals_run(trial: Trial) -> Iterator[Check]:
         yield Check("a point fails", f"it runs alone, but: {failure}", "sweep", vary)
         return
     for name in measures:
-        ours, theirs = alone.measure(name), float(study[name][last])
+        ours, theirs = product.unchecked_measure(alone, name), float(study[name][last])
         if math.isnan(ours) and math.isnan(theirs):
             continue
         allowed = _TOLERANCE * abs(ours) + _noise(trial, alone, name, study.units[name])
