@@ -122,6 +122,8 @@ def _is_comparable(trial: Trial, ours: Figure, other: Figure, beside: Row, is_lo
         own = trial.figure(ours.table, ours.row, column, ours.shot)
         if own.is_doubtful or own.is_lower_bound or beside(column).is_doubtful:
             return False
+    if ours.column == "ku" and ours.is_lower_bound and other.text == "nothing":
+        return False  # it goes by the switchgear at a peak that is yet to come
     if ours.column == "IEC κ" and other.text == "nothing":
         return False  # it is printed beside a ku, whose own absence counts
     if ours.table == "Overvoltages" and other.text == "nothing":

@@ -20,7 +20,7 @@ _COLUMNS = {
     "no zero for": ("zero_free",),
     "AC, RMS": ("breaking",),
     "DC share": ("dc_share",),
-    "arcing time": ("arcing_time",),
+    **dict.fromkeys(("parts at", "arcing time"), ("arcing_time",)),
     "recovery peak": ("trv_peak",),
     "after": ("trv_time",),
     "rate of rise": ("rrrv",),

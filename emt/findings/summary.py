@@ -252,6 +252,16 @@ def _across(run: Run, strike: Event, touch: float, switch: int) -> Cell:
     return marked(measure, reading._replace(value=size, finer=finer))
 
 
+def _parting(waves: Waveforms, event: Event, arcing: Measure) -> str:
+    """Contacts that a relay has told to part are no surer than its trip."""
+    if isinstance(waves, Run):
+        orders = zip(waves.data.timetable.subjects, waves.data.timetable.commands, strict=True)
+        if any(pole == event.name and command.detector >= 0 for pole, command in orders):
+            reading = waves.check.of_event(event, lambda at: at, 3 * waves.data.step)
+            return marked(arcing._replace(name=f"the start of {arcing.name}"), reading)
+    return show(event.time, "s")
+
+
 def _breaker_table(waves: Waveforms) -> Table:
     kinds, rows = sorted(OF_POLES, key=list(_HEADINGS).index), []
     for pole, parted, measures in waves.operations.listed:
@@ -261,7 +271,8 @@ def _breaker_table(waves: Waveforms) -> Table:
         }
         if waves.headline.is_idle(pole.signal("v")):
             cells |= dict.fromkeys(("trv_time", "rrrv"), "-")
-        rows.append([pole, show(parted, "s"), *(cells[kind] for kind in kinds)])
+        parting = _parting(waves, Event(parted, pole, "part"), measures["arcing_time"])
+        rows.append([pole, parting, *(cells[kind] for kind in kinds)])
     some = f", the first and the hardest of over {MOST_LISTED} openings"
     header = ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)]
     return Table("Breakers" + some * waves.operations.are_too_many, header, rows)

@@ -152,16 +152,22 @@ class Headline:
             return list(filter(data.is_fault_current, names))
         # Among machines, a load current has the offsets of every fault in the network.
         is_loaded = self._run and self._run.model.circuit.infeeds
-        return list(filter(self._is_raised, names)) if is_loaded else names
+        if not is_loaded:
+            return names
+        # That goes by the closings, and not by a peak, which a longer run may find elsewhere.
+        firsts = {e.name: e.time for e in reversed(data.events) if e.action == "close"}
+        instants = sorted({data.origin, *(time + 1e-3 * data.step for time in firsts.values())})
+        return [name for name in names if any(self._is_raised(name, at) for at in instants)]
 
-    def _is_raised(self, name: str) -> bool:
+    def _is_raised(self, name: str, instant: float | None = None) -> bool:
         """A load current that a fault lowers, or leaves as it is, is no fault current."""
         run = self._run
         if not (run and run.case.faults):
             return True
         model, (peak,) = run.model, run.read(run.measures([f"{name}.peak"]))
         before = model.group_amplitude(name, model.healthy)
-        return not 0 < run.amplitude(self.signal(name), peak.at) < _RAISED * before
+        amplitude = run.amplitude(self.signal(name), peak.at if instant is None else instant)
+        return not 0 < amplitude < _RAISED * before
 
     @cached_property
     def short_circuit_currents(self) -> list[str]:

@@ -137,3 +137,30 @@ def test_a_breaker_that_carries_only_rounding_has_no_making_current():
     parts = unit_source(neutral="isolated"), breaker, emt.Fault("F", bus="out", phases="b")
     duties = [row[1] for t in run_case(case(*parts)).summary().tables for row in t.rows]
     assert "making current" not in duties
+
+
+def test_a_parting_is_no_surer_than_the_trip_that_orders_it():
+    """A closing's overshoot strikes the first fault at once; this step hides that."""
+    grid, closing, bank = energising()
+    parts = (
+        emt.Breaker("out", between=["bay", "feeder"]),
+        emt.Fault("G", bus="feeder", phases="a", withstand=130e3),
+        emt.Fault("H", bus="feeder", phases="a", at=0.04),
+        emt.Relay("R", current="out.i.a", pickup=2e3, delay=0.02, opens="out"),
+    )
+    run = run_case(case(grid, closing, bank, *parts, step=1e-4).replace({"C.q": 4e3}))
+    parting = rows(run, "Breakers")[0][1]
+    assert parting.reading.value > 0.06 > 0.035 > parting.reading.finer.value
+    assert "the start of out.i.a.arcing_time" in warnings_of(run)
+
+
+def test_a_motor_s_current_that_only_an_open_pole_raises_is_no_fault_current():
+    plate = {"power_factor": 0.87, "efficiency": 0.95, "locked_rotor_current": 6, "slip": 0.01}
+    parts = (
+        emt.Source("grid", bus="hv", voltage=6e3, x1=0.4, neutral={"r": 400}),
+        emt.Breaker("CB", between=["hv", "board"], phases="c", open_at=0.03),
+        emt.Motor("M", bus="board", voltage=6e3, power=3e5, **plate),
+        emt.Fault("F", bus="hv", phases="a", at=0.005),
+    )
+    run = run_case(case(*parts, step=1e-4))
+    assert [name for name in run.headline.currents if not name.startswith("grid")] == ["F.i.a"]
