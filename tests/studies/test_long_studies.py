@@ -126,11 +126,16 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(cli):
     assert remote["measures"] == undisturbed.to_dict()["measures"]
 
 
-SHARES = {"F.delay.b": np.linspace(0, 0.015, 60)}, "F.i.a.dc_share@40ms"
+#: Each point has a load flow of its own, in Python, which is what helpers are for.
+LOAD_FLOWS = (
+    emt.load("generator_loaded").replace({"simulation.duration": 0.03, "simulation.step": 1e-4}),
+    {"G.xd_st": np.linspace(0.2, 0.24, 60)},
+    "G.i.peak",
+)
 
 
 def test_helper_processes_give_the_same_result(monkeypatch):
-    alone = emt.sweep(STAGED, *SHARES, workers=1).to_dict()
+    alone = emt.sweep(*LOAD_FLOWS, workers=1).to_dict()
     monkeypatch.setattr("emt.studies.processes._START_SECONDS", 1e-9)
     monkeypatch.setattr("emt.studies.processes._helpers", processes._Helpers())  # noqa: SLF001
     here, evaluate = [], Evaluator.__call__
@@ -139,7 +144,7 @@ def test_helper_processes_give_the_same_result(monkeypatch):
     )
     for _ in range(300):  # until a helper is up, and has done a share
         here.clear()
-        assert emt.sweep(STAGED, *SHARES, workers=2).to_dict() == alone
+        assert emt.sweep(*LOAD_FLOWS, workers=2).to_dict() == alone
         if len(here) < 60:
             break
         time.sleep(0.2)
@@ -157,9 +162,9 @@ def test_a_study_does_without_helpers_that_do_not_deliver(trouble, monkeypatch):
         return future
 
     helpers = SimpleNamespace(count=1, hire=lambda *_: SimpleNamespace(submit=submit))
-    alone = emt.sweep(STAGED, *SHARES, workers=1).to_dict()
+    alone = emt.sweep(*LOAD_FLOWS, workers=1).to_dict()
     monkeypatch.setattr("emt.studies.processes._helpers", helpers)
-    assert emt.sweep(STAGED, *SHARES, workers=2).to_dict() == alone
+    assert emt.sweep(*LOAD_FLOWS, workers=2).to_dict() == alone
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
