@@ -128,9 +128,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(cli):
 
 #: Each point has a load flow of its own, in Python, which is what helpers are for.
 LOAD_FLOWS = (
-    emt.load("generator_loaded").replace({"simulation.duration": 0.03, "simulation.step": 1e-4}),
-    {"G.xd_st": np.linspace(0.2, 0.24, 60)},
-    "G.i.peak",
+    emt.load("motor_board").replace({"simulation.duration": 0.06, "simulation.step": 1e-4}),
+    {"M.slip": np.linspace(0.01, 0.014, 60)},
+    "M.i.peak",
 )
 
 
