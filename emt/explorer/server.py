@@ -56,9 +56,14 @@ class Server:
         try:
             asyncio.run(self._serve())
         finally:
-            self.is_closing = True
-            for thread, _ in self.jobs.values():
-                thread.shutdown(wait=False, cancel_futures=True)
+            self.close()
+
+    def close(self) -> None:
+        self.is_closing = True
+        for socket in self._sockets:
+            socket.close()
+        for thread, _ in self.jobs.values():
+            thread.shutdown(wait=False, cancel_futures=True)
 
     async def _serve(self) -> None:
         routes: Any = [("/", _Page), (r"/api/(\w+)", _Answer)]

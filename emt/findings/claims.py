@@ -188,7 +188,7 @@ def _later_recovery(waves: Waveforms, readings: Readings) -> Iterator[str]:
         highest = units.show(max(later.values()), "V", 3)
         yield (
             f"The recovery voltage of {some_of(list(later))} is higher after the run has ended: "
-            f"if nothing more switches, it goes on to about {highest}."
+            f"if nothing more switches, it goes on to {highest} or more."
         )
 
 

@@ -104,7 +104,7 @@ def worst_at(read: Callable[[Traces, Any], Floats], traces: Traces, instants: Fl
 
 
 def interrupted(traces: Traces) -> Floats:
-    """Return the breaking current, or more if the fault spreads or another breaker goes out first."""
+    """Return the breaking current, or more if anything switches during the arc."""
     return worst_at(breaking, traces, np.hstack([partings(traces), changes_in_arc(traces)]))
 
 

@@ -34,7 +34,10 @@ def missing_zeros(trace: Trace) -> Reading | None:
     if zero_free(trace).value * trace.frequency <= A_CYCLE:
         return None
     flows: Any = within_any(trace, trace.setting.alternating())
-    stretch = zero_free(replace(trace, samples=np.where(flows, trace.samples, 0.0)))
+    flowing = replace(trace, samples=np.where(flows, trace.samples, 0.0))
+    stretch = zero_free(flowing)
+    if not flows[trace.after(stretch.at) : trace.after(stretch.at + stretch.value) - 1].all():
+        stretch = zero_free(replace(flowing, pole=None))  # the pole arcs on with a mere tail
     if stretch.value * trace.frequency <= A_CYCLE:
         return None
     end = min(stretch.at + stretch.value, float(trace.time[-1]))

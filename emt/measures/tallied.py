@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from emt.compiled import Floats
+from emt.measures.event_table import PART
 from emt.measures.traces import Traces
 
 #: Of a peak, an offset and the power frequency must account for this share, or it has no ku.
@@ -61,12 +62,24 @@ def peak_pu(traces: Traces) -> Floats:
 
 
 def tz(traces: Traces) -> Floats:
-    lengths = _instants(traces, "zero_at") - traces.origins
+    lengths = _past_touches(traces, _instants(traces, "zero_at")) - traces.origins
     return np.where(traces.tallies["crest"] > 0, lengths, np.nan)
 
 
 def zero_free(traces: Traces) -> Floats:
-    return np.asarray(traces.tallies["longest"] * traces.step)
+    lengths = traces.tallies["longest"] * traces.step
+    ends = zero_free_since(traces) + lengths
+    return np.asarray(lengths + (_past_touches(traces, ends) - ends))
+
+
+def _past_touches(traces: Traces, zeros: Floats) -> Floats:
+    """A trough that all but touches zero counts as one, unless it leaves its own pole arcing."""
+    if traces.pole is None or not (traces.events.actions == PART).any():
+        return zeros
+    parted, opened, _ = traces.openings
+    arcs_on = (parted < zeros[:, None]) & (zeros[:, None] < opened - traces.cycle / 2 * traces.step)
+    later = np.where(arcs_on, np.minimum(opened, traces.time[-1]), -np.inf)
+    return np.asarray(np.maximum(zeros, later.max(axis=1, initial=-np.inf)))
 
 
 def zero_free_since(traces: Traces) -> Floats:

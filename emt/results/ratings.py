@@ -155,17 +155,37 @@ def _beside(worst: Reading, others: Sequence[Reading]) -> Reading:
 def _operations(
     run: Run, breaker: Breaker, name: str, least_current: float
 ) -> list[tuple[Pole, int | None]]:
-    """List the openings that a duty counts in. Switching a load is another duty than these."""
-    added = {
-        (pole, k): run.data.switchgear.added(pole.signal("i"), one.parted) * bool(run.case.faults)
+    """List the openings that a duty counts in: under a fault, not those of the healthy poles."""
+    found = {
+        (pole, k): one
         for pole in (Pole(breaker.name, phase) for phase in PHASES)
         for k, one in enumerate(openings(run.events, pole))
     }
-    most = max(added.values(), default=0.0)
-    if not KINDS[name].of_fault or (name != "dc_share" and not run.case.faults):
-        return list(added)
-    least = math.sqrt(2) * least_current or LEAST_INTERRUPTED * most
-    return [operation for operation, current in added.items() if current > least]
+    if not KINDS[name].of_fault:
+        return list(found)
+    is_recovery, step = name != "dc_share", run.data.step
+    added = {}
+    for (pole, k), one in found.items():  # the recovery follows what flows as the arc goes out
+        instants = [one.parted, *[min(one.opened, run.data.time[-1]) - step] * is_recovery]
+        currents = (run.data.switchgear.added(pole.signal("i"), at) for at in instants)
+        added[pole, k] = max(currents) * bool(run.case.faults)
+    least = math.sqrt(2) * least_current or LEAST_INTERRUPTED * max(added.values(), default=0.0)
+    under_fault = {k for (_, k), current in added.items() if current > 0}
+    return [
+        (pole, k)
+        for (pole, k), current in added.items()
+        if current > least or (is_recovery and k not in under_fault)
+    ]
+
+
+def beside_the_fault(run: Run, breaker: Breaker) -> dict[Pole, float]:
+    """Return the highest recovery voltage of each pole, in the openings that are not judged."""
+    judged, found = _operations(run, breaker, "trv_peak", 0.0), dict[Pole, float]()
+    for pole in (Pole(breaker.name, phase) for phase in PHASES):
+        peaks = enumerate(run.operations.readings(pole, "trv_peak"))
+        if some := [peak.value for k, peak in peaks if (pole, k) not in judged and peak.value > 0]:
+            found[pole] = max(some)
+    return found
 
 
 def _waited(run: Run, pole: Pole, operation: int) -> float:

@@ -27,7 +27,8 @@ def tabulate(step_map: Floats, readings: Floats, steps: int) -> tuple[Floats, in
         weights = np.linalg.inv(shapes)
     except np.linalg.LinAlgError:
         return None
-    condition = np.linalg.norm(weights, axis=1).max()  # each shape has a length of 1
+    with np.errstate(over="ignore", invalid="ignore"):
+        condition = np.linalg.norm(weights, axis=1).max()  # each shape has a length of 1
     growth = max(np.abs(factors).max() - 1, 0) + _ALIKE + _ROUNDING * condition
     if not steps * growth < _WIDEST_MARGIN:
         return None

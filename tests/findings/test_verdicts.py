@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import OMEGA, case, instants, line, may_warn, unit_source
+from tests.helpers import OMEGA, case, instants, line, may_warn, unit_source, warns
 from tests.references.crests import through_crests
 
 Z = 0.06 + 1j
@@ -295,3 +295,60 @@ def test_changing_the_arrays_that_a_run_gave_changes_no_measure():
     time *= 1e3
     assert run.measure("F.i.a.max") == peak == pytest.approx(1e3 * current.max())
     assert run.measure("F.i.a.peak_time") < 0.02
+
+
+def test_a_pole_is_held_to_a_fault_that_spreads_during_its_arc():
+    study = case(
+        unit_source(Z, neutral={"r": 30}),
+        emt.Breaker(
+            "CB", between=["hv", "out"], open_at=0.061, rated={"breaking_current": RMS / 2}
+        ),
+        emt.Load("L", bus="out", voltage=math.sqrt(1.5), p=0.01, q=0.005, connection="delta"),
+        emt.Fault("F", bus="out", phases="ab", delay={"b": 0.063}),
+        step=2e-5,
+    )
+    run = emt.simulate(study)
+    assert run.measure("CB.i.breaking") < RMS / 10
+    assert run.measure("CB.i.interrupted") == pytest.approx(RMS * math.sqrt(3) / 2, rel=0.03)
+    assert run.summary().findings[0].startswith("CB is not adequate for this run: the breaking")
+
+
+def out_of_phase(**fault):
+    return case(
+        emt.Source("near", bus="A", voltage=132e3, x1=4),
+        emt.Source("far", bus="B", voltage=132e3, x1=20, angle=170),
+        emt.Load("LA", bus="A", voltage=132e3, p=30e6, q=-1e6),
+        emt.Load("LB", bus="B", voltage=132e3, p=5e6, q=-1e6),
+        emt.Breaker("CB", between=["A", "B"], open_at=0.06, rated={"trv_peak": 250e3}),
+        *([emt.Fault("F", bus="B", at=0.005, reactance=1, **fault)] if fault else []),
+        step=2e-6,
+    )
+
+
+def test_an_opening_out_of_phase_is_judged_as_well_after_a_fault_as_with_none():
+    with_none, after = (emt.simulate(out_of_phase(**fault)) for fault in ({}, {"clear_at": 0.025}))
+    for run in (with_none, after):
+        assert "CB is not adequate for this run: the recovery" in run.summary().findings[0]
+        assert run.measure("CB.v.trv_peak") > 2 * math.sqrt(2 / 3) * 132e3
+
+
+def test_a_healthy_pole_that_passes_the_rating_is_named():
+    findings = emt.simulate(out_of_phase(phases="a")).summary().findings
+    assert any("little or none of the fault's current, yet its recovery" in f for f in findings)
+    assert not any("keeps to the ratings" in finding for finding in findings)
+
+
+def test_a_near_miss_that_leaves_the_pole_arcing_is_no_zero():
+    """With no losses, a leading current before the fault keeps each trough just above zero."""
+    study = case(
+        unit_source(1e-9 + 1j),
+        emt.Breaker("CB", between=["hv", "out"], phases="a", open_at=0.015),
+        emt.Load("C", bus="out", voltage=math.sqrt(1.5), p=0, q=-3e-4),
+        emt.Fault("F", bus="out", phases="a", angle=0),
+        step=1e-4,
+    )
+    run = emt.simulate(study)
+    assert not instants(run, "open", "CB.a")
+    assert 0 < run["CB.i.a"][run.time > 0.01].min() < 2.5e-4
+    with warns("lower bound"):
+        assert run.measure("CB.i.a.zero_free") == pytest.approx(0.1, abs=3e-4)

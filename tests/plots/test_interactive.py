@@ -34,6 +34,7 @@ def test_zoom_is_linked_values_follow_the_pointer_and_a_signal_can_be_hidden(cli
     assert first == second == pytest.approx([5, 25], abs=0.3)
 
     page.mouse.move(*on_screen(page, "chart", 8, 40))
+    page.locator("header output:not(:empty)").first.wait_for()
     time = page.locator("footer output").last.inner_text().removesuffix(" ms")
     run = emt.simulate(emt.load("three_stage_fault"))
     expected = np.append(run["F.i"], run["hv.v"], 0)[:, round(100 * float(time))] / 1e3

@@ -301,3 +301,11 @@ def test_other_faults_are_left_out_and_other_breakers_follow():
 def test_what_has_no_duty_is_refused_by_name(study, arguments, message):
     with pytest.raises(emt.InputError, match=message):
         emt.duty(study, *arguments)
+
+
+def test_a_small_fault_that_no_relay_sees_is_named_and_leaves_the_verdict():
+    relays = [emt.Relay(f"R{p}", current=f"CB.i.{p}", pickup=5e3, opens="CB") for p in "abc"]
+    study = behind_r_and_x(*relays, open_at=[], rated={"breaking_current": 40e3})
+    result = emt.duty(study.replace({"grid.neutral.r": 60}), "CB", kinds=["a-earth", "abc"])
+    assert result.adequate
+    assert result.not_covered[0].startswith("No relay opens CB for a-earth, b-earth, c-earth, ")

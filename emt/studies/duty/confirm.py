@@ -29,6 +29,7 @@ _STEPS_BACK = (0.0, 1e-4, 3e-4, 8e-4, 1.5e-3)
 # By a rough count: the most for a whole search at a finer step, and for one run of it.
 _SECONDS_A_SEARCH, _SECONDS_A_RUN = 2.0, 1.0
 _FAMILIES_READ_AGAIN, _MOST_REFINEMENTS = 4, 3
+_MOST_STEPS = 5_000_000  # of a run alone, whose samples are kept
 _RUNS_TO_CHECK = 4  # what a run alone costs, with its checks
 _EQUAL = 1e-4
 _AS_RANKED = 1 - 2 * FINER_WITHIN  # of its score, what a whole run must give
@@ -186,7 +187,9 @@ class Confirmer:
         if not needs:
             return None
         step, run = min(needs, key=lambda need: need[0])
-        step = max(step, round_down(2 * run.data.step * _seconds(run) / _SECONDS_A_RUN))
+        longest = max(one.data.time[-1] for one in (run, self._as_given(None)[0]))
+        affordable = max(run.data.step * _seconds(run) / _SECONDS_A_RUN, longest / _MOST_STEPS)
+        step = max(step, round_down(2 * affordable))
         return step if step < run.data.step else None
 
     def _choose_finer(self, group: Group, step: float | None) -> bool:

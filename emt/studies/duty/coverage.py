@@ -1,6 +1,6 @@
 """What a breaker's verdict rests on, and what it has not tried."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from emt import units
 from emt.components.switching.switch import Switchgear
@@ -29,6 +29,14 @@ def about_parting(trials: Trials) -> str:
     )
 
 
+def never_opened(trials: Trials, faults: Iterable[str]) -> Iterator[str]:
+    if faults := sorted(faults):
+        yield (
+            f"No relay opens {trials.breaker.name} for {some_of(faults)}, which would stay on. "
+            "With under a tenth of the highest fault current, that does not decide the verdict."
+        )
+
+
 def not_covered(
     trials: Trials, read_again: Mapping[str, float], recovery: Steps, window: float, later: float
 ) -> Iterator[str]:
@@ -50,8 +58,8 @@ def not_covered(
     if others:
         yield f"No other timing of {some_of(others)} was tried, nor a failure to operate."
     yield (
-        "The DC share and the recovery voltage were not judged in poles that switch only a load "
-        "or a charging current, and no pole restrikes or needs a least arcing time."
+        "The DC share and the recovery voltage were not judged in poles that carry little or none "
+        "of the fault's current, and no pole restrikes or needs a least arcing time."
     )
     if swinging := [part.name for part in case.components if part.swings and part.buses]:
         yield (
@@ -61,7 +69,7 @@ def not_covered(
     if later > 0:
         yield (
             f"The recovery voltage was searched for {units.show(window, 's', 3)} after the "
-            f"parting. The worst goes on to about {units.show(later, 'V', 3)} after that, and "
+            f"parting. The worst goes on to {units.show(later, 'V', 3)} or more after that, and "
             "others were not followed; a longer simulation.duration follows all."
         )
     if recovery.fine:

@@ -40,6 +40,8 @@ class DutySearch:
         self.jumps: dict[Family, Floats] = {}
         #: The kinds of fault for which, at some timing, no relay opens the breaker.
         self.uncleared: dict[str, None] = {}
+        #: The same, of faults whose current is too small to decide the verdict.
+        self.unseen: dict[str, None] = {}
         #: By group: the steps at which its worst points are found.
         self.steps: dict[Group, Steps] = dict.fromkeys(GROUPS, Steps())
         self._probes: dict[Group, Probes] = {}
@@ -186,9 +188,9 @@ class DutySearch:
         """See where no relay acts, and where a voltage jumps."""
         self.jumps = {} if group == OF_RECOVERY else self.jumps
         for (family, _), (cube, values) in tried.items():
-            has_to_open = group == OF_ARC and self.trials.interrupting(family).any()
-            if has_to_open and np.isnan(values["arcing_time"]).all(axis=1).any():
-                self.uncleared[str(family)] = None
+            if group == OF_ARC and np.isnan(values["arcing_time"]).all(axis=1).any():
+                is_large = self.trials.interrupting(family).any()
+                (self.uncleared if is_large else self.unseen)[str(family)] = None
             if group == OF_RECOVERY and (peaks := self.plan.jumping(family, values)).any():
                 self.jumps.setdefault(family, cube[peaks.argmax()])
 

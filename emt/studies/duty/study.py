@@ -108,7 +108,10 @@ def find_duty(trials: Trials, seed: int, runner: Runner, hasty: bool = True) -> 
         notes,
         trials.kinds,
         any(family.is_closed_onto for family in trials.families),
-        list(coverage.not_covered(trials, confirmer.read_again, spliced, plan.window, later)),
+        [
+            *coverage.never_opened(trials, search.unseen),
+            *coverage.not_covered(trials, confirmer.read_again, spliced, plan.window, later),
+        ],
         coverage.about_parting(trials),
         judged,
     )

@@ -184,7 +184,7 @@ class Duty(Result):
             else f"{units.show(self.parting, 's')} into the fault"
         )
         title = f"{self.breaker}, for faults at {self.fault}, parting {when}; {self.runs:,} runs"
-        findings, latest = [self.verdict], 0.999 / self.case.frequency
+        findings, latest = [self.verdict], 0.98 / self.case.frequency
         if at_edge := [
             KINDS[name].words
             for name, one in self.demands.items()
@@ -192,8 +192,8 @@ class Duty(Result):
             and any(one.at.get(f"{self.fault}.delay.{pole}", 0) > latest for pole in POLES)
         ]:
             findings.append(
-                f"The worst {' and '.join(at_edge)} came with a pole one cycle late, which is the "
-                "latest that was tried; a later one may be worse."
+                f"The worst {' and '.join(at_edge)} came with a pole about a cycle late, which is "
+                "the latest that was tried; a later one may be worse."
             )
         tables = [Table(title, header, rows)]
         return Summary(self.case.title or self.case.file, tables, findings + self.not_covered)
