@@ -38,13 +38,14 @@ def test_zoom_is_linked_values_follow_the_pointer_and_a_signal_can_be_hidden(cli
     time = page.locator("footer output").last.inner_text().removesuffix(" ms")
     run = emt.simulate(emt.load("three_stage_fault"))
     expected = np.append(run["F.i"], run["hv.v"], 0)[:, round(100 * float(time))] / 1e3
-    shown = [float(text) for text in page.locator("header output").all_inner_texts()]
+    signals = page.locator("header label", has_not_text=" of ").locator("output")
+    shown = [float(text) for text in signals.all_inner_texts()]
     assert float(time) == pytest.approx(8, abs=0.1)
     assert shown == pytest.approx(expected, rel=1e-4, abs=1e-9)
 
-    page.get_by_label("F.i.a").uncheck()
+    page.get_by_label("F.i.a").first.uncheck()
     visible = page.evaluate("chart.panels[0].lines.map((line) => line.renderers[0].visible)")
-    assert visible == [False, True, True]
+    assert visible[:3] == [False, True, True]
 
 
 def test_thinning_hides_no_peak_at_any_zoom_and_no_sample_is_lost(page, tmp_path):
