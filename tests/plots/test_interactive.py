@@ -38,7 +38,7 @@ def test_zoom_is_linked_values_follow_the_pointer_and_a_signal_can_be_hidden(cli
     time = page.locator("footer output").last.inner_text().removesuffix(" ms")
     run = emt.simulate(emt.load("three_stage_fault"))
     expected = np.append(run["F.i"], run["hv.v"], 0)[:, round(100 * float(time))] / 1e3
-    signals = page.locator("header label", has_not_text=" of ").locator("output")
+    signals = page.locator("header label", has_not_text="F.i.a.").locator("output")
     shown = [float(text) for text in signals.all_inner_texts()]
     assert float(time) == pytest.approx(8, abs=0.1)
     assert shown == pytest.approx(expected, rel=1e-4, abs=1e-9)
