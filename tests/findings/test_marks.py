@@ -159,6 +159,7 @@ def test_a_motor_s_current_that_only_an_open_pole_raises_is_no_fault_current():
     parts = (
         emt.Source("grid", bus="hv", voltage=6e3, x1=0.4, neutral={"r": 400}),
         emt.Breaker("CB", between=["hv", "board"], phases="c", open_at=0.03),
+        emt.Load("D", bus="board", voltage=6e3, p=9e5, connection="delta"),
         emt.Motor("M", bus="board", voltage=6e3, power=3e5, **plate),
         emt.Fault("F", bus="hv", phases="a", at=0.005),
     )
