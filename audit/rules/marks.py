@@ -89,9 +89,8 @@ def _shows(figure: Figure, name: Named) -> bool:
 def _trifle(trial: Trial, name: Named) -> str:
     """Say why the measure's signal is too small to matter, if it is."""
     run, signal = trial.run, name.subject
-    partings = (one for one in trial.figures if one.column == "parts at" and one.is_doubtful)
-    if name.kind == "trip_time" or any(_shows(one, name) for one in partings):
-        return ""  # a relay and its contacts act whatever that pole carries
+    if name.kind == "trip_time":
+        return ""
     size = float(np.abs(run[signal]).max())
     group = float(np.abs(run[".".join(signal.split(".")[:2])]).max())
     is_primary = run.unit(signal) == "A" and signal in (one.row for one in trial.figures)

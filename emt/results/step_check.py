@@ -212,6 +212,14 @@ class StepCheck:
         share = IDLE if max(own, default=math.inf) < IDLE * highest else _NEGLIGIBLE
         return max([share * highest, *(error for error in trifles if abs(value) < error)])
 
+    def _is_idle(self, measure: Measure) -> bool:
+        """A phase that carries next to nothing does so whenever the others switch."""
+        stored, signals = self._run.stored, measure.signals
+        if len(signals) != 1 or signals[0].name not in stored:
+            return False
+        fellows = (self._peak(name) for name in signals[0].fellows if name in stored)
+        return self._peak(signals[0].name) < IDLE * max(fellows, default=0.0)
+
     def _peak(self, name: str) -> float:
         if name not in self._peaks:
             samples = self._run.stored[name]
@@ -291,7 +299,7 @@ class StepCheck:
                 if measure.kind.sees == Sees.EXTREMES or measure.kind.applies == Applies.VOLTAGE:
                     finer = finer._replace(undamped=tuple(self._run.model.wiring.undamped))
                 reading = reading._replace(finer=finer)
-            elif change and _may_follow(measure, reading, change[0]):
+            elif change and _may_follow(measure, reading, change[0]) and not self._is_idle(measure):
                 finer = self._finer_at(math.nan, closeups.finest, change[1])
                 reading = reading._replace(finer=finer)
             found.append(reading)

@@ -254,3 +254,18 @@ def test_a_rate_of_rise_is_checked_though_the_step_resolves_every_mode():
             wrong += 1
             assert reading.finer.value == pytest.approx(exact.value, rel=0.01)
     assert wrong
+
+
+def test_a_pole_that_carries_nothing_does_not_hang_on_when_another_opens():
+    parts = (
+        emt.Source("grid", bus="hv", voltage=66e3, x1=9),
+        emt.Load("stray", bus="hv", voltage=66e3, p=1e6, q=-1e6),
+        emt.Breaker(
+            "CB", between=["hv", "out"], open_at=0.0081, arc_voltage=1500, delay={"b": 0.002}
+        ),
+        emt.Fault("F", bus="out", phases="a", closed=True, resistance=0.08),
+    )
+    names = ["CB.i.a.arcing_time", "CB.i.b.arcing_time"]
+    loaded, idle = run_case(case(*parts, duration=0.02)).readings(names).values()
+    assert loaded.finer
+    assert idle.is_sure
