@@ -294,7 +294,9 @@ class StepCheck:
         change = change or (moved if len(views) > 2 else None)
         found = []
         for index, (measure, reading) in enumerate(pairs):
-            if reading.differs(views[-1].readings[index].value, self._tolerance):
+            if measure.kind.unit == "s" and self._is_idle(measure):
+                pass  # its zeros and crests are those of a trickle, or of rounding
+            elif reading.differs(views[-1].readings[index].value, self._tolerance):
                 finer = self._remedy(measure, index, views[1:])
                 if measure.kind.sees == Sees.EXTREMES or measure.kind.applies == Applies.VOLTAGE:
                     finer = finer._replace(undamped=tuple(self._run.model.wiring.undamped))
