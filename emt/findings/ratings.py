@@ -44,7 +44,7 @@ def rating_table(run: Run) -> Table:
     rows = []
     for breaker in run.case.all(Breaker):
         for name, stress, rating in _held(run, breaker):
-            margin = 1 - stress.reading.value / rating
+            margin = stress.margin(rating)
             is_known = math.isfinite(margin) and (
                 stress.exceeds(rating) or stress.is_within(rating)
             )

@@ -25,10 +25,10 @@ from emt.errors import Caution, InputError
 from emt.model.cores import allow_for_later_loads, core_doubts, hold_open_fluxes
 from emt.model.followers import doubts_in_fault, follower_doubts, started
 from emt.model.layout import Layout, phases_of
-from emt.model.limiters import chop_doubts, overdriven, varistor_doubts
 from emt.model.messages import explained
 from emt.model.timetable import Timetable
 from emt.model.tuning import measure_for_coils
+from emt.model.varistors import chop_doubts, overdriven, varistor_doubts
 from emt.solver.commands import Command
 from emt.solver.engine import Engine
 from emt.solver.equations import Equations
@@ -297,13 +297,13 @@ class Model:
         has_capacitance = bool(self.equations.capacitance.any() or circuit.waves)
         return has_capacitance or bool(circuit.nonlinear_branches) or len(circuit.oscillators) > 1
 
-    def drifts(self, signal: str, has_clamped: bool) -> bool:
+    def drifts(self, signal: str, was_beyond_level: bool) -> bool:
         """Has anything but a linear, passive network shaped this signal?"""
         circuit = self.circuit
         if circuit.infeeds or any(switch.arc and switch.arc.always for switch in circuit.switches):
             return True
-        if not has_clamped or circuit.varistors:
-            return has_clamped
+        if not was_beyond_level or circuit.varistors:
+            return was_beyond_level
         # A current transformer does not load the network, so only what reads it is bent by it.
         reader = self.case.tables().get(address(signal).owner)
         is_read = isinstance(reader, Component) and bool(reader.reads())

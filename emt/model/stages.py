@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.by_point import at_points
-from emt.model.limiters import is_varistor_current
 from emt.model.model import Model
 from emt.model.switchgear import disturbing
 from emt.model.timetable import Floats, Timetable
+from emt.model.varistors import is_varistor_current
 from emt.solver.phasor import evaluate
 
 # Beside a varistor that would draw this share of it, a phasor current means nothing.

@@ -20,6 +20,6 @@ def seconds_a_step(run: Simulated, signals: int) -> float:
     """Guess what one more step of this run takes, with so many signals."""
     varistors = len(run.model.circuit.varistors)
     # Those that conduct are solved together, as a full matrix.
-    clamping = 1e-9 * varistors**3 / 3 if varistors and run.has_clamped else 0.0
+    clamping = 1e-9 * varistors**3 / 3 if varistors and run.was_beyond_level else 0.0
     recording = (signals + 1) * _SECONDS_A_SAMPLE
     return fast.rough_seconds(run.model.equations, 1) + clamping + recording

@@ -11,8 +11,8 @@ from emt.components.roles import Reports
 from emt.measures.names import Signal
 from emt.measures.reading import Lack
 from emt.model.layout import phases_of
-from emt.model.limiters import is_varistor_current, trifle
 from emt.model.model import Model
+from emt.model.varistors import harmless_size, is_varistor_current
 from emt.results.cores import Cores
 from emt.results.peaks import IDLE, peaks_of
 from emt.results.recorded import Recorded
@@ -225,7 +225,7 @@ class Headline:
     def absorbers(self) -> dict[str, list[str]]:
         """Map each component whose varistors have taken energy to the measures of that."""
         run, found = self._run, {}
-        if not (run and run.model.circuit.varistors and run.has_clamped):
+        if not (run and run.model.circuit.varistors and run.was_beyond_level):
             return {}
         for name in self._reporting(Reports.ENERGY):
             if run.catalogue.has(f"{name}.energy"):
@@ -237,7 +237,8 @@ class Headline:
             for item, measure, energy in zip(
                 found.items(), energies, run.read(energies), strict=True
             )
-            if energy.value > max(_LEAST_ENERGY, trifle(run.model.wiring, measure.signals[0].name))
+            if energy.value
+            > max(_LEAST_ENERGY, harmless_size(run.model.wiring, measure.signals[0].name))
         )
 
     @cached_property

@@ -75,6 +75,10 @@ class Stress(NamedTuple):
             else math.nan
         )
 
+    def margin(self, rating: float) -> float:
+        """What is left of a rating, also after what comes once the run has ended."""
+        return 1 - max(self.reading.value, self.most) / rating
+
     def exceeds(self, rating: float) -> bool:
         return self.least > rating
 

@@ -100,7 +100,10 @@ class Simulated(Signals):
             waveforms, log = engine.record(timetable.times[0])
         stored = dict(zip(signals, waveforms, strict=True))
         run = cls(model, timetable, stored, name_events(log, model.wiring))
-        run.switch_states, run.has_clamped = engine.met_states().copy(), engine.was_beyond_level()
+        run.switch_states, run.was_beyond_level = (
+            engine.met_states().copy(),
+            engine.was_beyond_level(),
+        )
         run.range_doubts = [*overflux_doubts(model.wiring, model.start, engine)]
         return run
 
@@ -118,9 +121,9 @@ class Simulated(Signals):
         return self.record(self.model, [], self.timetable).switch_states
 
     @cached_property
-    def has_clamped(self) -> bool:
+    def was_beyond_level(self) -> bool:
         """Has a varistor or a core been above its level?"""
-        return self.record(self.model, [], self.timetable).has_clamped
+        return self.record(self.model, [], self.timetable).was_beyond_level
 
     @cached_property
     def given(self) -> list[Given]:
@@ -180,7 +183,7 @@ class Simulated(Signals):
 
     @property
     def _was_beyond_level(self) -> bool:
-        return bool(self.model.circuit.nonlinear_branches) and self.has_clamped
+        return bool(self.model.circuit.nonlinear_branches) and self.was_beyond_level
 
     def amplitude(self, signal: Signal, instant: float) -> float:
         # What comes before the first stage, as a load's crest may, goes by that stage.
@@ -251,5 +254,5 @@ class Simulated(Signals):
             return found.traces(signal)
         stored = {name: samples[0] for name, samples in found.stored.items()}
         other = Simulated(self.model, self.timetable, stored, events_of(found.events, 0))
-        other.time, other.has_clamped = found.time, bool(found.was_beyond_level[0])
+        other.time, other.was_beyond_level = found.time, bool(found.was_beyond_level[0])
         return other.trace(signal).batch

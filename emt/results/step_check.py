@@ -17,7 +17,6 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emt import limits
 from emt.errors import EmtError
@@ -26,25 +25,21 @@ from emt.measures.names import Measure, Signal
 from emt.measures.reading import Doubt, Finer, Lack, Reading
 from emt.measures.table import Applies, Sees
 from emt.measures.trace import Floats, Trace
-from emt.model.limiters import trifle
 from emt.model.model import Model
 from emt.results import budget, glance
-from emt.results.closeups import Closeups, Level, switching_instants
-from emt.results.peaks import IDLE
+from emt.results.closeups import Closeups, Level
+from emt.results.negligible import Negligible
+from emt.results.resolution import Resolution
 from emt.results.signals import waveforms_of
 from emt.results.simulated import Simulated
-from emt.solver.modes import FASTEST, natural_modes
+from emt.solver.modes import FASTEST
 
-# A mode needs no second run up to these radians a step, and a drift of its phase up to this.
-_RESOLVED_RINGING, _RESOLVED_DECAY, _RESOLVED_DRIFT = 0.05, 0.1, 0.005
-_LIFE = 12  # time constants
 _LEVEL_RANGE = 8  # modes within this factor share a level of close-ups
 _FEWEST_STEPS = 1000  # of a close-up, unless the network is large
 _MOST_WAVE_SAMPLES = 500_000
 _FOR_WAVES, _FURTHER = 10, 3  # how many times finer a run is, at first and from then on
 # A budget of fewer runs than this is too small for one at half the step and its close-ups.
 _FEWEST_RUNS = 5
-_NEGLIGIBLE = 1e-4  # of the highest peak in a group
 _SAME_EVENT = 1e-3  # cycles
 
 
@@ -62,7 +57,7 @@ class StepCheck:
         #: Radians a step at which samples miss a crest by about a quarter of the tolerance
         self._aim = 1.5 * math.sqrt(tolerance)
         self._closeups: dict[int, Closeups] = {}
-        self._peaks: dict[str, float] = {}
+        self._resolution, self._negligible = Resolution(run), Negligible(run)
         self._confirmed: dict[Signal, bool] = {}
         self._signals: set[Signal] = set()
         #: The steps of the whole runs that stood in for a finer one.
@@ -84,53 +79,11 @@ class StepCheck:
         return min(_FEWEST_STEPS, max(self._allowed / 15, 20))
 
     @cached_property
-    def _instants(self) -> list[float]:
-        return switching_instants(self._run)
-
-    @cached_property
-    def _modes(self) -> tuple[Floats, Floats, Floats]:
-        """Each mode's speed, its angular frequency and how long it lasts. Sources are modes too."""
-        run, model = self._run, self._run.model
-        modes = 2j * math.pi * np.array(list(model.circuit.oscillators))
-        if self._instants:
-            with model.explained():
-                modes = np.append(
-                    modes, natural_modes(model.equations, run.step, self._excited_states())
-                )
-        lives = _LIFE / np.maximum(-modes.real, _LIFE / run.time[-1])
-        return np.abs(modes), np.abs(modes.imag), lives
-
-    def _excited_states(self) -> NDArray[np.uint8]:
-        """Leave out the state of a steady start, unless the run may come back to it."""
-        run, model = self._run, self._run.model
-        actions = {event.action for event in run.events} & set(SWITCHINGS)
-        if len(actions) > 1 or not model.start.is_steady:
-            return run.switch_states
-        return np.compress((run.switch_states != model.first_states).any(1), run.switch_states, 0)
-
-    @cached_property
-    def _has_fronts(self) -> bool:
-        """Do waves or a knee make edges that no mode tells of?"""
-        circuit = self._run.model.circuit
-        return bool(
-            (circuit.waves and self._instants)
-            or (circuit.nonlinear_branches and self._run.has_clamped)
-        )
-
-    @cached_property
-    def _resolved(self) -> NDArray[np.bool_]:
-        """By mode."""
-        model, (speeds, ringing, lives) = self._run.model, self._modes
-        angles = speeds * model.step
-        drifts = angles**2 / 12 * ringing * lives / 4
-        drifts[: len(model.circuit.oscillators)] = 0
-        most = np.where(ringing > speeds / 2, _RESOLVED_RINGING, _RESOLVED_DECAY)
-        return np.asarray((angles <= most) & (drifts <= _RESOLVED_DRIFT))
-
-    @cached_property
     def is_resolved(self) -> bool:
         """Is the step so fine for this network that another run could show nothing new?"""
-        return not (self._is_auto or self._has_fronts) and bool(self._resolved.all())
+        return not (self._is_auto or self._resolution.has_fronts) and bool(
+            self._resolution.resolved.all()
+        )
 
     def resolves(self, measure: Measure) -> bool:
         """A slope can be small beside its waveform's curvature, and then hangs on any step."""
@@ -157,7 +110,10 @@ class StepCheck:
         try:
             if self.hold_at_a_glance([measures[k] for k in valued]):
                 return found
-            pairs = {k: (measures[k], self._coarsened(measures[k], readings[k])) for k in valued}
+            pairs = {
+                k: (measures[k], self._negligible.coarsened(measures[k], readings[k]))
+                for k in valued
+            }
             # Each of these takes other runs than the rest.
             groups = defaultdict[tuple[bool, bool], list[int]](list)
             for k in pairs:
@@ -194,38 +150,6 @@ class StepCheck:
             return reading._replace(finer=self._finer_at(math.nan, closeups.finest, change[1]))
         return reading
 
-    def _coarsened(self, measure: Measure, reading: Reading) -> Reading:
-        signals = measure.signals if measure.kind.unit == "{}" else ()
-        return reading._replace(grain=max(reading.grain, self._harmless(signals, reading.value)))
-
-    def _harmless(self, signals: Sequence[Signal], value: float) -> float:
-        """Return an error that is of no concern, however large a share of a small figure it is.
-
-        Near its level, a varistor magnifies the least one, in a current that is harmless. And a
-        phase that carries next to nothing is read beside those that do.
-        """
-        run = self._run
-        trifles = [trifle(run.model.wiring, signal.name) for signal in signals]
-        phases = {name for one in signals if one.is_linear for name in one.fellows}
-        highest = max((self._peak(name) for name in phases if name in run.stored), default=0.0)
-        own = [self._peak(one.name) if one.name in run.stored else math.inf for one in signals]
-        share = IDLE if max(own, default=math.inf) < IDLE * highest else _NEGLIGIBLE
-        return max([share * highest, *(error for error in trifles if abs(value) < error)])
-
-    def _is_idle(self, measure: Measure) -> bool:
-        """A phase that carries next to nothing does so whenever the others switch."""
-        stored, signals = self._run.stored, measure.signals
-        if len(signals) != 1 or signals[0].name not in stored:
-            return False
-        fellows = (self._peak(name) for name in signals[0].fellows if name in stored)
-        return self._peak(signals[0].name) < IDLE * max(fellows, default=0.0)
-
-    def _peak(self, name: str) -> float:
-        if name not in self._peaks:
-            samples = self._run.stored[name]
-            self._peaks[name] = float(max(samples.max(), -samples.min()))
-        return self._peaks[name]
-
     def hold_at_a_glance(self, measures: Sequence[Measure]) -> bool:
         """Are these all peaks, which a glance confirms? They need not have been read for that."""
         if not all(map(glance.shows, measures)) or self._is_auto:
@@ -240,9 +164,9 @@ class StepCheck:
     def _glance_at(self, signals: Sequence[Signal]) -> None:
         """A glance knows modes alone, and replays the orders that a relay has given."""
         run = self._run
-        if self.is_resolved or self._has_fronts or run.model.circuit.detectors:
+        if self.is_resolved or self._resolution.has_fronts or run.model.circuit.detectors:
             return
-        factor = glance.factor_for(*self._modes[:2], run.step)
+        factor = glance.factor_for(*self._resolution.modes[:2], run.step)
         seconds = factor * run.model.steps * budget.seconds_a_step(run, len(signals))
         if seconds > budget.SECONDS / 2:
             return
@@ -250,7 +174,7 @@ class StepCheck:
         seen = glance.Glance(run, factor, signals)
         self._glanced, self.seconds = seen.step, self.seconds + seconds
         for signal in () if self._first_change(run.events, seen.events) else signals:
-            grain = max(100 * run.floor(signal), self._harmless([signal], math.inf))
+            grain = max(100 * run.floor(signal), self._negligible.harmless([signal], math.inf))
             self._confirmed[signal] = seen.confirms(signal, self._tolerance / 3, grain)
 
     def _hold_at_twice_the_step(self, pairs: Sequence[tuple[Measure, Reading]]) -> bool:
@@ -294,14 +218,18 @@ class StepCheck:
         change = change or (moved if len(views) > 2 else None)
         found = []
         for index, (measure, reading) in enumerate(pairs):
-            if measure.kind.unit == "s" and self._is_idle(measure):
+            if measure.kind.unit == "s" and self._negligible.is_idle(measure):
                 pass  # its zeros and crests are those of a trickle, or of rounding
             elif reading.differs(views[-1].readings[index].value, self._tolerance):
                 finer = self._remedy(measure, index, views[1:])
                 if measure.kind.sees == Sees.EXTREMES or measure.kind.applies == Applies.VOLTAGE:
                     finer = finer._replace(undamped=tuple(self._run.model.wiring.undamped))
                 reading = reading._replace(finer=finer)
-            elif change and _may_follow(measure, reading, change[0]) and not self._is_idle(measure):
+            elif (
+                change
+                and _may_follow(measure, reading, change[0])
+                and not self._negligible.is_idle(measure)
+            ):
                 finer = self._finer_at(math.nan, closeups.finest, change[1])
                 reading = reading._replace(finer=finer)
             found.append(reading)
@@ -341,14 +269,17 @@ class StepCheck:
         """Say how much finer the whole run is to be. A function sees no close-ups."""
         if all(self.resolves(measure) for measure, _ in pairs):
             return 1
-        model, (speeds, _, lives) = self._run.model, self._modes
-        needs, count = np.ceil(speeds * model.step / self._aim), max(len(self._instants), 1)
+        model, (speeds, _, lives) = self._run.model, self._resolution.modes
+        needs, count = (
+            np.ceil(speeds * model.step / self._aim),
+            max(len(self._resolution.instants), 1),
+        )
         lasting = whole | (count * lives > model.steps * model.step / 4)
         affordable = self._allowed / model.steps
-        has_fronts = bool(model.circuit.waves) or self._has_fronts
+        has_fronts = bool(model.circuit.waves) or self._resolution.has_fronts
         if 2 * affordable < _FEWEST_RUNS and not (self._is_auto or whole):
             has_slopes = any(_is_slope(measure) for measure, _ in pairs)
-            is_exact = not (has_fronts or has_slopes) and self._resolved[lasting].all()
+            is_exact = not (has_fronts or has_slopes) and self._resolution.resolved[lasting].all()
             if is_exact or self._hold_at_twice_the_step(pairs):
                 return 1
         least = max(2, min(_FOR_WAVES * has_fronts, affordable))
@@ -357,7 +288,7 @@ class StepCheck:
 
     def _look_closer(self, factor: int, measures: Sequence[Measure]) -> Closeups:
         """Return a finer run, with close-ups of the modes that it leaves unresolved."""
-        model, (speeds, _, lives) = self._run.model, self._modes
+        model, (speeds, _, lives) = self._run.model, self._resolution.modes
         if factor not in self._closeups:
             step = model.step / factor
             run = self._run_at(step, measures) if factor > 1 else self._run
@@ -372,18 +303,20 @@ class StepCheck:
         # Far below a nanosecond, or a billionth of the time, instants can no longer be told apart.
         finest = max(self._aim / FASTEST, 1e-9 * self._run.time[-1], travel / _MOST_WAVE_SAMPLES)
         groups = []
-        while len(speeds) and self._instants:
+        while len(speeds) and self._resolution.instants:
             near = speeds <= speeds.min() * _LEVEL_RANGE
             factor = math.ceil(step / max(self._aim / speeds[near].max(), finest))
             groups.append((factor, lives[near].max()))
             speeds, lives = speeds[~near], lives[~near]
-        share = max(self._allowed, model.steps / 2) / max(len(groups) * len(self._instants), 1)
+        share = max(self._allowed, model.steps / 2) / max(
+            len(groups) * len(self._resolution.instants), 1
+        )
         levels = []
         for factor, life in groups:
             span = min(life, max(share, self._fewest) * step / factor)
             if 1 < factor <= max(share, 10 * self._fewest):
                 levels.append(Level(factor, span, span < life))
-                steps = len(self._instants) * factor * (1 + span / step)
+                steps = len(self._resolution.instants) * factor * (1 + span / step)
                 self.seconds += steps * self._seconds_a_step
         return levels
 

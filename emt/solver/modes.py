@@ -20,7 +20,7 @@ def natural_modes(
 ) -> NDArray[np.complex128]:
     """Return the exponents in 1/s. A large network gets stand-ins that err on the fast side.
 
-    Machines count by their stators, waves by their surge impedances, and limiters as idle.
+    Machines count by their stators, waves by their surge impedances; varistors and cores idle.
     """
     coils = eq.inductance > 0
     if (~coils).sum() == len(eq.circuit.varistors) and not eq.link_resistance.any():

@@ -236,4 +236,4 @@ def test_a_few_milliamperes_get_no_warning_about_the_step():
 def test_a_leakage_below_a_milliampere_is_idle_however_the_curve_is_given(fields):
     run = emt.simulate(case(GRID, emt.Arrester("A", bus="hv", **fields)))
     assert not run.warnings
-    assert not run.data.has_clamped
+    assert not run.data.was_beyond_level

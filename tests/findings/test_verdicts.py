@@ -98,6 +98,10 @@ def test_a_beat_that_peaks_after_the_run_has_ended_is_found():
         assert short.measure("CB.v.trv_peak") < 1.8
     assert not any("keeps to the ratings" in finding for finding in short.summary().findings)
 
+    generous = emt.simulate(short.case.replace({"CB.rated.trv_peak": 4}))
+    margin = table(generous, "Ratings").rows[0][4]
+    assert float(margin.removesuffix(" %")) == pytest.approx(50, abs=1)
+
 
 def test_ku_goes_by_the_switchgear_at_the_peak_in_runs_and_studies_alike():
     study = side_by_side(0.05)

@@ -196,7 +196,7 @@ def _demand(name: str, found: Worst, rated: float | None, is_unsure: bool) -> De
     if worst is None or math.isnan(worst.stress.reading.value):
         return Demand(simultaneous, math.nan, rated, {}, None, "", "", None, is_unsure)
     value, case = worst.stress.reading.value, worst.run.case
-    margin = 1 - value / rated if rated and name != "trv_time" else None
+    margin = worst.stress.margin(rated) if rated and name != "trv_time" else None
     title = f"{case.title}: the worst {KINDS[name].words}".lstrip(": ")
     return Demand(
         simultaneous,

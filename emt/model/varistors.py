@@ -10,7 +10,7 @@ from emt.errors import InputError
 
 # Over the current at its level: about 1 A, which would destroy it in seconds; and no real figure
 _HEAVY, _ABSURD = 1e3, 1e12
-_TRIFLE, _PULSE = 100, 1e-3  # times that current, and for so many seconds
+_HARMLESS, _PULSE = 100, 1e-3  # times that current, and for so many seconds
 
 
 def overdriven(wiring: Wiring, peaks: Sequence[float]) -> dict[str, tuple[float, float]]:
@@ -35,15 +35,15 @@ def is_varistor_current(wiring: Wiring, signal: str) -> bool:
     return bool(form and form.keys() <= currents)
 
 
-def trifle(wiring: Wiring, signal: str) -> float:
+def harmless_size(wiring: Wiring, signal: str) -> float:
     """Return the error of a varistor's current or energy that is of no concern, or else zero."""
     variables = list(wiring.find(signal) or ())
     for varistor in wiring.circuit.varistors:
         level, leakage, _ = varistor.curve[0]
         if variables == [varistor.branch.current]:
-            return _TRIFLE * leakage
+            return _HARMLESS * leakage
         if variables == [varistor.energy]:
-            return _TRIFLE * leakage * level * _PULSE
+            return _HARMLESS * leakage * level * _PULSE
     return 0.0
 
 
