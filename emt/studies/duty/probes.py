@@ -44,11 +44,13 @@ class Probes:
     def rankings(self, hasty: bool) -> dict[Group, Ranking]:
         """Return the cheapest for each group."""
         best = dict.fromkeys(self._groups, Ranking(self.steps))
+        # A voltage that can ring has summits that are too narrow for the probes to vouch for.
+        is_rough = self._plan.runs.model.can_ring and not self.steps.fine
         for steps in self._cheaper() if hasty or self.steps.fine else ():
             groups = [
                 group
                 for group, known in best.items()
-                if group == OF_RECOVERY or not steps.fine
+                if (not is_rough if group == OF_RECOVERY else not steps.fine)
                 if self.seconds(group, Ranking(steps)) < self.seconds(group, known) / 1.5
             ]
             for group, ranking in self._serving(groups, steps).items():
