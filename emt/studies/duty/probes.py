@@ -44,8 +44,9 @@ class Probes:
     def rankings(self, hasty: bool) -> dict[Group, Ranking]:
         """Return the cheapest for each group."""
         best = dict.fromkeys(self._groups, Ranking(self.steps))
-        # A voltage that can ring has summits that are too narrow for the probes to vouch for.
-        is_rough = self._plan.runs.model.can_ring and not self.steps.fine
+        # Ringing, or a relay that trips on a sample, makes summits too narrow for the probes.
+        model, by_relay = self._plan.runs.model, self._plan.trials.parting is None
+        is_rough = (model.can_ring or by_relay) and not self.steps.fine
         for steps in self._cheaper() if hasty or self.steps.fine else ():
             groups = [
                 group
