@@ -44,11 +44,14 @@ class Probes:
     def rankings(self, hasty: bool) -> dict[Group, Ranking]:
         """Return the cheapest for each group."""
         best = dict.fromkeys(self._groups, Ranking(self.steps))
+        # Ringing, or a relay that trips on a sample, makes summits too narrow for the probes.
+        model, by_relay = self._plan.runs.model, self._plan.trials.parting is None
+        is_rough = (model.can_ring or by_relay) and not self.steps.fine
         for steps in self._cheaper() if hasty or self.steps.fine else ():
             groups = [
                 group
                 for group, known in best.items()
-                if group == OF_RECOVERY or not steps.fine
+                if (not is_rough if group == OF_RECOVERY else not steps.fine)
                 if self.seconds(group, Ranking(steps)) < self.seconds(group, known) / 1.5
             ]
             for group, ranking in self._serving(groups, steps).items():
