@@ -81,6 +81,7 @@ class Model:
         self.circuit = self.wiring.circuit
         self.first_states = [int(switch.closed) for switch in self.circuit.switches]
         self._faulted: dict[bytes, Phasors] = {}
+        self._shares_alone: dict[Pole, float] = {}
         #: The inverters that a fault leaves with no angle to settle at.
         self.slipping: dict[bytes, list[int]] = {}
         self._flow: LoadFlow | None = None  # with its factors, until the start has used them
@@ -245,6 +246,11 @@ class Model:
 
     def share_alone(self, pole: Pole) -> float:
         """Return what a fault's pole carries with its link to earth alone, over that with all."""
+        if pole not in self._shares_alone:  # each batch of a study asks
+            self._shares_alone[pole] = self._share_alone(pole)
+        return self._shares_alone[pole]
+
+    def _share_alone(self, pole: Pole) -> float:
         switches, states = self.wiring.switches, np.array(self.first_states, np.uint8)
         states[[switches[pole], switches[Pole.earth_link(pole.owner)]]] = 1
         alone = abs(self.phasor(pole.signal("i"), self.faulted(states)))
