@@ -3,7 +3,7 @@
 import tempfile
 import threading
 import warnings
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -57,7 +57,7 @@ def explore(
     output.say(server.address)
     output.complain("Open that address in a browser on this machine. Ctrl-C stops.")
     warnings.simplefilter("ignore", EmtWarning)  # the page shows them
-    with closing(server), tempfile.TemporaryDirectory() as folder, suppress(KeyboardInterrupt):
+    with tempfile.TemporaryDirectory() as folder, suppress(KeyboardInterrupt):
         if not no_browser:
             _open_browser(server.address, Path(folder))
         server.serve()

@@ -90,6 +90,7 @@ def test_the_browser_gets_the_token_from_a_private_file(cli, monkeypatch):
         file = Path(url2pathname(urlsplit(opened[0]).path))
         seen.extend([server.token in opened[0], server.address in file.read_text()])
         seen.append(file.parent.stat().st_mode & 0o077)
+        server.close()
 
     monkeypatch.setattr("webbrowser.open", opened.append)
     monkeypatch.setattr(Server, "serve", look)

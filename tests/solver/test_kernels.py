@@ -174,8 +174,10 @@ def test_an_interrupt_stops_the_loop_and_leaves_the_engine_fit_to_run():
             interrupt.start()
 
     token = watcher.set(watch)
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         engine.run(times)
+    signal.signal(signal.SIGINT, usual)
     watcher.reset(token)
     assert 0 < max(shares) < 0.5
     np.testing.assert_array_equal(engine.record(times[0], 1000)[0], before)

@@ -255,11 +255,11 @@ def test_it_is_never_below_a_grid(monkeypatch):
 @pytest.mark.parametrize(
     ("part", "count"),
     [
-        (emt.Load("load", bus="hv", voltage=110e3, p=1e6), 6),
-        (emt.Impedance("Z", between=["hv", "aside"], x={"a": 1}), 18),
-        (emt.Resistor("R", between=["hv.b", "earth"], resistance=1e3), 18),
-        (emt.Breaker("other", between=["hv", "aside"], open_at=0.005), 18),
-        (emt.Breaker("other", between=["hv", "aside"], open_at=0.03), 6),
+        (emt.Load("load", bus="hv", voltage=110e3, p=1e6), 8),
+        (emt.Impedance("Z", between=["hv", "aside"], x={"a": 1}), 24),
+        (emt.Resistor("R", between=["hv.b", "earth"], resistance=1e3), 24),
+        (emt.Breaker("other", between=["hv", "aside"], open_at=0.005), 24),
+        (emt.Breaker("other", between=["hv", "aside"], open_at=0.03), 8),
     ],
 )
 def test_each_phase_is_tried_unless_all_are_alike(part, count):
@@ -309,3 +309,48 @@ def test_a_small_fault_that_no_relay_sees_is_named_and_leaves_the_verdict():
     result = emt.duty(study.replace({"grid.neutral.r": 60}), "CB", kinds=["a-earth", "abc"])
     assert result.adequate
     assert result.not_covered[0].startswith("No relay opens CB for a-earth, b-earth, c-earth, ")
+
+
+def test_earth_may_come_after_two_phases():
+    study = behind_r_and_x().replace({"grid.x0_x1": 0.4})
+    making = emt.duty(study, "CB", kinds="ab-earth").demands["making_current"]
+    on_a_map = emt.sweep(
+        study.replace({"F.phases": "ab"}),
+        {"F.angle": np.arange(0, 360, 6), "F.delay.earth": np.linspace(0, 0.02, 41)},
+        "CB.i.peak",
+    )["CB.i.peak"]
+    assert on_a_map.max() > 1.02 * on_a_map[:, 0].max()
+    assert making.staged == pytest.approx(on_a_map.max(), rel=2e-3)
+    assert "earth +" in making.fault
+
+
+def test_each_closing_that_finds_another_network_is_searched():
+    study = behind_r_and_x(
+        emt.Source("second", bus="far", voltage=110e3, x1=2, r1_x1=RATIO),
+        emt.Breaker("tie", between=["hv", "far"], closed=False, close_at=0.22),
+        fault={"phases": "ab", "earth": False},
+        open_at=[0.06, 0.17, 0.31],
+        close_at=[0.12, 0.26],
+    )
+    breaking = emt.duty(study, "CB", kinds="abc").demands["breaking_current"]
+    assert breaking.staged == pytest.approx(2 * CURRENT, rel=1e-3)
+    assert breaking.fault.startswith("closing no. 2 at")
+
+
+@may_warn("at a finer one")
+def test_the_making_current_beside_a_bank_hardly_hangs_on_the_seed():
+    study = case(
+        emt.Source("grid", bus="hv", voltage=22e3, short_circuit_power=500e6, r1_x1=RATIO),
+        emt.CapacitorBank("C", bus="hv", voltage=22e3, q=10e6, inductance=40e-6, resistance=0.02),
+        emt.Breaker("CB", between=["hv", "out"], after="F", open_at=0.03),
+        emt.Fault("F", bus="out"),
+        duration=0.06,
+        step=2e-5,
+    )
+    narrow = study.replace({"F.angle": 17.3, "F.delay.b": 8.62e-3, "F.delay.c": 8.45e-3})
+    known = emt.simulate(narrow).measure("CB.i.peak")
+    rated = study.replace({"CB.rated.making_current": 1.015 * known})
+    with warns("many narrow peaks"):
+        result = emt.duty(rated, "CB", kinds="abc-earth", seed=1)
+    assert result.demands["making_current"].staged > 0.99 * known
+    assert result.adequate is None

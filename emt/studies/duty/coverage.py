@@ -47,7 +47,7 @@ def not_covered(
     elsewhere = f", and {some_of(trials.others)} only as in the case" * bool(trials.others)
     yield (
         f"Faults were tried only at {trials.fault.name}{elsewhere}, from this one operating "
-        "point, with no pole more than a cycle late."
+        "point, with no stage more than a cycle late."
     )
     line = trials.fault.line and case[trials.fault.line]
     if line and line.circuits()[1:]:

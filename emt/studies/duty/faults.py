@@ -22,7 +22,7 @@ from emt.model.layout import phases_of
 from emt.model.model import Model
 from emt.model.stages import Stages
 from emt.results.ratings import LEAST_INTERRUPTED
-from emt.studies.duty.kinds import FAMILIES, Family, chosen_kinds
+from emt.studies.duty.kinds import EARTHED_LATER, FAMILIES, Family, chosen_kinds
 from emt.studies.search import Floats
 from emt.studies.symmetry import angles_of, is_even
 
@@ -55,11 +55,11 @@ class Trials:
             self._changes = self._follow_fault(self._first_stage())
             self.base = self._alone(self._changes)
             self._turns = {False: self._turns_of(self.base)}
-            rotations = [one.rotated(turn) for one in FAMILIES for turn in self._turns[False]]
-            self.families = [family for family in rotations if family.kind in self.kinds]
             #: The RMS of an earth fault that is only a weak one, or else zero.
-            self.weak_earth_fault = 0.0
-            self._currents = self._fault_currents(rotations)
+            self.weak_earth_fault, self._is_earthed = 0.0, False
+            self._currents = self._fault_currents(self._rotated(FAMILIES))
+            every = self._rotated(FAMILIES + EARTHED_LATER * self._is_earthed)
+            self.families = [family for family in every if family.kind in self.kinds]
             #: Why closing onto a fault could not be tried, if it should have been.
             self.closing_problem = ""
             self.families += self._closings()
@@ -73,6 +73,9 @@ class Trials:
         orders = zip(self._timetable.subjects, self._timetable.commands, strict=True)
         opening = {pole.owner for pole, command in orders if command.action == Action.OPEN}
         return bool(opening - {self.breaker.name, self.fault.name, *self.others})
+
+    def _rotated(self, families: Iterable[Family]) -> list[Family]:
+        return [one.rotated(turn) for one in families for turn in self._turns[False]]
 
     def _alone(self, changes: dict[str, Any]) -> Case:
         """Return the user's case with these changes, and without its other faults."""
@@ -162,28 +165,49 @@ class Trials:
             return []
         earliest = min(getattr(self.breaker.close_delay, phase) for phase in PHASES)
         self._lead = self.period + max(-earliest, 0.0)
-        self._closing_changes = self._close_onto_fault()
+        self._closing_changes = {
+            k: self._close_onto_fault(at) for k, at in self._closed_at().items()
+        }
+        self._first_angles, is_even_at_all = {}, not self.is_controlled
         try:
-            model = Model(base := self._alone(self._closing_changes))
-            _ = model.start, model.timetable()
-            voltages = (model.undisturbed(f"{bus}.v.a") for bus in self.breaker.between)
-            self._first_angle = math.degrees(cmath.phase(next(filter(None, voltages), 1)))
+            for k, changes in self._closing_changes.items():
+                model = Model(base := self._alone(changes))
+                _ = model.start, model.timetable()
+                voltages = (model.undisturbed(f"{bus}.v.a") for bus in self.breaker.between)
+                self._first_angles[k] = math.degrees(cmath.phase(next(filter(None, voltages), 1)))
+                is_even_at_all = is_even_at_all and len(self._turns_of(base)) == 1
         except EmtError as error:
             self.closing_problem = f"{error.place}: {error.reason}"
             return []
-        self._turns[True] = range(len(PHASES)) if self.is_controlled else self._turns_of(base)
-        kinds = {Family(PHASES[: len(one.phases)], one.earth, "", True) for one in self.families}
+        self._turns[True] = range(1 if is_even_at_all else len(PHASES))
+        kinds = {
+            Family(PHASES[: len(one.phases)], one.earth, "", True, k)
+            for one in self.families
+            for k in self._closing_changes
+        }
         return sorted({kind.rotated(turn) for kind in kinds for turn in self._turns[True]})
 
-    def _close_onto_fault(self) -> dict[str, Any]:
-        breaker, fault, timetable = self.breaker, self.fault, self._timetable
+    def _closed_at(self) -> dict[int, float]:
+        """Number the breaker's closings, and keep each that finds the other switchgear changed."""
+        breaker, timetable = self.breaker, self._timetable
         asked = self._times(breaker, "close_at")
-        closings = [float(breaker.closing(timetable, time)) for time in asked]
+        closings = sorted(float(breaker.closing(timetable, time)) for time in asked)
         waits = [o - c for c in closings for o in self._times(breaker, "open_at") if o > c]
         #: As `parting`, but from the closing: the soonest that the case has, after either.
         self._closed_for = min([*waits, self.parting]) if self.parting is not None else None
-        first = min(closings, default=math.inf)
-        states = timetable.states_at(np.array([min(first, self.given.simulation.duration)]))[0]
+        gear = {one.name for one in self.given.all(Switchgear)} - {breaker.name}
+        others = [k for pole, k in self._model.wiring.switches.items() if pole.owner in gear]
+        found: dict[bytes, tuple[int, float]] = {}
+        for number, time in enumerate(closings or [math.inf]):
+            found.setdefault(self._states_at(time)[others].tobytes(), (number, time))
+        return dict(found.values())
+
+    def _states_at(self, time: float) -> NDArray[np.uint8]:
+        last = self.given.simulation.duration if math.isinf(time) else time
+        return np.asarray(self._timetable.states_at(np.array([last]))[0])
+
+    def _close_onto_fault(self, first: float) -> dict[str, Any]:
+        breaker, fault, states = self.breaker, self.fault, self._states_at(first)
         dropped = [field for field in (*_OF_TIMING, "angle") if field in fault.given()]
         changes: dict[str, Any] = {f"{fault.name}.{field}": None for field in dropped}
         for gear in self.given.all(Switchgear):
@@ -225,6 +249,7 @@ class Trials:
             own[family.kind] = model.group_amplitude(f"{self.fault.name}.i.a", solutions[1])
         if model.least_current < own["a-earth"] < WEAK * own["abc-earth"]:
             self.weak_earth_fault = own["a-earth"] / math.sqrt(2)
+        self._is_earthed = bool(own["a-earth"] >= max(WEAK * own["abc-earth"], model.least_current))
         if passes:
             return found
         raise InputError(
@@ -236,7 +261,7 @@ class Trials:
     # The points of a family
 
     def keys(self, family: Family) -> list[str]:
-        delays = (f"delay.{pole}{self.circuit}" for pole in family.late)
+        delays = (f"delay.{p}{self.circuit * (p in PHASES)}" for p in family.late_poles)
         first = "at" if family.is_closed_onto else "angle"
         return [f"{self.fault.name}.{key}" for key in (first, *delays)]
 
@@ -261,14 +286,14 @@ class Trials:
             return np.column_stack([angles, family.padded(cube)[:, 1:] * self.period])
         if self.is_controlled:
             angles = np.full(len(cube), self.breaker.angle)
-        turns = (angles - self._first_angle) / 360 - self._lead / self.period
+        turns = (angles - self._first_angles[family.closing]) / 360 - self._lead / self.period
         return np.asarray(turns[:, None] % 1 * self.period)
 
     def changes(self, family: Family, window: float, step: float | None = None) -> dict[str, Any]:
         """Return those for a family, whose runs last at least `window` after the parting."""
         fault, scatter = self.fault, max(getattr(self.breaker.delay, pole) for pole in PHASES)
         if family.is_closed_onto:
-            changes = dict(self._closing_changes)
+            changes = dict(self._closing_changes[family.closing])
             lead = 1.05 * self.period + self._lead + (self._closed_for or 0.0) + scatter
         else:  # the angle and an idle first pole can each take up a cycle
             changes = dict(self._changes)
@@ -286,9 +311,12 @@ class Trials:
 
     def describe(self, family: Family, values: Floats) -> str:
         if family.is_closed_onto:
-            angle = self._first_angle + 360 * (values[0] + self._lead) / self.period
-            return f"closing at {round(angle, 1) % 360:.1f}° onto {family}"
-        delays = zip(family.late, values[1:], strict=False)
+            angle = (
+                self._first_angles[family.closing] + 360 * (values[0] + self._lead) / self.period
+            )
+            which = f" no. {family.closing + 1}" * bool(family.closing)
+            return f"closing{which} at {round(angle, 1) % 360:.1f}° onto {family}"
+        delays = zip(family.late_poles, values[1:], strict=False)
         late = (f", {pole} +{units.show(delay, 's', 3)}" for pole, delay in delays if delay > 1e-6)
         return f"{family} at {values[0]:.1f}°{''.join(late)}"
 

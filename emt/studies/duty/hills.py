@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emt.studies import search
-from emt.studies.duty.plan import OF_RECOVERY, Group, Plan, Timings, Tried
+from emt.studies.duty.plan import OF_PEAK, OF_RECOVERY, Group, Plan, Timings, Tried
 from emt.studies.duty.runs import Steps
 from emt.studies.search import Floats, Round, Terrain
 
@@ -18,6 +18,7 @@ Title = tuple[str, bool]
 
 # Each round of climbs is for the families that come this near to the best so far.
 _ROUNDS = (0.85, Round(4, 1.0, 2e-3, 1e-3)), (0.97, Round(2, 0.25, 1e-4, 5e-5))
+_AMONG_MANY_HILLS = ((0.85, Round(24, 0.5, 2e-3, 1e-3)),)
 _FLAT = 2e-4  # a family whose points differ by less has nothing to climb
 _TEETH = 16
 _SUMMITS = 3  # of each terrain, that are read again at other steps
@@ -65,7 +66,8 @@ class Hills:
                     self.terrains[hill] = Terrain(cube, scores, like.terrains[hill].spacing)
 
     def climb(self) -> None:
-        for share, round_ in _ROUNDS:
+        is_rugged = self._group == OF_PEAK and self._plan.is_ringing
+        for share, round_ in [*_AMONG_MANY_HILLS * is_rugged, *_ROUNDS]:
             self.advance(share, round_, self._hilly())
 
     def _hilly(self, near_the_best: bool = True) -> set[Hill]:

@@ -24,9 +24,14 @@ class Family(NamedTuple):
 
     phases: str
     earth: bool
-    late: str
-    #: Is the fault there first, and the breaker closed onto it?
+    late: str  # "e" is the link to earth
+    #: Is the fault there first, and the breaker closed onto it? And which of its closings is that?
     is_closed_onto: bool = False
+    closing: int = 0
+
+    @property
+    def late_poles(self) -> list[str]:
+        return ["earth" if pole == "e" else pole for pole in self.late]
 
     @property
     def kind(self) -> str:
@@ -54,6 +59,8 @@ FAMILIES = (
     Family("ab", False, ""),
     Family("a", True, ""),
 )
+#: Two phases first, and earth later. These are new only where an earth fault draws much current.
+EARTHED_LATER = Family("abc", True, "ce"), Family("ab", True, "e")
 
 
 def chosen_kinds(kinds: str | Iterable[str] | None) -> list[str]:

@@ -14,10 +14,11 @@ from emt.studies.search import Floats
 #: Measures that are climbed together, as they need the same runs.
 Group = tuple[str, ...]
 
+OF_PEAK = ("peak",)
 OF_PARTING = "interrupted", "dc_share"
 OF_ARC = ("arcing_time",)
 OF_RECOVERY = "trv_peak", "rrrv"
-GROUPS: tuple[Group, ...] = ("peak",), OF_PARTING, OF_ARC, OF_RECOVERY
+GROUPS: tuple[Group, ...] = OF_PEAK, OF_PARTING, OF_ARC, OF_RECOVERY
 #: How long a zero is waited for, in s.
 LONGEST_WAIT = 2.0
 
@@ -44,6 +45,8 @@ class Plan:
         self.window = max(self.trials.remaining, _FEWEST_CYCLES * self.trials.period)
         #: Does the recovery voltage get a finer step than the case's own, from each zero on?
         self.is_spliced = False
+        #: Does ringing add to the making current, and so make many narrow hills of it?
+        self.is_ringing = False
 
     def hold(self, arcing_time: float) -> bool:
         """Make the runs last a cycle longer than this. Say whether they were too short."""
@@ -74,6 +77,8 @@ class Plan:
         fewer = 2
         if group == OF_RECOVERY:  # it can hang on which pole clears first, within a degree or two
             fewer = 2 * is_staged + self.is_spliced
+        elif group == OF_PEAK and self.is_ringing:
+            fewer = 0
         elif group != OF_ARC and not self.trials.has_other_breakers:
             fewer = 4 if group == OF_PARTING else 3
         cube = search.first_points(1 + len(family.late) * is_staged, self._seed, fewer)

@@ -14,7 +14,7 @@ from emt.results.run import run_case
 from emt.studies import coarse
 from emt.studies.duty.hills import Hills, Title
 from emt.studies.duty.kinds import Family
-from emt.studies.duty.plan import GROUPS, OF_ARC, OF_RECOVERY, Group, Plan, Timings, Tried
+from emt.studies.duty.plan import GROUPS, OF_ARC, OF_PEAK, OF_RECOVERY, Group, Plan, Timings, Tried
 from emt.studies.duty.probes import CLIMBED, FINER_WITHIN, SIEVED, Probes, Ranking
 from emt.studies.duty.runs import Steps
 from emt.studies.search import Floats
@@ -67,6 +67,10 @@ class DutySearch:
         self.plan.is_spliced = bool(steps.fine)
         probes = Probes(self.plan, groups, steps)
         self._rankings |= probes.rankings(self._hasty)
+        if OF_PEAK in groups:  # a coarse step that gives the same has lost no ringing
+            rough, is_sieve = self._rankings[OF_PEAK]
+            is_smooth = rough != steps and not is_sieve
+            self.plan.is_ringing = self.plan.runs.model.can_ring and not is_smooth
         for group in groups:
             self.steps[group], self._probes[group] = steps, probes
             self._first.pop(group, None)

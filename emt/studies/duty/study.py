@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
+import numpy as np
+
 from emt.case.description import Case
 from emt.errors import Caution, some_of
 from emt.measures.reading import Doubt, Lack, Reading
@@ -25,6 +27,9 @@ from emt.studies.duty.runs import Runs
 from emt.studies.duty.search import DutySearch
 from emt.studies.duty.verdict import Demand, Duty, Judged
 from emt.studies.runner import Progress, Runner, check_seed
+
+# Seeds differ by half as much beside a capacitor bank.
+_MISSED_IN_RINGING = 0.03
 
 
 def duty(
@@ -150,6 +155,13 @@ def _gaps(
         )
         if is_open or limits["rrrv"]:
             yield ["rrrv", *["trv_peak"] * is_open], Caution.about((), text, not fix)
+    making, rating = found["making_current"].of_all, limits["making_current"] or math.nan
+    if making and 0 <= making.stress.margin(rating) < _MISSED_IN_RINGING and _rings(making):
+        text = (
+            f"{name}: ringing gives its making current many narrow peaks, and one that the search "
+            f"has missed may be {100 * _MISSED_IN_RINGING:g} % higher; try other seeds"
+        )
+        yield ["making_current"], text
     after_parting = [duty for duty in KINDS if duty != "making_current"]
     if search.uncleared:
         text = (
@@ -166,6 +178,13 @@ def _gaps(
     if missing and not (search.uncleared or search.jumps or (peak and peak.stress.jumps)):
         words = " or ".join(KINDS[duty].words for duty in missing)
         yield missing, f"{name}: has no {words}, as it interrupts none of these faults"
+
+
+def _rings(making: Found) -> bool:
+    """A mean over a sixteenth of a cycle takes 0.64 % off a sine, and more off a ringing crest."""
+    trace = making.run.data.trace(making.stress.measure.signals[0])
+    sums, width = np.cumsum(trace.samples), max(round(trace.cycle / 16), 1)
+    return bool(np.abs(sums[width:] - sums[:-width]).max() < 0.98 * width * making.stress.least)
 
 
 def _judge(name: str, worst: Worst, is_unsure: bool, jumps: bool) -> Judged:

@@ -189,7 +189,9 @@ class Duty(Result):
             KINDS[name].words
             for name, one in self.demands.items()
             if one.margin is not None
-            and any(one.at.get(f"{self.fault}.delay.{pole}", 0) > latest for pole in POLES)
+            and any(
+                one.at.get(f"{self.fault}.delay.{pole}", 0) > latest for pole in (*POLES, "earth")
+            )
         ]:
             findings.append(
                 f"The worst {' and '.join(at_edge)} came with a pole about a cycle late, which is "
