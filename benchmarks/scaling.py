@@ -12,7 +12,7 @@ from benchmarks import workloads as w
 from benchmarks.speed import race
 
 # So that each study takes a few seconds
-_SIDE, _REPEATS = 301, {"DC share": 15, "breaker": 10, "relays": 40, "position": 3}
+_SIDE, _REPEATS = 301, {"DC share": 80, "breaker": 30, "relays": 20, "position": 8}
 _PROLOGUE = """
 import json, warnings
 warnings.simplefilter('ignore')
