@@ -150,7 +150,7 @@ def import_network(
     with in_file(network):
         case, notes = convert(load_network(Path(network)), short_circuit_power, fault, machines)
     heading = [f"Imported from {Path(network).name}.", *(f"- {note}" for note in notes)]
-    comments = "".join(f"# {''.join(filter(str.isprintable, line))}\n" for line in heading)
+    comments = "".join(f"# {output.printable(line)}\n" for line in heading)
     write_text(case_file, comments + dumps(case))
     for note in notes:
         output.warn(note)

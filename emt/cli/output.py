@@ -31,6 +31,11 @@ _OPTIONS = {
 _ARGUMENT_IN_TEXT = re.compile(r"(?<=\s)(frequency|trigger|encoding|short_circuit_power)=(\"?)")
 
 
+def printable(text: str) -> str:
+    """Leave out control characters. Any kind of space still parts words."""
+    return "".join(" " if c.isspace() else c for c in text if c.isspace() or c.isprintable())
+
+
 def _option(argument: str) -> str:
     return f"--{_OPTIONS.get(argument, argument).replace('_', '-')}"
 
@@ -117,7 +122,7 @@ def print_summary(summary: "Summary") -> None:
         return Text(as_shown(text, console.encoding))
 
     if summary.title:
-        console.print(Text("".join(filter(str.isprintable, summary.title)), "bold"), soft_wrap=True)
+        console.print(Text(printable(summary.title), "bold"), soft_wrap=True)
     for plain in summary.tables:
         title, header, rows = plain
         table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))

@@ -131,6 +131,7 @@ def recoveries(traces: Traces) -> Records:
         found["stop"] = time.searchsorted(next_closing - 1e-9 * traces.step)
         if found.size:
             read_recoveries(time, traces.samples, found.reshape(-1))
+        found["peak"][found["peak"] <= found["floor"]] = 0.0  # the rounding of an idle pole
     return np.asarray(traces.known[recoveries])
 
 

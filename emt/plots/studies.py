@@ -27,7 +27,11 @@ def draw_worst(worst: Worst) -> Figure:
     """Draw the worst run, and under it the points that were tried, against each key."""
     run = worst.simulate()
     panels = choose_panels([run], measured_signals(worst, run))[:2]
-    rows = math.ceil(len(worst.at) / 4)
+    points, values = worst.tried
+    # The first pole's delay may have stood still, as any phase can be the first.
+    columns = dict(zip(worst.at, points.T, strict=True))
+    varied = {key: tried for key, tried in columns.items() if np.ptp(tried)} or columns
+    rows = math.ceil(len(varied) / 4)
     heights = [1.2 + PANEL_HEIGHT * (len(panels) + 0.3), 2.3 * rows]
     figure = style.new_figure(
         f"{run.title}: the worst case for {worst.measure}".lstrip(": "), sum(heights)
@@ -35,10 +39,10 @@ def draw_worst(worst: Worst) -> Figure:
     above, below = figure.subfigures(2, height_ratios=heights, squeeze=False)[:, 0]
     fill_panels(above, [run], panels, None)
 
-    points, values = worst.tried
     symbol, scale = style.scaled(values, worst.unit)
-    grid = below.subplots(rows, min(len(worst.at), 4), sharey=True, squeeze=False)
-    for axes, (key, best), tried in zip(grid.flat, worst.at.items(), points.T, strict=False):
+    grid = below.subplots(rows, min(len(varied), 4), sharey=True, squeeze=False)
+    for axes, (key, tried) in zip(grid.flat, varied.items(), strict=False):
+        best = worst.at[key]
         key_symbol, key_scale = style.scaled(tried, worst.units[key])
         axes.plot(
             tried / key_scale,
@@ -60,7 +64,7 @@ def draw_worst(worst: Worst) -> Figure:
         )
         axes.set_xlabel(style.axis_label(key, key_symbol))
         axes.set_title(units.show(best, worst.units[key], worst.digits))
-    for axes in grid.flat[len(worst.at) :]:
+    for axes in grid.flat[len(varied) :]:
         axes.set_visible(False)
     grid[0, 0].set_ylabel(style.axis_label(worst.measure, symbol))
     return figure

@@ -317,3 +317,7 @@ def test_python_names_arguments_and_commands_name_options(cli, call, argument, c
     assert "--" not in str(raised.value)
     name, *options = command.split()
     assert f"{option}: " in cli(name, "three_stage_fault", *options).err
+
+
+def test_a_no_break_space_in_a_title_still_parts_words(cli):
+    assert cli("run", "three_stage_fault", "--set", "title=bay\u00a07").out.startswith("bay 7\n")

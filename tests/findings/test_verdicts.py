@@ -356,3 +356,14 @@ def test_a_near_miss_that_leaves_the_pole_arcing_is_no_zero():
     assert 0 < run["CB.i.a"][run.time > 0.01].min() < 2.5e-4
     with warns("lower bound"):
         assert run.measure("CB.i.a.zero_free") == pytest.approx(0.1, abs=3e-4)
+
+
+def test_the_rounding_across_an_idle_pole_is_no_recovery_voltage():
+    study = case(
+        emt.Source("near", bus="A", voltage=22e3, short_circuit_power=500e6, r1_x1=0.07),
+        emt.Source("far", bus="B", voltage=22e3, short_circuit_power=400e6, r1_x1=0.07),
+        emt.Breaker("CB", between=["A", "B"], open_at=0.05),
+        emt.Fault("F", bus="B", phases="a", at=0.01),
+        step=2e-5,
+    )
+    assert [row[5] for row in table(emt.simulate(study), "Breakers").rows[1:]] == ["0 V", "0 V"]
