@@ -11,7 +11,16 @@ import warnings
 import typer
 
 from emt.cli import explore, files, single, studies
-from emt.cli.output import complain, forget_warnings, give_up, refuse, say, show_warning, unwritable
+from emt.cli.output import (
+    MISSING_LETTER,
+    complain,
+    forget_warnings,
+    give_up,
+    refuse,
+    say,
+    show_warning,
+    unwritable,
+)
 from emt.cli.spelling import SPELL_OUT
 from emt.errors import EmtError, EmtWarning, InputError
 from emt.version import __version__
@@ -69,6 +78,7 @@ def main() -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", EmtWarning)
+            warnings.filterwarnings("always", f".*{MISSING_LETTER}")
             warnings.showwarning = show_warning
             app(prog_name="emt")
     except EmtError as error:

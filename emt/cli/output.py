@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _warned: list[str] = []
 _SECONDS_BETWEEN_LINES = 10.0
 _now = time.monotonic
+#: In Matplotlib's warning, which it gives for each such letter.
+MISSING_LETTER = "missing from font"
 
 
 #: The option that stands for each argument of the functions, if it is not the same word.
@@ -93,10 +95,10 @@ def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__:
     """Show Python's warnings as plain lines, with no source code."""
     if issubclass(category, EmtWarning):
         warn(str(message))
-    elif "missing from font" in str(message):
+    elif MISSING_LETTER in str(message):
         warn(
             "the plot's font lacks some of the letters in its labels; "
-            "see Matplotlib's font.family setting"
+            "install a font that has them, such as Noto Sans CJK, or plot to a .html file"
         )
     elif not issubclass(category, DeprecationWarning | FutureWarning):
         warn(f"{category.__name__}: {message}")

@@ -290,6 +290,14 @@ def test_the_code_page_is_found(tmp_path, name, encoding):
     assert guessed.signals == emt.read(path, encoding=encoding).signals == [name]
 
 
+def test_letters_that_no_font_has_get_one_warning_and_a_picture(cli):
+    name = "".join(map(chr, range(0x13000, 0x13003)))  # hieroglyphs
+    write_record(Path("r.cfg"), TIME, {name: ("A", SINE)}, encoding="utf-8")
+    done = cli("plot", "r.cfg", "-o", "record.png")
+    assert (done.status, done.err.count("font lacks some of the letters")) == (0, 1)
+    assert Path("record.png").stat().st_size > 10_000
+
+
 REAL = sorted(RECORDS.glob("*/*.[cC][fF][gGfF]"))
 
 
