@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import emt
-from tests.helpers import OMEGA, assert_close, case, instants, settled, unit_source, warns
+from tests.helpers import OMEGA, assert_close, case, instants, may_warn, settled, unit_source, warns
 
 
 def clearing(fault=None, breaker=None, *extra, z=0.1 + 1j, **simulation):
@@ -192,3 +192,21 @@ def test_so_is_one_that_a_relay_closes_again():
     relay = emt.Relay("R", current="CB.i.a", pickup=1, delay=0.002, closes="CB")
     findings = " ".join(emt.simulate(case(grid, breaker, load, relay)).summary().findings)
     assert "CB.a does not open: it finds no current zero between 1.00 ms and its order" in findings
+
+
+@pytest.mark.parametrize("seed", range(12))
+@may_warn("trv_peak", "rrrv", "trv_time")
+def test_the_last_two_poles_go_out_together_beside_capacitances_that_the_step_cannot_follow(seed):
+    """Each side rings at over 20 kHz, which takes the second pole through zero at once."""
+    random = np.random.default_rng(seed)
+    banks = [
+        emt.CapacitorBank(f"C{bus}", bus=bus, voltage=math.sqrt(1.5), q=q, neutral="solid")
+        for bus, q in zip(("hv", "out"), random.uniform(2e-6, 8e-6, 2), strict=True)
+    ]
+    fault = {"at": random.uniform(0, 0.02), "earth": False}
+    plant = clearing(fault, {"arc_voltage": 0.03}, *banks, step=1e-4)
+    coarse, fine = (emt.simulate(plant.replace({"simulation.step": s})) for s in (1e-4, 1e-6))
+    for pole in ("CB.a", "CB.b", "CB.c"):
+        assert instants(coarse, "open", pole) == pytest.approx(
+            instants(fine, "open", pole), abs=2e-5
+        )

@@ -37,7 +37,7 @@ def step_to_event(solver: Solver, due: float) -> bool:
     if cursor.carrying and cursor.damping < 2:  # only a whole blend leads back to the trapezoids
         cursor.damping = 2
     if is_ready:
-        move_ready(solver, instant + at_once * _RESOLUTION * (end - start), at_once)
+        move_ready(solver, instant + at_once * _RESOLUTION * (end - start), end, at_once)
     return bool(not is_ready and end == goal)
 
 

@@ -129,20 +129,17 @@ def take_aim(solver: Solver) -> None:
 
 
 @kernel
-def move_ready(solver: Solver, time: float, at_once: bool) -> None:
+def move_ready(solver: Solver, time: float, end: float, at_once: bool) -> None:
     """Act on each switch that is ready; `at_once` if it was so from the start of the step."""
-    cursor, step = solver.cursor, solver.network.step
+    cursor, step, has_opened = solver.cursor, solver.network.step, False
     for index in range(len(solver.switches)):
         switch = solver.switches[index]
         is_ready = (
             waits(switch) and margin_of(switch, solver.recorder.block, cursor.buffered, time) <= 0
         )
-        heading, switch.heading = switch.heading, 0.0
-        current = reading(solver, switch.current_row)
         if not is_ready:
-            if switch.parting and not switch.always_arcs and abs(current) <= switch.stray_current:
-                switch.polarity = 0.0  # the last of two poles in series goes out with the first
             continue
+        heading, current = switch.heading, reading(solver, switch.current_row)
         # A closing can make a current jump to the other sign. That is no zero to open at. An
         # opening diverts no current, so after one it has only passed zero within the step.
         jumped = at_once and heading * switch.polarity < 0 and current / heading > 0.5
@@ -153,12 +150,33 @@ def move_ready(solver: Solver, time: float, at_once: bool) -> None:
             switch.polarity = -switch.polarity
         elif switch.parting:
             _open(solver, index)
+            has_opened = True
         elif switch.polarity == 0:
             switch.polarity, switch.signed_from = math.copysign(1.0, current), cursor.time + step
         else:
             switch.last_polarity, switch.polarity = switch.polarity, 0.0
             switch.signed_from = cursor.time + step
         cursor.damping = DAMPED_STEPS
+    _follow_suit(solver, end - time if has_opened else 0.0)
+
+
+@kernel
+def _follow_suit(solver: Solver, ahead: float) -> None:
+    """Let the last of two poles in series go out with the first. `heading` is so far `ahead` (s).
+
+    Their currents differ by that of the capacitances between them. If those ring too fast for the
+    step h, that puts the second zero off by under ω·h², and a damped step would smear it out.
+    """
+    lag = solver.network.omegas[0] * solver.network.step**2
+    for index in range(len(solver.switches)):
+        switch = solver.switches[index]
+        if switch.closed and switch.parting and not switch.always_arcs:
+            current = reading(solver, switch.current_row)
+            fall = switch.polarity * (current - switch.heading)
+            is_due = ahead > 0 and abs(current) * ahead < fall * lag
+            if is_due or abs(current) <= switch.stray_current:
+                switch.polarity = 0.0
+        switch.heading = 0.0
 
 
 @kernel
