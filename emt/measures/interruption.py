@@ -8,7 +8,7 @@ import numpy as np
 
 from emt.compiled import Flags, Floats, Records
 from emt.measures import envelopes
-from emt.measures.event_table import OPEN, PART, TRIP
+from emt.measures.event_table import OPEN, PART, TRIP, Openings
 from emt.measures.kernels.recovery import RECOVERY, read_recoveries
 from emt.measures.traces import Traces
 
@@ -121,18 +121,23 @@ def trip_time(traces: Traces) -> Floats:
 
 def recoveries(traces: Traces) -> Records:
     if recoveries not in traces.known:
-        time, (_, opened, next_closing) = traces.time, traces.openings
-        traces.known[recoveries] = found = np.zeros(opened.shape, RECOVERY)
-        found["point"], found["floor"] = np.arange(len(opened))[:, None], traces.floors[:, None]
-        found["opened"], found["first"] = opened, traces.after(opened)
-        found["before"] = np.maximum(time.searchsorted(opened - 1e-9 * traces.step) - 1, 0)
-        found["cycle_on"] = time.searchsorted(opened + 1 / traces.frequency)
-        # A surge from a later closing is not this pole's recovery voltage.
-        found["stop"] = time.searchsorted(next_closing - 1e-9 * traces.step)
-        if found.size:
-            read_recoveries(time, traces.samples, found.reshape(-1))
-        found["peak"][found["peak"] <= found["floor"]] = 0.0  # the rounding of an idle pole
+        traces.known[recoveries] = recoveries_after(traces, traces.openings)
     return np.asarray(traces.known[recoveries])
+
+
+def recoveries_after(traces: Traces, openings: Openings) -> Records:
+    time, (_, opened, next_closing) = traces.time, openings
+    found = np.zeros(opened.shape, RECOVERY)
+    found["point"], found["floor"] = np.arange(len(opened))[:, None], traces.floors[:, None]
+    found["opened"], found["first"] = opened, traces.after(opened)
+    found["before"] = np.maximum(time.searchsorted(opened - 1e-9 * traces.step) - 1, 0)
+    found["cycle_on"] = time.searchsorted(opened + 1 / traces.frequency)
+    # A surge from a later closing is not this pole's recovery voltage.
+    found["stop"] = time.searchsorted(next_closing - 1e-9 * traces.step)
+    if found.size:
+        read_recoveries(time, traces.samples, found.reshape(-1))
+    found["peak"][found["peak"] <= found["floor"]] = 0.0  # the rounding of an idle pole
+    return found
 
 
 def trv_peak(traces: Traces) -> Floats:

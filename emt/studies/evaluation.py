@@ -85,6 +85,8 @@ class Evaluator:
         self._signals = list(dict.fromkeys(name for some in names for name in some))
         self._needs_events = any(m.kind.applies == Applies.RELAY for m in self.measures)
         self._seconds = fast.rough_seconds(model.equations, model.steps)
+        #: Only then may its points go side by side.
+        self.has_infeeds = bool(model.circuit.infeeds)
         self._together = max(_SLOTS_AT_ONCE // model.equations.size, 1)
         self.networks = Networks(model, self.axes, self._signals)
         self.networks.are_by_point &= self._is_compiled

@@ -111,7 +111,7 @@ class Search:
 
     def _values(self, evaluator: Evaluator, points: Floats) -> Floats:
         self.runs += len(points)
-        some = parts(points, evaluator.seconds_a_point(False)[0])
+        some = parts(points, evaluator.seconds_a_point(False)[0], evaluator.has_infeeds)
         return np.concatenate([one.values for one in self._team.map(evaluator, some)])
 
     def _scores(self, evaluator: Evaluator, cube: Floats) -> Floats:

@@ -1,10 +1,12 @@
 """Threads that stay together for all the batches of a search."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from emt.compiled.lanes import LANES
 from emt.solver.watch import watcher
 from emt.studies.evaluation import Outcome
 from emt.studies.search import Floats
@@ -12,10 +14,12 @@ from emt.studies.search import Floats
 _PART_SECONDS = 0.03  # by a rough count; handing over less would cost more than it saves
 
 
-def parts(points: Floats, seconds_a_point: float) -> list[Floats]:
-    """Cut a batch up, in the same way for any number of workers."""
-    count = min(max(round(len(points) * seconds_a_point / _PART_SECONDS), 1), len(points))
-    return np.array_split(points, count) if count else []
+def parts(points: Floats, seconds_a_point: float, in_lanes: bool) -> list[Floats]:
+    """Cut a batch up, in the same way for any number of workers, and so as to fill the lanes."""
+    width = LANES if in_lanes else 1
+    rows = math.ceil(len(points) / width)
+    count = min(max(round(rows * seconds_a_point / _PART_SECONDS), 1), rows)
+    return np.split(points, [width * (rows * k // count) for k in range(1, count)]) if rows else []
 
 
 class Team:

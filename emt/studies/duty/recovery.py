@@ -3,20 +3,36 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from emt.case.description import Case
-from emt.measures.events import Event
-from emt.measures.names import Signal
-from emt.measures.trace import Trace
+from emt.compiled import Records
+from emt.measures import interruption
+from emt.measures.event_table import OPEN, EventTable, Openings
+from emt.model.messages import explain
 from emt.model.model import Model
-from emt.results.replay import name_events
+from emt.results import running
+from emt.results.points import Points
+from emt.results.replay import event_table, orders_given
 from emt.results.signals import waveforms_of
-from emt.results.simulated import Simulated, catalogue
-from emt.solver.engine import Engine
+from emt.results.simulated import catalogue
+from emt.solver.engine import Engine, log_by_point
 from emt.studies.evaluation import Outcome
+from emt.studies.networks import Networks, axis
 from emt.studies.search import Floats
+
+_FIELDS = {"trv_peak": "peak", "rrrv": "rate"}
+
+
+class _Closeup(NamedTuple):
+    """It takes the place of the run's samples after the `first`, up to the `last`."""
+
+    first: int
+    last: int
+    waveforms: Floats
+    log: Records
 
 
 class Recoveries:
@@ -28,69 +44,103 @@ class Recoveries:
     def __init__(
         self, case: Case, keys: Sequence[str], measures: Sequence[str], fine: float, span: float
     ) -> None:
-        self._keys, self._model, self._span = keys, Model(case), span
-        self._measures = [catalogue(self._model).measure(name) for name in measures]
-        signals = waveforms_of(self._measures)
-        self._names, self._poles = [one.name for one in signals], {one.pole for one in signals}
-        self._factor = math.ceil(self._model.step / fine - 1e-6)
-        self._engine = self._model.engine(self._model.timetable(), self._names)
+        model, self._span = Model(case), span
+        self._measures = [catalogue(model).measure(name) for name in measures]
+        self._signals = waveforms_of(self._measures)
+        self._names = [signal.name for signal in self._signals]
+        self._networks = Networks(model, [axis(case, key) for key in keys], self._names)
+        self._factor = math.ceil(model.step / fine - 1e-6)
         #: By the commands that a run has had, which relays can change: its two engines.
         self._replaying: dict[object, tuple[Engine, Engine]] = {}
 
     def __call__(self, points: Floats) -> Outcome:
-        return Outcome(np.array([self._values(point) for point in points]), {}, [])
+        model, engine, memory = self._networks.build(points[:1])
+        timetable = self._networks.timetable(model, points, np.zeros(len(points), int))
+        batch, runs = running.recorded(
+            model, timetable, engine, self._names, model.steps, True, memory
+        )
+        for failure in runs.failures.values():
+            raise explain(failure, model.case, model.wiring)
+        closeups = [list(some) for some in self._closeups(batch)]
+        logs = [_retimed(*pair, model.step) for pair in zip(runs.events, closeups, strict=True)]
+        for point, log in enumerate(logs):
+            log["point"] = point
+        events = event_table(log_by_point(np.concatenate(logs), len(points)), model.wiring)
+        found = np.array(list(self._recoveries(batch, events, closeups)))
+        columns = (
+            found[_FIELDS[one.kind.name]][:, self._names.index(one.signals[0].name)]
+            for one in self._measures
+        )
+        return Outcome(np.column_stack([*map(interruption.worst, columns)]), {}, [])
 
-    def _values(self, point: Floats) -> list[float]:
-        timing = dict(zip(self._keys, point.tolist(), strict=True))
-        model = self._model.retimed(self._model.case.replace(timing))
-        run = Simulated.record(model, self._names, model.timetable(), self._engine)
-        times, pieces, events, done = [], [], list(run.events), 0
-        samples = np.array([run.stored[name] for name in self._names])
-        for first, last, time, waveforms, seen in self._closeups(run):
-            times += [run.time[done : first + 1], time]
-            pieces += [samples[:, done : first + 1], waveforms]
-            events, done = _retimed(events, seen, float(run.time[first])), last + 1
-        time = np.concatenate([*times, run.time[done:]])
-        spliced = dict(zip(self._names, np.hstack([*pieces, samples[:, done:]]), strict=True))
-
-        def lens(signal: Signal) -> Trace:
-            trace = run.trace(signal)
-            return replace(trace, time=time, samples=spliced[signal.name], events=events)
-
-        traces = {signal.name: lens(signal) for signal in waveforms_of(self._measures)}
-        return [one.value for one in run.read(self._measures, lambda signal: traces[signal.name])]
-
-    def _stretches(self, run: Simulated) -> list[tuple[int, int]]:
+    def _stretches(self, model: Model, zeros: Floats) -> list[tuple[int, int]]:
         """List the first and the last sample around each zero. Those that overlap are one."""
         found: list[tuple[int, int]] = []
-        for zero in (e.time for e in run.events if e.action == "open" and e.pole in self._poles):
-            first = max(int(zero / run.step - 0.02), 0)
-            last = min(math.ceil((zero + self._span) / run.step), run.model.steps)
+        for zero in zeros.tolist():
+            first = max(int(zero / model.step - 0.02), 0)
+            last = min(math.ceil((zero + self._span) / model.step), model.steps)
             first = found.pop()[0] if found and first <= found[-1][1] else first
             found += [(first, last)] * (first < last)
         return found
 
-    def _closeups(self, run: Simulated) -> Iterator[tuple[int, int, Floats, Floats, list[Event]]]:
-        model, step, stretches = self._model, run.step / self._factor, self._stretches(run)
-        commands = tuple(one.command for one in run.given)
+    def _closeups(self, batch: Points) -> Iterator[Iterator[_Closeup]]:
+        model, events = batch.model, batch.events
+        columns, times = orders_given(batch.timetable, events, model.wiring)
+        commands = tuple(batch.timetable.commands[k]._replace(detector=-1) for k in columns)
         if commands not in self._replaying:
             self._replaying[commands] = (
-                model.replaying_engine(commands, [], run.step),
-                model.replaying_engine(commands, self._names, step),
+                model.replaying_engine(commands, [], model.step),
+                model.replaying_engine(commands, self._names, model.step / self._factor),
             )
-        (usual, fine), times = self._replaying[commands], np.array([one.time for one in run.given])
-        with model.explained():
-            snapshots = usual.snapshots(times, [first for first, _ in stretches])
-            for (first, last), snapshot in zip(stretches, snapshots, strict=True):
-                waveforms, log = fine.record(times, last * self._factor, snapshot)
-                time = np.arange(first * self._factor + 1, last * self._factor + 1, dtype=float)
-                yield first, last, time * step, waveforms, name_events(log, model.wiring)
+        usual, fine = self._replaying[commands]
+
+        def of_point(times: Floats, stretches: list[tuple[int, int]]) -> Iterator[_Closeup]:
+            with model.explained():
+                snapshots = usual.snapshots(times, [first for first, _ in stretches])
+                for (first, last), snapshot in zip(stretches, snapshots, strict=True):
+                    yield _Closeup(first, last, *fine.record(times, last * self._factor, snapshot))
+
+        is_own = np.any([events.is_of(signal.pole) for signal in self._signals], axis=0)
+        for point, is_zero in enumerate(is_own & (events.actions == OPEN)):
+            yield of_point(times[point], self._stretches(model, events.times[point, is_zero]))
+
+    def _recoveries(
+        self, batch: Points, events: EventTable, closeups: Sequence[Sequence[_Closeup]]
+    ) -> Iterator[Records]:
+        """Yield each point's, by pole and operation. Its poles are read as a batch of their own."""
+        by_pole = [events.openings(signal.pole) for signal in self._signals]
+        most = max(one.opened.shape[1] for one in by_pole)
+        openings = np.full((len(closeups), len(Openings._fields), len(by_pole), most), math.inf)
+        for pole, one in enumerate(by_pole):
+            openings[:, :, pole, : one.opened.shape[1]] = np.swapaxes(one, 0, 1)
+        traces = batch.traces(self._signals[0])
+        traces = replace(traces, floors=np.full(len(by_pole), traces.floors[0]))
+        for point, some in enumerate(closeups):
+            samples = np.array([batch.stored[name][point] for name in self._names])
+            time, samples = self._spliced(batch.time, samples, some)
+            own = replace(traces, time=time, samples=samples)
+            yield interruption.recoveries_after(own, Openings(*openings[point]))
+
+    def _spliced(
+        self, time: Floats, samples: Floats, closeups: Sequence[_Closeup]
+    ) -> tuple[Floats, Floats]:
+        times, pieces, done, step = [], [], 0, time[1] / self._factor
+        for first, last, waveforms, _ in closeups:
+            fine = np.arange(first * self._factor + 1, last * self._factor + 1, dtype=float)
+            times += [time[done : first + 1], fine * step]
+            pieces += [samples[:, done : first + 1], waveforms]
+            done = last + 1
+        return np.concatenate([*times, time[done:]]), np.hstack([*pieces, samples[:, done:]])
 
 
-def _retimed(events: Sequence[Event], seen: Sequence[Event], since: float) -> list[Event]:
+def _retimed(log: Records, closeups: Sequence[_Closeup], step: float) -> Records:
     """A rate of rise counts from the zero, so that must be where the fine step has it."""
-    kept = list(events)
-    for event in seen:
-        if same := [one for one in kept if one.time >= since and one[1:] == event[1:]]:
-            kept.remove(same[0])
-    return sorted([*kept, *seen], key=lambda event: event.time)
+    kept = [event[1:] for event in log.tolist() if event[1] < math.inf]
+    for closeup in closeups:
+        seen = [event[1:] for event in closeup.log.tolist()]
+        for event in seen:
+            since = closeup.first * step
+            if same := [one for one in kept if one[0] >= since and one[1:] == event[1:]]:
+                kept.remove(same[0])
+        kept = sorted(kept + seen, key=lambda event: event[0])
+    return np.array([(0, *event) for event in kept], log.dtype)

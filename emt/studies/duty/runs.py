@@ -98,7 +98,9 @@ class Runs:
 
     def values(self, batch: Batch, cube: Floats) -> Values:
         seconds = self.seconds(batch.window, batch.steps)
-        some = parts(self.trials.values(batch.family, cube), seconds)
+        some = parts(
+            self.trials.values(batch.family, cube), seconds, bool(self.model.circuit.infeeds)
+        )
         keys = [_key(batch, points) for points in some]
         new = [points for points, key in zip(some, keys, strict=True) if key not in self._saved]
         each = map if batch.steps.fine else self._team.map
