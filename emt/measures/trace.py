@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
@@ -103,7 +103,7 @@ class Trace:
             np.require(self.samples, float, ["C", "W"])[None],
             self.step,
             self.frequency,
-            np.array([self.origin]),
+            partial(np.array, [self.origin]),
             EventTable.of_one_point(self.events),
             self.pole,
             np.array([self.floor]),

@@ -3,8 +3,9 @@
 Every measure is read from these. A single run's `Trace` is a batch of one.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -45,7 +46,7 @@ class Traces:
     samples: Floats  # by point; with no columns if the time loop has tallied them instead
     step: float
     frequency: float
-    origins: Floats  # from which the disturbance counts
+    find_origins: Callable[[], Floats]
     events: EventTable
     pole: Pole | None  # whose events are its own
     floors: Floats  # smaller values are noise
@@ -57,6 +58,11 @@ class Traces:
     def cycle(self) -> float:
         """In steps."""
         return 1 / (self.frequency * self.step)
+
+    @cached_property
+    def origins(self) -> Floats:
+        """The instants from which the disturbance counts. Many a measure does without them."""
+        return self.find_origins()
 
     @cached_property
     def known(self) -> dict[object, Any]:
@@ -140,7 +146,7 @@ class Traces:
             self,
             time=np.concatenate([[start], self.time[inside], [end]]),
             samples=np.column_stack([at_start, self.samples[:, inside], at_end]),
-            origins=np.maximum(self.origins, start - self.step * SAME),
+            find_origins=partial(np.maximum, self.origins, start - self.step * SAME),
         )
 
     def peaks(self, firsts: Any, stops: Any) -> Floats:

@@ -42,9 +42,16 @@ class Points:
     #: What other batches of this model have found, and this one can use.
     memory: dict[Any, Any] = field(default_factory=dict)
     is_study: bool = True
+    #: If these are prospective currents: the runs that they go on from.
+    original: "Points | None" = None
+
+    def __len__(self) -> int:
+        return len(self.timetable.times)
 
     @cached_property
     def origins(self) -> Floats:
+        if self.original:
+            return self.original.origins
         return origins(self.model, self.timetable, self.events)
 
     @cached_property
@@ -65,7 +72,7 @@ class Points:
             if kind.applies == Applies.RELAY or kind.fits(self._unit(signal)):
                 found.append(self._values_of(measure, traces(signal)))
         if not found:
-            return np.full(len(self.origins), math.nan)
+            return np.full(len(self), math.nan)
         if not kind.is_deadline:
             return np.asarray(np.fmax.reduce(found))
         soonest = np.fmin.reduce(
@@ -91,13 +98,13 @@ class Points:
         floor = 0.0 if is_relay else self.at_points(self.model.floor(signal.stored[0]))
         return Traces(
             self.time,
-            self._filters.samples(signal) if is_kept else np.empty((len(self.origins), 0)),
+            self._filters.samples(signal) if is_kept else np.empty((len(self), 0)),
             self.model.step,
             self.model.case.frequency,
-            self.origins,
+            lambda: self.origins,
             self.events,
             signal.pole,
-            floor + np.zeros(len(self.origins)),
+            floor + np.zeros(len(self)),
             _Settings(self, signal),
             tallied=self.tallied.get(signal.name),
         )
@@ -133,9 +140,7 @@ class Points:
         found = self.continuations.after(instants, names, own, by_shot)
         if found is None:
             return self
-        other = replace(self, **found._asdict())
-        other.origins = self.origins
-        return other
+        return replace(self, **found._asdict(), original=self)
 
     def history(self, point: int) -> History:
         timetable = self.timetable.of(np.array([point]))
@@ -213,7 +218,7 @@ class _Settings(NamedTuple):
     def disturbed(self) -> tuple[Floats, Floats]:
         points, same = self.points, SAME * self.points.model.step
         names = [self.signal.name] if self.signal.is_linear else self.signal.stored
-        times = np.column_stack([points.events.times, np.full(len(points.origins), -math.inf)])
+        times = np.column_stack([points.events.times, np.full(len(points), -math.inf)])
         is_apart = times[:, 1:] > times[:, :-1] + same
         marks = np.isfinite(points.events.times) * (1 + is_apart)
 

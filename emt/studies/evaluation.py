@@ -56,7 +56,9 @@ class Evaluator:
         keys: Sequence[str],
         measures: Measurable | Iterable[Measurable],
         arguments: tuple[str, str] = ("axes", "measures"),
+        sibling: "Evaluator | None" = None,
     ) -> None:
+        """A `sibling` has the same case and keys, and other measures."""
         self.is_auto = require_case(case).simulation.step == "auto"
         self.case = case = at_first_step(case) if self.is_auto else case
         self.axes, self._asked = [axis(case, key) for key in keys], listed(measures)
@@ -88,7 +90,7 @@ class Evaluator:
         #: Only then may its points go side by side.
         self.has_infeeds = bool(model.circuit.infeeds)
         self._together = max(_SLOTS_AT_ONCE // model.equations.size, 1)
-        self.networks = Networks(model, self.axes, self._signals)
+        self.networks = Networks(model, self.axes, self._signals, sibling and sibling.networks)
         self.networks.are_by_point &= self._is_compiled
 
     def at_step(self, case: Case) -> "Evaluator":

@@ -25,7 +25,7 @@ Floats = NDArray[np.float64]
 
 # Each thread keeps the last few circuits that it built, with their factors.
 _latest = threading.local()
-_MOST_KEPT, _MOST_KEPT_SLOTS = 32, 20_000
+_MOST_KEPT, _MOST_KEPT_SLOTS = 64, 20_000
 
 
 class Axis(NamedTuple):
@@ -65,9 +65,16 @@ def axis(case: Case, key: str) -> Axis:
 class Networks:
     """Builds one circuit for all points that have one structure, with its values by point."""
 
-    def __init__(self, model: Model, axes: Sequence[Axis], signals: Sequence[str]) -> None:
-        self._case, self._axes, self._signals = model.case, axes, signals
-        self._token = uuid.uuid4().int
+    def __init__(
+        self,
+        model: Model,
+        axes: Sequence[Axis],
+        signals: Sequence[str],
+        sibling: "Networks | None" = None,
+    ) -> None:
+        """A `sibling` differs only in its signals, so what it has solved serves here too."""
+        self._case, self._axes, self._signals = model.case, axes, tuple(signals)
+        self.token: int = sibling.token if sibling else uuid.uuid4().int
         #: Which axes change the circuit.
         self.changing = [not axis.is_timing for axis in axes]
         #: May its values be by point? Any that a load flow depends on will turn out not to be.
@@ -84,15 +91,16 @@ class Networks:
 
     def build(self, points: Floats, by_point: bool = False) -> Built:
         """Return the networks of these points: one, unless they are to be `by_point`."""
-        key = self._token, by_point, points[:, self.changing].tobytes()
+        key = self.token, by_point, points[:, self.changing].tobytes(), self._signals
         kept: dict[tuple[Any, ...], Built] = vars(_latest).setdefault("kept", {})
         if (built := kept.pop(key, None)) is None:
-            own = {other: kept.pop(other) for other in list(kept) if other[0] == self._token}
-            if by_point:
-                model = Model(self._with_values(points))
+            own = {other: one.model for other, one in kept.items() if other[0] == self.token}
+            if same := [model for other, model in own.items() if other[:3] == key[:3]]:
+                model = same[0]
             else:
-                similar = (one.model for (_, varies, _), one in own.items() if not varies)
-                model = Model(self.case_at(points[0]), next(similar, None))
+                for other in own:  # a study does not come back to a network
+                    del kept[other]
+                model = self._model(points, by_point, [m for k, m in own.items() if not k[1]])
             timetable = self.timetable(model, points, np.arange(len(points)))
             built = Built(model, model.engine(timetable, self._signals), {})
         kept[key] = built
@@ -102,6 +110,11 @@ class Networks:
         ):
             del kept[next(iter(kept))]
         return built
+
+    def _model(self, points: Floats, by_point: bool, similar: Sequence[Model]) -> Model:
+        if by_point:
+            return Model(self._with_values(points))
+        return Model(self.case_at(points[0]), *similar[:1])
 
     def _with_values(self, points: Floats) -> Case:
         """Return the case with a `ByPoint` for each key of the circuit, checked as any value is."""

@@ -71,12 +71,12 @@ class Checked:
         self._unsure: dict[int, tuple[Reading, Floats]] = {}
         self._doubts: dict[str, None] = {}
         self._last: tuple[Model, Engine] | None = None
+        self._is_resolved = True  # at each point so far
         left = max(_SECONDS, _SHARE * count * evaluator.seconds_a_point(False)[0])
         for done, point in enumerate([*first, *others]):
             all_known = len(self._unsure) == len(evaluator.measures) and not evaluator.is_auto
-            if done >= len(first) and (
-                all_known or (left < 0 and done >= len(first) + _FEWEST_CHECKED)
-            ):
+            fewest = _FEWEST_CHECKED + len(first) * (not self._is_resolved)
+            if done >= len(first) and (all_known or (left <= 0 and done >= fewest)):
                 break
             left -= self._check(point)
 
@@ -101,6 +101,7 @@ class Checked:
                 name = measures[index].name
                 text = f"{name}: at some points, it {reading.remark}"
                 self._doubts[Caution.about([name], text, reading.doubt == Doubt.UNCHECKED)] = None
+        self._is_resolved &= check.is_resolved
         return _SECONDS_IF_RESOLVED if check.is_resolved else check.seconds + 0.01
 
     def _run(self, point: Floats, names: Sequence[str]) -> Simulated:

@@ -8,8 +8,11 @@ import pytest
 
 import emt
 from emt.studies import search
+from emt.studies.duty import slivers
 from emt.studies.duty.faults import Trials
+from emt.studies.duty.plan import OF_ARC, Plan, Timings, Tried
 from emt.studies.duty.recovery import Recoveries
+from emt.studies.duty.runs import Runs, Steps
 from emt.studies.duty.study import find_duty
 from emt.studies.evaluation import Evaluator
 from emt.studies.journal import OtherStudyError
@@ -210,3 +213,20 @@ def test_the_command_resumes_a_duty_unless_told_to_restart(cli, monkeypatch):
     resumed = cli(*command)
     assert (resumed.status, "resuming: " in resumed.err) == (0, True)
     assert "resuming" not in cli(*command).err
+
+
+def test_a_parting_between_the_zeros_of_two_poles_is_found():
+    """With 20 A to earth beside 40 kA, that takes the fault's angle to within 0.05°."""
+    study = behind_r_and_x(after="F", open_at=0.04).replace({"grid.neutral": {"r": 3000}})
+    trials = Trials(study, "CB", None, "ab-earth")
+    plan, timings = Plan(Runs(trials, ALONE, 0), 0), Timings(trials.families[0], False)
+    cube = plan.first_points(OF_ARC, timings)
+    tried = Tried(cube, plan.read([OF_ARC], timings.family, Steps(), cube))
+    assert (np.sort(tried.values["arcing_time"])[:, 1] > 1e-5).all()  # the third pole is idle
+
+    near = slivers.shortest_arcs(plan, timings.family, tried)
+    point = slivers.between_zeros(plan, timings.family, Steps(), near)[:1]
+    angle = float(trials.values(timings.family, point)[0, 0])
+    run = emt.simulate(trials.case(timings.family, 0.04).replace({"F.angle": angle}))
+    first, second = sorted(run.measure(f"CB.i.{phase}.arcing_time") for phase in "ab")
+    assert first < 1e-5 < 2.5e-3 < second

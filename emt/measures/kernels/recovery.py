@@ -116,5 +116,6 @@ def _rate(time: Floats, voltages: Floats, opened: float, start: float, scale: fl
         return math.nan
     # It is steepest at the zero itself, unless a front has only just come.
     bend = (earliest - _slope(time, voltages, opened, start, first + 1)) / gap
-    from_zero = first == 0 or _slope(time, voltages, opened, start, first - 1) >= earliest
+    before = _slope(time, voltages, opened, start, first - (first > 0))
+    from_zero = before >= (1 - 1e-9) * earliest  # after a small jump, the two are equal
     return float(earliest + from_zero * bend * (time[first] - opened))

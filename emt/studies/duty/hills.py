@@ -63,7 +63,8 @@ class Hills:
                 if hill in self.terrains:
                     self.terrains[hill].add(cube, scores)
                 elif like:
-                    self.terrains[hill] = Terrain(cube, scores, like.terrains[hill].spacing)
+                    known = like.terrains.get(hill)
+                    self.terrains[hill] = Terrain(cube, scores, known.spacing if known else 0.0)
 
     def climb(self) -> None:
         is_rugged = self._group == OF_PEAK and self._plan.is_ringing

@@ -56,6 +56,7 @@ class Runs:
         self.trials, self.count, self.pace = trials, 0, Pace(runner.progress)
         self._team = Team(runner.worker_count())
         self._evaluators: dict[Batch, Callable[[Floats], Outcome]] = {}
+        self._siblings: dict[Batch, Evaluator] = {}
         self._saved: dict[int, Floats] = {}
         self._journal, self._is_replaying = None, False
         if runner.checkpoint is not None:
@@ -127,13 +128,17 @@ class Runs:
     def _evaluator(self, batch: Batch, count: int) -> Callable[[Floats], Outcome]:
         if batch not in self._evaluators:
             family, kinds, window, (step, is_coarse, fine, span) = batch
-            case = self.trials.case(family, window, None if is_coarse else step)
-            case = coarse.at_step(case, step) if is_coarse and step else case
+            if sibling := self._siblings.get(setting := batch._replace(kinds=())):
+                case = sibling.case
+            else:
+                case = self.trials.case(family, window, None if is_coarse else step)
+                case = coarse.at_step(case, step) if is_coarse and step else case
             study = case, self.trials.keys(family), self.names(*kinds)
             if fine:
                 self._evaluators[batch] = Recoveries(*study, fine, span)
             else:
-                self._evaluators[batch] = evaluator = Evaluator(*study)
+                evaluator = Evaluator(*study, sibling=sibling)
+                self._evaluators[batch] = self._siblings[setting] = evaluator
                 evaluator.check_size(count, "breaker")
         return self._evaluators[batch]
 

@@ -12,11 +12,12 @@ import numpy as np
 from emt.errors import EmtError
 from emt.results.run import run_case
 from emt.studies import coarse
-from emt.studies.duty.hills import Hills, Title
+from emt.studies.duty.hills import Hill, Hills, Title
 from emt.studies.duty.kinds import Family
 from emt.studies.duty.plan import GROUPS, OF_ARC, OF_PEAK, OF_RECOVERY, Group, Plan, Timings, Tried
 from emt.studies.duty.probes import CLIMBED, FINER_WITHIN, SIEVED, Probes, Ranking
 from emt.studies.duty.runs import Steps
+from emt.studies.duty.slivers import between_zeros, shortest_arcs
 from emt.studies.search import Floats
 
 #: What it takes to run a duty's worst faults alone and check them, beside their steps.
@@ -48,6 +49,7 @@ class DutySearch:
         self._rankings: dict[Group, Ranking] = {}
         self._first: dict[Group, dict[Timings, Tried]] = {}
         self._to_do = list(GROUPS)
+        self._short_arcs: dict[Timings, Floats] = {}
         #: The worst points of the duties so far, which are often near the next one's.
         self._hints: defaultdict[Timings, list[Floats]] = defaultdict(list)
 
@@ -98,6 +100,8 @@ class DutySearch:
             self._rankings[group] = Ranking(self.steps[group])
             hills = self._climb(group)
         assert hills
+        if group == OF_RECOVERY:
+            self._look_between_zeros(hills)
         self._to_do.remove(group)
         self._rank(group, hills)
 
@@ -152,6 +156,12 @@ class DutySearch:
             hills = Hills(self.plan, group, rough).take(first)
         return self._from_hints(hills.sieved(SIEVED, own))
 
+    def _look_between_zeros(self, hills: Hills) -> None:
+        kinds, steps = sorted({hill.kind for hill in hills.terrains}), self.steps[OF_ARC]
+        for timings in filter(self._short_arcs.__contains__, self.plan.timings(OF_RECOVERY)):
+            cube = between_zeros(self.plan, timings.family, steps, self._short_arcs[timings])
+            hills.visit({Hill(kind, timings): cube for kind in kinds}, hills)
+
     def _hides_a_rate(self) -> bool:
         """A voltage that jumps at a coarse step may be the steepest at the own one."""
         seeming, plan = dict(self.jumps), self.plan
@@ -189,9 +199,12 @@ class DutySearch:
         self._first |= found
 
     def _note(self, group: Group, tried: dict[Timings, Tried]) -> None:
-        """See where no relay acts, and where a voltage jumps."""
+        """See where an arc is short, where no relay acts, and where a voltage jumps."""
         self.jumps = {} if group == OF_RECOVERY else self.jumps
-        for (family, _), (cube, values) in tried.items():
+        for timings, (cube, values) in tried.items():
+            family = timings.family
+            if group == OF_ARC:
+                self._short_arcs[timings] = shortest_arcs(self.plan, family, tried[timings])
             if group == OF_ARC and np.isnan(values["arcing_time"]).all(axis=1).any():
                 is_large = self.trials.interrupting(family).any()
                 (self.uncleared if is_large else self.unseen)[str(family)] = None

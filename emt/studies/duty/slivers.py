@@ -1,0 +1,44 @@
+"""Finds the timings at which the contacts part between the zeros of two poles.
+
+Through a weak earthing, two faulted poles carry nearly one current, and their zeros are only
+microseconds apart. If the parting falls between them, one pole clears alone, against another
+voltage. No spread of points meets so narrow a window, but it lies where the arcing time jumps.
+"""
+
+import numpy as np
+
+from emt.studies.duty.kinds import Family
+from emt.studies.duty.plan import OF_ARC, Plan, Tried
+from emt.studies.duty.runs import Batch, Steps
+from emt.studies.search import Floats
+
+_LINES = 3  # along the angle, each through a point with a short arc
+_REACH = 0.05  # of the unit cube
+_ON_A_LINE, _ROUNDS = 8, 5
+
+
+def shortest_arcs(plan: Plan, family: Family, tried: Tried) -> Floats:
+    """Return the points that have only just caught a zero, if the family can have such windows."""
+    if not (plan.trials.weak_earth_fault and family.earth and len(family.phases) == 2):
+        return tried.cube[:0]
+    arcs = plan.scores("arcing_time", family, tried.values)
+    return tried.cube[np.argsort(arcs, kind="stable")[: _LINES if tried.cube.shape[1] > 1 else 1]]
+
+
+def between_zeros(plan: Plan, family: Family, steps: Steps, near: Floats) -> Floats:
+    """Close in on the jump beside each of these points, until just one pole catches its zero."""
+    period, found = plan.trials.period, [near[:0]]
+    batch = Batch(family, OF_ARC, period / 4, steps)
+    spans = np.clip(near[:, :1] + [-_REACH, _REACH], 0, 1)
+    for _ in range(_ROUNDS):
+        if not len(near):
+            break
+        cube = np.repeat(near[:, None], _ON_A_LINE, axis=1)
+        cube[..., 0] = np.linspace(*spans.T, _ON_A_LINE, axis=1)
+        arcs = plan.runs.values(batch, family.padded(np.concatenate(cube)))["arcing_time"]
+        caught = (arcs < period / 8)[:, plan.trials.interrupting(family)].sum(axis=1)
+        caught = caught.reshape(len(near), _ON_A_LINE)
+        found.append(cube[caught == 1])
+        lines, places = np.nonzero(np.abs(np.diff(caught, axis=1)) == 2)
+        near, spans = near[lines], cube[lines[:, None], places[:, None] + [0, 1], 0]
+    return np.concatenate(found)
