@@ -26,6 +26,9 @@ class Nature(NamedTuple):
     band: float
     #: How fast a higher one may die, in nepers a radian. In a linear network, it is a source's.
     decay: float
+    #: How fast any term may die. A faster one is a discharge or, where the signal is only nearly
+    #: a sum of such terms, is there to fit a window's first samples.
+    fastest: float
     #: What is left below this share of the peak is not worth a term.
     share: float
     #: The standard deviation of a recorder's noise.
@@ -33,7 +36,7 @@ class Nature(NamedTuple):
 
 
 #: Of a linear network with no machines; and of any other, whose amplitudes and angles drift.
-LINEAR, DRIFTING = Nature(0.995, 0.005, 1e-4, 1e-8), Nature(0.85, 0.15, 1.0, 1e-5)
+LINEAR, DRIFTING = Nature(0.995, 0.005, 1e-4, 8.0, 1e-8), Nature(0.85, 0.15, 1.0, 2.0, 1e-5)
 #: Where no series capacitor can swing, a slower wave is the AC part of a machine that slows down.
 SLOWING = DRIFTING._replace(slowest=0.3)
 #: And where nothing can ring either, every faster term is of the nearest harmonic.

@@ -144,3 +144,16 @@ def test_a_jump_against_the_later_peak_is_still_a_jump():
     )
     with pytest.warns(emt.EmtWarning, match="jumps within a step"):
         assert math.isnan(run.measure("CB.v.a.rrrv"))
+
+
+def test_a_rate_of_rise_after_a_small_jump_does_not_hang_on_rounding():
+    time = np.arange(400) * 5e-5
+    opened, rates = time[100] - 5e-6, set()
+    for scale in np.linspace(1, 1.1, 40):
+        voltage = scale * (57 + 9400 * np.sin(OMEGA * (time - opened) + 0.1) - 9400 * np.sin(0.1))
+        events = [(time[90], "CB.a", "part"), (opened, "CB.a", "open")]
+        samples = {"CB.v.a": np.where(time > opened, voltage, 0.0)}
+        waves = emt.Waveforms(time, samples, {"CB.v.a": "V"}, frequency=50, events=events)
+        rates.add(round(waves.measure("CB.v.a.rrrv") / scale))
+    assert max(rates) - min(rates) <= 1
+    assert max(rates) == pytest.approx(9400 * OMEGA * np.cos(0.1), rel=1e-3)

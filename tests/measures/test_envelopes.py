@@ -130,3 +130,16 @@ def test_a_record_has_the_envelopes_of_its_run(tmp_path):
 def test_noise_alone_has_no_sure_envelopes():
     noise = np.random.default_rng(1).standard_normal(1200)
     assert not envelopes_at(noise, 400.0, 600.0, DRIFTING._replace(noise=0.01))[2]
+
+
+@pytest.mark.parametrize("phases", ["ab", "abc"])
+def test_the_kinks_of_an_arc_do_not_bend_the_envelopes_just_after_a_switching(phases):
+    """There the window begins at the instant, and terms that die at once can fit its start."""
+    fault = {"F.phases": phases, "F.arc": {"length": 0.3}, "F.delay": None}
+    timing = {"simulation.step": 1e-4, "simulation.duration": 0.25}
+    run = emt.simulate(emt.load("generator_unloaded").replace(fault | timing))
+    current, cycle = run["G.i.a"], 1e4 / run.frequency
+    for first in range(round(3 * cycle), round(6 * cycle), 2):
+        upper, lower, _ = envelopes_at(current, cycle, first, DRIFTING)
+        at_its_start = envelopes_at(current[first + 1 :], cycle, -1, DRIFTING)[:2]
+        assert at_its_start == pytest.approx([upper, lower], abs=0.01 * (upper - lower))

@@ -12,7 +12,6 @@ HARMONICS = 8
 UPPER, LOWER, DC, FUNDAMENTAL, RINGING = range(5)
 
 _PHASES = 48
-_FASTEST_OFFSET = 8.0  # nepers a radian; what dies sooner is a discharge
 
 
 @kernel
@@ -20,16 +19,16 @@ def hold(
     terms: Complexes,
     count: int,
     cycle: float,
-    bands: tuple[float, float, float],
+    bands: tuple[float, float, float, float],
     places: Floats,
     harmonics: Complexes,
     found: Floats,
 ) -> None:
     """Fill a column for each place. That and the `cycle` are in samples.
 
-    See `emt.measures.exponentials.Nature` for the `bands`: its first three fields.
+    See `emt.measures.exponentials.Nature` for the `bands`: its first four fields.
     """
-    slowest, band, decay = bands
+    slowest, band, decay, fastest = bands
     for column in range(len(places)):
         offset = dc = 0.0
         ringing = 0j
@@ -39,7 +38,7 @@ def hold(
             value = terms[1, k] * cmath.exp(terms[0, k] * places[column])
             rate = terms[0, k] * (cycle / (2 * math.pi))
             order = max(int(rate.imag + 0.5), 1)
-            if abs(rate.real) > _FASTEST_OFFSET:
+            if abs(rate.real) > fastest:
                 continue
             if rate.imag <= slowest:
                 offset += value.real

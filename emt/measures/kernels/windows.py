@@ -49,13 +49,13 @@ def hold_windows(windows: Windows, samples: Table) -> None:
             smoothed_for = stride
         nature = windows.natures[point]
         low, high = extremes(window)
-        noise = nature[4] / math.sqrt(stride)
-        least = max(nature[3] * max(high, -low), 2 * noise)
+        noise = nature[5] / math.sqrt(stride)
+        least = max(nature[4] * max(high, -low), 2 * noise)
         count, misfit = find_terms(
             window, smoothing, stride, least, windows.work, windows.spare, windows.terms
         )
         windows.misfits[point] = max(misfit - 2 * noise, 0.0)
-        bands = nature[0], nature[1], nature[2]
+        bands = nature[0], nature[1], nature[2], nature[3]
         places, found = windows.places[point], windows.found[point]
         hold(windows.terms, count, windows.cycle, bands, places, windows.harmonics, found)
 
