@@ -76,8 +76,9 @@ def kept_ratings(run: Run) -> Iterator[str]:
         held = _held(run, breaker)
         if not held or any(one.stress.exceeds(one.rating) for one in held):
             continue
-        rating = breaker.rated.trv_peak or math.inf
-        healthy = {p: v for p, v in ratings.beside_the_fault(run, breaker).items() if v > rating}
+        rating = breaker.rated.trv_peak or 0.0
+        others = ratings.beside_the_fault(run, breaker) if rating else {}
+        healthy = {pole: peak for pole, peak in others.items() if peak > rating}
         if healthy:
             pole = max(healthy, key=healthy.__getitem__)
             yield Finding.on(

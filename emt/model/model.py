@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emt import by_point, limits, units
+from emt import limits, units
 from emt.by_point import maths
 from emt.case.description import Case, require_case
 from emt.circuit import Form
@@ -21,14 +21,15 @@ from emt.components.fields import PHASES
 from emt.components.names import BETWEEN_PHASES, Pole, address
 from emt.components.roles import Reports
 from emt.components.wiring import Wiring
-from emt.errors import Caution, InputError
-from emt.model.cores import allow_for_later_loads, core_doubts, hold_open_fluxes
-from emt.model.followers import doubts_in_fault, follower_doubts, started
+from emt.errors import InputError
+from emt.model.cores import allow_for_later_loads, hold_open_fluxes
 from emt.model.layout import Layout, phases_of
 from emt.model.messages import explained
+from emt.model.noise import noise_floors
+from emt.model.restrikes import time_restrikes
 from emt.model.timetable import Timetable
 from emt.model.tuning import measure_for_coils
-from emt.model.varistors import chop_doubts, overdriven, varistor_doubts
+from emt.model.varistors import overdriven
 from emt.solver.commands import Command
 from emt.solver.engine import Engine
 from emt.solver.equations import Equations
@@ -37,13 +38,8 @@ from emt.solver.phasor import Phasors, PhasorSystem, evaluate, varistor_amplitud
 from emt.solver.start import Start
 from emt.solver.subtransient import solve_faulted
 
-# Rounding noise stays below this share of the largest voltage, or of the current that this
-# voltage drives through a usual impedance, and well below it for the lowest one of a step.
-_NOISE = 1e-11
-_NOISE_IN_PER_UNIT = 1e-7  # of a flux, which integrates that noise
 _MOST_FOLLOWERS = 4
 _FEWEST_STEPS_A_CYCLE = 4
-_ADVISED_STEPS_A_CYCLE = 99.5  # samples then miss a crest by 0.05 % at most
 
 
 @contextmanager
@@ -125,47 +121,6 @@ class Model:
             for group in dict.fromkeys(groups)
             for name in (phases_of(group) if group in self.wiring.groups else [group])
         ] or self.wiring.names()
-
-    def doubts(self) -> list[str]:
-        """List what the user should know before trusting a run of this case."""
-        return self.layout.doubts() + self.numerical_doubts() + self.phasor_doubts()
-
-    def phasor_doubts(self) -> list[str]:
-        """List where motors and inverters are not what Ik'' takes them for."""
-        if not (self.circuit.followers and self.case.faults):
-            return []
-        states = self.faulted_states(self.timetable())[0]
-        self.faulted(states)
-        slipping = self.wiring.owners(self.slipping[states.tobytes()])
-        return list(doubts_in_fault(slipping, self.started_motors(states)))
-
-    def started_motors(self, states: NDArray[np.uint8]) -> list[str]:
-        """Name those that start before a fault, and whose speed by then no phasor tells."""
-        if not (self.circuit.motors and self.case.faults):
-            return []
-        return started(
-            self.wiring, self.equations, self.prefault, self.faulted(self.without_faults(states))
-        )
-
-    def numerical_doubts(self) -> list[str]:
-        doubts = [*self.wiring.notes, *chop_doubts(self.wiring)]
-        if self.circuit.varistors:
-            with self.case.blamed():
-                doubts += varistor_doubts(self.wiring, self.start.varistor_peaks)
-        if self.circuit.cores:
-            doubts += core_doubts(self.wiring, self.start)
-        if self.circuit.followers:
-            doubts += follower_doubts(self.wiring, self.start, self.first_states)
-        highest = max(self.circuit.oscillators)
-        if highest * self.step > 1 / _ADVISED_STEPS_A_CYCLE:
-            text = (
-                f"simulation.step: {units.show(self.step, 's')} is too coarse for "
-                f"{units.show(highest, 'Hz')}: peaks may be off by "
-                f"{100 * (math.pi * highest * self.step) ** 2:.2g} %; use "
-                f"{units.show(0.01 / highest, 's', 2)} or less"
-            )
-            doubts.append(Caution.about((), text, of_step=True))
-        return doubts
 
     # Phasors
 
@@ -273,17 +228,7 @@ class Model:
 
     @cached_property
     def _floors(self) -> dict[str, float]:
-        eq, circuit = self.equations, self.circuit
-        initial = [abs(branch.initial) for branch in circuit.branches if branch.initial]
-        voltage = maths.largest(circuit.largest_source, *initial)
-        in_series = ~(eq.is_shunt | eq.is_sensor)
-        series = np.sort(np.hypot(eq.resistance, circuit.omega * eq.inductance)[..., in_series])
-        usual = 1 / series[..., in_series.sum() // 2] if in_series.any() else 0.0
-        per_step = np.abs(eq.resistance + 2 / self.step * eq.inductance)[..., in_series]
-        shunt = eq.conductance + 2 / self.step * eq.capacitance
-        stiffest = np.maximum(1 / per_step.min(-1, initial=np.inf), shunt.max(-1, initial=0.0))
-        current = _NOISE * voltage * (by_point.wrapped(usual + stiffest / 100) or 1.0)
-        return {"V": _NOISE * voltage, "A": current, "pu": _NOISE_IN_PER_UNIT}
+        return noise_floors(self.equations, self.step)
 
     @cached_property
     def least_current(self) -> float:
@@ -352,17 +297,11 @@ class Model:
         signals: Sequence[str],
         fast_path: bool | None = None,
     ) -> Engine:
-        self._time_restrikes(timetable)
+        time_restrikes(self, timetable)
         forms = [self.form(signal) for signal in signals]
         with self.explained():
-            return Engine(
-                self.start,
-                self.steps,
-                timetable.commands,
-                forms,
-                self._floors["A"],
-                fast_path,
-            )
+            commands, noise = timetable.commands, self._floors["A"]
+            return Engine(self.start, self.steps, commands, forms, noise, fast_path)
 
     def replaying_engine(
         self, commands: Sequence[Command], signals: Sequence[str], step: float
@@ -387,20 +326,3 @@ class Model:
         if circuit.detectors and 1 / (circuit.frequency * self.step) > limits.MEMORY_STEPS:
             reason = f"gives a relay more than {limits.MEMORY_STEPS:,} samples a cycle; lengthen it"
             raise InputError(reason, "simulation.step", self.case.file)
-
-    def _time_restrikes(self, timetable: Timetable) -> None:
-        """Tell each restriking pole when its steady current is zero, and its voltage peaks."""
-        for fault in self.case.faults:
-            for phase in fault.poles if fault.restrike else ():
-                restrike = self.circuit.switches[
-                    self.wiring.switches[Pole(fault.name, phase)]
-                ].restrike
-                if restrike is None or fault.restrike is None:
-                    continue
-                voltage = self.phasor(f"{fault.name}.v.{phase}", self.prefault)
-                restrike.strike_phase = math.pi / 2 - maths.phase(voltage)
-                if fault.restrike.extinction == "power_frequency":
-                    faulted = self.faulted(self.faulted_states(timetable)[0])
-                    restrike.out_phase = -maths.phase(
-                        self.phasor(f"{fault.name}.i.{phase}", faulted)
-                    )

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.by_point import at_points
+from emt.model.doubts import started_motors
 from emt.model.model import Model
 from emt.model.switchgear import disturbing
 from emt.model.timetable import Floats, Timetable
@@ -58,7 +59,7 @@ class Stages:
         drawn = (current for _, current in model.overdriven(model.faulted(states)).values())
         is_linear = max(drawn, default=0.0) < _NONLINEAR * amplitude
         is_linear &= not is_varistor_current(model.wiring, signal)
-        is_linear &= not model.started_motors(states)
+        is_linear &= not started_motors(model, states)
         return amplitude * (is_linear and self._is_short_circuit(states))
 
     def _is_short_circuit(self, states: NDArray[np.uint8]) -> bool:

@@ -116,10 +116,14 @@ class DurationCheck:
         later = max(whole.peak(trace.within(end, until)).value for trace in traces)
         # The other step has errors of its own, so it is set beside itself too.
         start = self._run.origin if kind == Later.PEAK and self._run.origin <= reading.at else 0.0
-        coarse = longer.read([of_peak._replace(window=(min(start, end - longer.step), end))])[
-            0
-        ].value
-        if not later > _MORE * max(known, coarse) + 100 * traces[0].floor:
+        start = min(start, end - longer.step)
+        coarse = longer.read([of_peak._replace(window=(start, end))])[0].value
+        is_more = later > _MORE * max(known, coarse) + 100 * traces[0].floor
+        if measure.kind_name == "ku" and later > coarse and not is_more:
+            # However little higher, a later peak has the Ik'' of the switchgear as it stands then.
+            now, then = longer.read([measure._replace(window=(start, t)) for t in (end, until)])
+            is_more = now.differs(then.value, budget.TOLERANCE)
+        if not is_more:
             # A motor's voltage dies away, and crests that grow may be all but there.
             is_over = reading.doubt == Doubt.RISING and until > end + 2 / longer.frequency
             return reading._replace(later=known, doubt=None if is_over else reading.doubt)

@@ -12,6 +12,7 @@ from emt.components.fields import Quantity, as_list
 from emt.errors import Argument, InputError, placed
 from emt.measures.names import Measure, Signal
 from emt.measures.reading import Reading
+from emt.model.doubts import all_doubts
 from emt.model.model import Model
 from emt.results import auto_step, budget
 from emt.results.duration_check import DurationCheck
@@ -66,7 +67,7 @@ def run_case(
         return data.measures(measures or Headline(data, first.signals).measures(instants=False))
 
     data, readings = auto_step.settle(first.data, wanted, list(first.data.stored))
-    return Run(data, first.signals, [*data.model.doubts(), *data.range_doubts], readings)
+    return Run(data, first.signals, [*all_doubts(data.model), *data.range_doubts], readings)
 
 
 def recorded(model: Model) -> list[Signal]:
@@ -97,7 +98,7 @@ def run_model(
     timetable = model.timetable()
     engine = None if fast_path is None else model.engine(timetable, stored, fast_path)
     data = Simulated.record(model, stored, timetable, engine)
-    return Run(data, [signal.name for signal in asked], [*model.doubts(), *data.range_doubts])
+    return Run(data, [signal.name for signal in asked], [*all_doubts(model), *data.range_doubts])
 
 
 def _with_room_for(model: Model, stored: list[str], others: list[str]) -> list[str]:

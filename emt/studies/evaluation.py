@@ -14,6 +14,7 @@ from emt.errors import Argument, EmtError, InputError
 from emt.measures import envelopes, tallied
 from emt.measures.names import Measure
 from emt.measures.table import Applies, Tally
+from emt.model.doubts import numerical_doubts
 from emt.model.followers import overflux_doubts
 from emt.model.messages import explain
 from emt.model.model import Model
@@ -90,7 +91,8 @@ class Evaluator:
         #: Only then may its points go side by side.
         self.has_infeeds = bool(model.circuit.infeeds)
         self._together = max(_SLOTS_AT_ONCE // model.equations.size, 1)
-        self.networks = Networks(model, self.axes, self._signals, sibling and sibling.networks)
+        solved = sibling.networks if sibling else None
+        self.networks: Networks = Networks(model, self.axes, self._signals, solved)
         self.networks.are_by_point &= self._is_compiled
 
     def at_step(self, case: Case) -> "Evaluator":
@@ -164,7 +166,7 @@ class Evaluator:
         try:
             built = self.networks.build(points[some[firsts]], by_point)
             timetable = self.networks.timetable(built.model, points[some], own)
-            notes = built.model.numerical_doubts()
+            notes = numerical_doubts(built.model)
             notes += [_LATE] * (timetable.last_stage() >= built.model.steps * built.model.step)
             values, failures = self._evaluate(built, timetable, points[some])
             notes += overflux_doubts(built.model.wiring, built.model.start, built.engine)

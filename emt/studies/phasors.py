@@ -15,6 +15,7 @@ from emt.components import Inverter, Motor
 from emt.components.fields import PHASES, Quantity
 from emt.errors import Argument, InputError, placed, some_of
 from emt.model import impedances
+from emt.model.doubts import phasor_doubts
 from emt.model.frequencies import fundamental, sources_by_frequency
 from emt.model.layout import phases_of
 from emt.model.model import Model
@@ -190,7 +191,7 @@ def phasors(case: Case, *, per_unit: float | str | None = None) -> Phasors:
                 during[name] / base,
                 "pu",
             )
-    notes = model.layout.doubts() + model.wiring.notes + model.phasor_doubts()
+    notes = model.layout.doubts() + model.wiring.notes + phasor_doubts(model)
     notes += (f"{fault.name}.arc: is left out of the phasors" for fault in case.faults if fault.arc)
     notes += (
         f"{key}: would conduct at the {units.show(voltage, 'V')} that it has in the phasors, "

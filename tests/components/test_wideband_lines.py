@@ -11,6 +11,7 @@ import pytest
 import emt
 from emt.lines import fitting, modes
 from emt.lines.constants import Typical, sequences
+from emt.model.doubts import all_doubts
 from emt.model.model import Model
 from emt.results.run import run_case
 from tests.helpers import OMEGA, TURN, assert_close, case, may_warn, settled, warns
@@ -342,7 +343,7 @@ def test_sequence_data_are_met_at_the_power_frequency_and_come_near_the_tower(se
 def test_a_fit_that_is_off_or_not_passive_is_reported(monkeypatch):
     monkeypatch.setattr(fitting, "_POLES_A_DECADE", (0.8,))
     modes.wideband.cache_clear()
-    notes = " ".join(Model(earth_fault("wideband")).doubts())
+    notes = " ".join(all_doubts(Model(earth_fault("wideband"))))
     modes.wideband.cache_clear()
     assert "L: its wideband fit errs by" in notes
     assert "L: its wideband fit is not passive, by" in notes
@@ -350,6 +351,6 @@ def test_a_fit_that_is_off_or_not_passive_is_reported(monkeypatch):
 
 def test_a_cable_is_warned_of():
     cable = earth_fault("wideband").replace({"L.c1": 2e-10, "L.c0": 2e-10, "L.x1": 1.2e-4})
-    assert "are those of a cable" in " ".join(Model(cable).doubts())
+    assert "are those of a cable" in " ".join(all_doubts(Model(cable)))
     with pytest.raises(emt.InputError, match=r"L\.x0: must be above x1"):
         cable.replace({"L.x0": 1e-4})

@@ -165,3 +165,25 @@ def test_a_motor_s_current_that_only_an_open_pole_raises_is_no_fault_current():
     )
     run = run_case(case(*parts, step=1e-4))
     assert [name for name in run.headline.currents if not name.startswith("grid")] == ["F.i.a"]
+
+
+def test_ku_is_marked_if_a_hardly_higher_peak_comes_later_with_other_switchgear():
+    """Its peak comes just before the other generator's last pole is out, and again at 213 ms."""
+    sheet = {"rating": 3.9e6, "voltage": 11e3, "ta": 0.14, "td_t": 0.64, "td_st": 0.029}
+    sheet |= {"xd": 1.6, "xd_t": 0.25, "xd_st": 0.17, "xq": 0.97, "xq_st": 0.18, "tq_st": 0.028}
+    motor = {"power_factor": 0.9, "efficiency": 1, "locked_rotor_current": 5, "h": 0.7}
+    parts = (
+        emt.Generator("G2", bus="board", **sheet),
+        emt.Generator("G3", bus="board", neutral={"r": 460}, **sheet),
+        emt.Generator("G1", bus="terminals", neutral={"r": 460}, **sheet),
+        emt.Breaker("CB", between=["terminals", "board"], open_at=0.085, after="F"),
+        emt.Load("hotel", bus="board", voltage=11e3, p=2e6, q=6e5, connection="delta"),
+        emt.Motor("M", bus="board", voltage=11e3, power=5e5, load_torque="constant", **motor),
+        emt.Fault("F", bus="board", phases="c", angle=300),
+    )
+    short, long = (
+        run_case(case(*parts, duration=end, step=5e-5)).readings(["G3.i.b.ku"])["G3.i.b.ku"]
+        for end in (0.188, 0.6)
+    )
+    assert (short.is_lower_bound, long.is_sure) == (True, True)
+    assert long.value > 1.05 * short.value

@@ -10,6 +10,7 @@ import pytest
 
 import emt
 from emt.formats.pandapower.file import load_network
+from emt.model.doubts import all_doubts
 from emt.model.model import Model
 from tests.formats.networks import QUIET, imported, voltage_error, zero_sequence
 from tests.helpers import may_warn, settled, warns
@@ -126,7 +127,7 @@ def test_the_command_asks_for_a_short_circuit_power_and_lists_its_assumptions(cl
 @may_warn("F.i.c.peak: is")
 def test_a_bundled_network_has_its_voltages_and_runs_with_no_warning(name):
     net = getattr(pp.networks, name)()
-    assert Model(imported(net)[0]).doubts() == []
+    assert all_doubts(Model(imported(net)[0])) == []
     net.bus["name"] = [f"b{index}" for index in net.bus.index]
     case, notes = imported(net, int(net.load.bus.iloc[len(net.load) // 2]))
     assert "unknown" not in notes

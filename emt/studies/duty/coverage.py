@@ -91,12 +91,16 @@ def not_covered(
 
 def _of_closing(trials: Trials) -> Iterator[str]:
     name = trials.breaker.name
-    if not trials.closes:
+    if not trials.closings.closes:
         yield f"Closing onto a fault was not tried, as {name} does not close in the case."
-    elif trials.closing_problem:
+    elif trials.closings.problem:
         yield f"Closing onto a fault could not be tried: the case does not start with {name} open."
     else:
-        angle = f"only at its angle of {trials.breaker.angle:g}°, " if trials.is_controlled else ""
+        angle = (
+            f"only at its angle of {trials.breaker.angle:g}°, "
+            if trials.closings.is_controlled
+            else ""
+        )
         yield (
             f"Closing onto a fault was tried {angle}with the poles' delays of the case and no "
             "trapped charge; a fault that strikes soon after a closing was not."

@@ -34,11 +34,12 @@ def between_zeros(plan: Plan, family: Family, steps: Steps, near: Floats) -> Flo
         if not len(near):
             break
         cube = np.repeat(near[:, None], _ON_A_LINE, axis=1)
-        cube[..., 0] = np.linspace(*spans.T, _ON_A_LINE, axis=1)
+        cube[..., 0] = np.linspace(spans[:, 0], spans[:, 1], _ON_A_LINE, axis=1)
         arcs = plan.runs.values(batch, family.padded(np.concatenate(cube)))["arcing_time"]
         caught = (arcs < period / 8)[:, plan.trials.interrupting(family)].sum(axis=1)
         caught = caught.reshape(len(near), _ON_A_LINE)
         found.append(cube[caught == 1])
         lines, places = np.nonzero(np.abs(np.diff(caught, axis=1)) == 2)
-        near, spans = near[lines], cube[lines[:, None], places[:, None] + [0, 1], 0]
+        spans = np.column_stack([cube[lines, places, 0], cube[lines, places + 1, 0]])
+        near = near[lines]
     return np.concatenate(found)

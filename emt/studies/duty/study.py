@@ -10,6 +10,7 @@ import numpy as np
 from emt.case.description import Case
 from emt.errors import Caution, some_of
 from emt.measures.reading import Doubt, Lack, Reading
+from emt.model.doubts import all_doubts
 from emt.results import ratings
 from emt.results.ratings import KINDS
 from emt.results.result import (
@@ -82,7 +83,7 @@ def find_duty(trials: Trials, seed: int, runner: Runner, hasty: bool = True) -> 
     if jumps and not (steepest and steepest.stress.exceeds(limits["rrrv"] or math.inf)):
         # A jump is steeper than any rate that was found, but must not hide one that fails.
         found["rrrv"] = Worst(None, None, None)
-    notes = [*runs.model.doubts(), *trials.notes]
+    notes = [*all_doubts(runs.model), *trials.notes]
     notes += (
         text for name in KINDS for text in _cautions(name, found[name], bool(limits["trv_peak"]))
     )
@@ -169,7 +170,7 @@ def _gaps(
             "have to break then is unknown; add a relay that does, or give open_at"
         )
         yield after_parting, text
-    if problem := search.trials.closing_problem:
+    if problem := search.trials.closings.problem:
         yield (
             list(KINDS),
             f"{name}: cannot be tried closing onto a fault, as with it open, {problem}",
