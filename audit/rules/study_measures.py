@@ -10,6 +10,7 @@ from audit.cases import PHASES, current_of, fault_poles
 from audit.trial import Trial
 
 _COUNT = 4
+_ROUNDING = 1e-6  # in SI; a smaller signal is what is left of terms that cancel
 _OF_POLES = {
     **dict.fromkeys(("arcing_time", "dc_share", "breaking"), "i"),
     **dict.fromkeys(("trv_peak", "trv_time", "rrrv"), "v"),
@@ -42,7 +43,9 @@ def _draw(trial: Trial, kind: str) -> str | None:
     if kind == "time_to":
         level = dice.between("level", 0.2, 0.9) * np.abs(trial.run[subject]).max()
         unit = trial.run.unit(subject)
-        return f"{subject}.{kind}@{level:.3g}{unit * (unit in 'AVJ')}" if level else None
+        return (
+            f"{subject}.{kind}@{level:.3g}{unit * (unit in 'AVJ')}" if level > _ROUNDING else None
+        )
     endings = ["", " ", "  ", f"@{start}:", f"@:{stop}", f"@{start}:{stop}"]  # half have none
     if kind in ("dc_share", "breaking"):
         endings += [f"@{start}", f"@{stop}"]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from emt.components import Breaker
 from emt.results import ratings
 from emt.results.ratings import KINDS, Stress, shown
-from emt.results.result import Finding, Table, show
+from emt.results.result import Finding, Table
 from emt.results.run import Run
 
 
@@ -76,28 +76,21 @@ def kept_ratings(run: Run) -> Iterator[str]:
         held = _held(run, breaker)
         if not held or any(one.stress.exceeds(one.rating) for one in held):
             continue
-        rating = breaker.rated.trv_peak or 0.0
-        others = ratings.beside_the_fault(run, breaker) if rating else {}
-        healthy = {pole: peak for pole, peak in others.items() if peak > rating}
-        if healthy:
-            pole = max(healthy, key=healthy.__getitem__)
-            yield Finding.on(
-                "rating",
-                f"{pole} carries little or none of the fault's current, yet its recovery voltage "
-                f"reaches {show(healthy[pole], 'V')}, above the {show(rating, 'V')} rated for "
-                "faults. Hold it against the rating for capacitive or out-of-phase switching.",
-            )
+        if healthy := ratings.beside_the_fault(run, breaker):
+            yield Finding.on("rating", healthy)
         if unsure := [one for one in held if not one.stress.is_within(one.rating)]:
             words = " and the ".join(KINDS[one.name].words for one in unsure)
             why = (
-                " The voltage jumps within a step, and so lacks its overshoot; give each side its "
-                "capacitance, and shorten simulation.step."
+                " The voltage jumps within a step, and so lacks its overshoot; shorten "
+                "simulation.step, and see that each side has its capacitance."
             ) * any(one.stress.jumps for one in unsure)
-            yield (
-                f"This run cannot tell if {breaker.name} keeps to its rating for the {words}.{why}"
+            yield Finding.on(
+                "kept",
+                f"This run cannot tell if {breaker.name} keeps to its rating for the {words}.{why}",
             )
         elif not healthy:
-            yield (
+            yield Finding.on(
+                "kept",
                 f"{breaker.name} keeps to the ratings that this run tries; `emt duty` searches "
-                "for the faults that ask more of it."
+                "for the faults that ask more of it.",
             )

@@ -12,7 +12,9 @@ from emt.measures.event_table import OPEN, PART, TRIP, Openings
 from emt.measures.kernels.recovery import RECOVERY, read_recoveries
 from emt.measures.traces import Traces
 
-_SAME = 1e-3  # steps; poles that open this near together go out at one zero
+_SAME = 1e-3  # steps
+# Within this many cycles of its zero, a current is under a third of its crest.
+_CARRIED = 1 / 20
 
 
 def worst(of_operations: Floats) -> Floats:
@@ -87,12 +89,13 @@ def partings(traces: Traces) -> Floats:
 
 
 def changes_in_arc(traces: Traces) -> Floats:
-    """Return just after anything else has last switched, if it has while this pole arced."""
+    """Return just after anything else has last switched, if this pole then arced on for a while."""
     events, (parted, opened, _) = traces.events, traces.openings
     if traces.pole is None:
         return np.full(parted.shape, math.inf)
     times = np.where(events.is_of_owner(traces.pole.owner), math.inf, events.switchings)[:, None]
-    between = (parted[:, :, None] <= times) & (times < opened[:, :, None] - _SAME * traces.step)
+    latest = opened - _CARRIED / traces.frequency
+    between = (parted[:, :, None] <= times) & (times < latest[:, :, None])
     last = np.where(between, times, -math.inf).max(axis=2)
     return np.where(between.any(axis=2), last + _SAME * traces.step / 2, math.inf)
 

@@ -160,14 +160,21 @@ class Headline:
         return [name for name in names if any(self._is_raised(name, at) for at in instants)]
 
     def _is_raised(self, name: str, instant: float | None = None) -> bool:
-        """A load current that a fault lowers, or leaves as it is, is no fault current."""
+        """A load current that a fault lowers, or leaves as it is, is no fault current.
+
+        One that changes by more than its own size has turned round, and feeds the fault.
+        """
         run = self._run
         if not (run and run.case.faults):
             return True
         model, (peak,) = run.model, run.read(run.measures([f"{name}.peak"]))
         before = model.group_amplitude(name, model.healthy)
-        amplitude = run.amplitude(self.signal(name), peak.at if instant is None else instant)
-        return not 0 < amplitude < _RAISED * before
+        instant = peak.at if instant is None else instant
+        if not 0 < run.amplitude(self.signal(name), instant) < _RAISED * before:
+            return True
+        states = run.switchgear.completed(max(instant, run.origin + 1e-3 * run.step))
+        change = model.phasor(name, model.faulted(states)) - model.phasor(name, model.healthy)
+        return abs(change) > _RAISED * before
 
     @cached_property
     def short_circuit_currents(self) -> list[str]:

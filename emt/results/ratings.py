@@ -167,29 +167,47 @@ def _operations(
     }
     if not KINDS[name].of_fault:
         return list(found)
-    is_recovery, step = name != "dc_share", run.data.step
-    added = {}
+    is_recovery, data, added = name != "dc_share", run.data, {}
     for (pole, k), one in found.items():  # the recovery follows what flows as the arc goes out
-        instants = [one.parted, *[min(one.opened, run.data.time[-1]) - step] * is_recovery]
-        currents = (run.data.switchgear.added(pole.signal("i"), at) for at in instants)
+        instants = [one.parted, *[min(one.opened, data.time[-1]) - data.step] * is_recovery]
+        currents = (data.switchgear.added(pole.signal("i"), at) for at in instants)
         added[pole, k] = max(currents) * bool(run.case.faults)
     least = math.sqrt(2) * least_current or LEAST_INTERRUPTED * max(added.values(), default=0.0)
+    rated = math.sqrt(2) * LEAST_INTERRUPTED * (breaker.rated.breaking_current or 0.0)
     under_fault = {k for (_, k), current in added.items() if current > 0}
+
+    def is_as_large(pole: Pole, k: int) -> bool:
+        """As after a closing out of phase. Under a fault, a healthy pole's load does not count."""
+        current, model = pole.signal("i"), data.model
+        load = abs(model.phasor(current, model.healthy)) * (k in under_fault)
+        return data.switchgear.steady(current, found[pole, k].parted) - load > (least or rated)
+
     return [
         (pole, k)
         for (pole, k), current in added.items()
-        if current > least or (is_recovery and k not in under_fault)
+        if current > least or (is_recovery and k not in under_fault) or is_as_large(pole, k)
     ]
 
 
-def beside_the_fault(run: Run, breaker: Breaker) -> dict[Pole, float]:
-    """Return the highest recovery voltage of each pole, in the openings that are not judged."""
-    judged, found = _operations(run, breaker, "trv_peak", 0.0), dict[Pole, float]()
-    for pole in (Pole(breaker.name, phase) for phase in PHASES):
-        peaks = enumerate(run.operations.readings(pole, "trv_peak"))
-        if some := [peak.value for k, peak in peaks if (pole, k) not in judged and peak.value > 0]:
-            found[pole] = max(some)
-    return found
+def beside_the_fault(run: Run, breaker: Breaker, least_current: float = 0.0) -> str:
+    """Say it if the recovery voltage passes its rating in an opening that is not judged."""
+    if not (rating := breaker.rated.trv_peak):
+        return ""
+    judged = _operations(run, breaker, "trv_peak", least_current)
+    peaks = [
+        (peak.value, pole)
+        for pole in (Pole(breaker.name, phase) for phase in PHASES)
+        for k, peak in enumerate(run.operations.readings(pole, "trv_peak"))
+        if (pole, k) not in judged and peak.value > rating
+    ]
+    if not peaks:
+        return ""
+    highest, pole = max(peaks)
+    return (
+        f"{pole} carries little or none of the fault's current, yet its recovery voltage "
+        f"reaches {show(highest, 'V')}, above the {show(rating, 'V')} rated for "
+        "faults. Hold it against the rating for capacitive or out-of-phase switching."
+    )
 
 
 def _waited(run: Run, pole: Pole, operation: int) -> float:

@@ -367,3 +367,40 @@ def test_the_rounding_across_an_idle_pole_is_no_recovery_voltage():
         step=2e-5,
     )
     assert [row[5] for row in table(emt.simulate(study), "Breakers").rows[1:]] == ["0 V", "0 V"]
+
+
+@pytest.mark.parametrize("fault", [[], [emt.Fault("F", bus="far", resistance=3, clear_at=0.02)]])
+def test_the_dc_share_of_an_opening_out_of_phase_is_judged(fault):
+    """It closes as the voltage across pole a passes zero, and parts 42 ms later."""
+    far = emt.Source("other", bus="far", voltage=math.sqrt(1.5), x1=1, r1_x1=0.02, angle=180)
+    times = {"open_at": [0.03, 0.142], "close_at": 0.1}
+    breaker = emt.Breaker("CB", between=["hv", "far"], rated={"dc_share": 0.7}, **times)
+    run = emt.simulate(case(unit_source(0.02 + 1j), far, breaker, *fault, duration=0.2, step=5e-5))
+    (row,) = table(run, "Ratings").rows
+    assert float(row[2].rstrip(" %")) == pytest.approx(
+        100 * math.exp(-0.02 * OMEGA * 0.042), abs=0.1
+    )
+    assert run.summary().findings[0].startswith("CB is not adequate")
+
+
+def test_a_breaker_whose_current_turns_round_to_feed_the_fault_has_a_duty():
+    """It imports more than the small generator beside the load feeds back."""
+    small = emt.Source("unit", bus="works", voltage=math.sqrt(1.5), x1=20, r1_x1=0.01)
+    parts = (
+        emt.Breaker("CB", between=["hv", "works"], after="F", open_at=0.04),
+        emt.Load("works_load", bus="works", voltage=math.sqrt(1.5), p=0.15),
+        emt.Fault("F", bus="hv"),
+    )
+    study = case(unit_source(0.01 + 0.2j), small, *parts, step=1e-4)
+    duty = emt.duty(study, "CB", kinds="abc", workers=1)
+    fed_back = 1 / 20 / math.sqrt(2)
+    assert abs(emt.phasors(study).to_dict()["prefault"]["CB.i.a"]["rms"]) > 1.9 * fed_back
+    assert duty.duties["making_current"].simultaneous > 1.9 * math.sqrt(2) * fed_back
+
+
+def test_what_a_pole_carries_only_for_the_last_microseconds_is_not_what_it_interrupts():
+    study = side_by_side(0.03).replace({"first.arc_voltage": 2e-6})
+    run = emt.simulate(study, "second.i.interrupted")
+    first, second = (instants(run, "open", f"{name}.a")[0] for name in ("first", "second"))
+    assert 0 < second - first < 1e-3
+    assert run.measure("second.i.interrupted") == pytest.approx(RMS / 2, rel=2e-3)

@@ -134,6 +134,12 @@ class Confirmer:
                 break
         return found
 
+    def beside_the_fault(self) -> str:
+        """Say it if a healthy pole passes the rated recovery voltage in the user's own case."""
+        run, trials = self._as_given(self._step_of("trv_peak"))[0], self._trials
+        text = ratings.beside_the_fault(run, trials.breaker, trials.least_current)
+        return text and f"In the case as given, {text}"
+
     def _run(self, case: Case) -> Run:
         record = [f"{self._trials.breaker.name}.{quantity}" for quantity in "iv"]
         run = run_case(case.replace({"simulation.record": record}))

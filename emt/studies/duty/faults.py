@@ -27,8 +27,8 @@ from emt.studies.duty.retiming import OF_TIMING, Retiming
 from emt.studies.search import Floats
 from emt.studies.symmetry import angles_of
 
-#: A breaker passes a fault's current if its own rises by this: with three phases, and with fewer.
-#: An earth fault alone can raise a healthy feeder's by the root of three.
+#: A breaker passes a fault's current if its own, or its change, is this many times its load: with
+#: three phases, and with fewer. An earth fault can raise a healthy feeder's by the root of three.
 _RISE, _UNBALANCED_RISE = 1.05, 2.0
 
 
@@ -152,8 +152,9 @@ class Trials:
             phasors = np.array([[model.phasor(pole, one) for pole in poles] for one in solutions])
             before, during = np.abs(phasors)
             rise = _RISE if family.phases == PHASES else _UNBALANCED_RISE
-            passes |= during.max() > rise * before.max() + model.least_current
-            added = np.minimum(during, np.abs(phasors[1] - phasors[0]))  # no load
+            change = np.abs(phasors[1] - phasors[0])
+            passes |= max(*during, *change) > rise * before.max() + model.least_current
+            added = np.minimum(during, change)  # no load
             for turn in range(len(PHASES) // len(self._own_turns)):  # where all are alike
                 found[family.rotated(turn)[:2]] = np.roll(added, turn)
             own[family.kind] = model.group_amplitude(f"{self.fault.name}.i.a", solutions[1])

@@ -115,6 +115,7 @@ def find_duty(trials: Trials, seed: int, runner: Runner, hasty: bool = True) -> 
         trials.kinds,
         any(family.is_closed_onto for family in trials.families),
         [
+            *filter(None, [confirmer.beside_the_fault()]),
             *coverage.never_opened(trials, search.unseen),
             *coverage.not_covered(trials, confirmer.read_again, spliced, plan.window, later),
         ],
