@@ -67,7 +67,8 @@ def describe(unit: str) -> str:
 def _usual_divisor(unit: str) -> tuple[str, int]:
     """Return "/km" and 3 for a unit per metre, and so on."""
     per = unit.partition("/")[2]
-    return (f"/{_PER[per][1]}{per}", _POWERS[_PER[per][1]]) if per else ("", 0)
+    prefix = "u" if unit == "A/s" else _PER[per][1] if per else ""
+    return f"/{prefix}{per}" if per else "", _POWERS[prefix]
 
 
 def _needs_unit(number: object, unit: str) -> InputError:

@@ -5,16 +5,17 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from emt.case import keys
 from emt.case.names import check_names
+from emt.case.scenario import Scenario, read_scenario
 from emt.case.simulation import Simulation
 from emt.components import KINDS, Component, Fault
 from emt.components.fields import text
 from emt.components.roles import Reports
 from emt.conveniences import bound
-from emt.errors import InputError, in_file, placed, quoted, suggest
+from emt.errors import Argument, InputError, in_file, placed, quoted, suggest
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +37,8 @@ class Case:
         A `Simulation`, or a mapping with its fields.
     frequency : Hz
     title
+    scenarios
+        By name, each as a file has it: ``{"weak": {"set": {"grid.x1": 5}, "kinds": ["abc"]}}``.
     file
         Where it came from, for messages.
 
@@ -49,6 +52,7 @@ class Case:
     simulation: Simulation
     frequency: float
     title: str
+    scenarios: Mapping[str, Scenario] = field(hash=False)
     file: str = field(compare=False, repr=False)
 
     def __init__(
@@ -58,6 +62,7 @@ class Case:
         *,
         frequency: float | str = 50.0,
         title: str = "",
+        scenarios: Mapping[str, Any] | None = None,
         file: str = "",
     ) -> None:
         vars(self)["file"] = file
@@ -79,6 +84,15 @@ class Case:
             vars(self).update(
                 components=ordered, simulation=simulation, _named=check_names(ordered)
             )
+            vars(self)["scenarios"] = {}
+            if not isinstance(scenarios or {}, Mapping):
+                raise InputError("each one needs a name: write [scenario.NAME]", "scenario")
+            vars(self)["scenarios"] = {
+                text(name): one
+                if isinstance(one, Scenario)
+                else read_scenario(name, one, self.tables(), lambda c: self.replace(c).tables())
+                for name, one in (scenarios or {}).items()
+            }
 
     def __getitem__(self, name: str) -> Component:
         """Return the component of this name."""
@@ -102,13 +116,33 @@ class Case:
     def replace(self, changes: Mapping[str, Any]) -> "Case":
         """Return a copy with other values: ``case.replace({"F.delay.b": "5 ms"})``.
 
-        A float is SI, and a string is read as in a file. None puts a field back to its default.
+        A float is SI, and a string is read as in a file. None puts a field back to its default,
+        and for a component's bare name leaves that out.
         """
         with self.blamed():
             tables = keys.changed(self.tables(), changes)
         top = {key: changes.get(key, getattr(self, key)) for key in keys.TOP_LEVEL}
         simulation = tables.pop("simulation")
-        return Case(tables.values(), simulation, **top, file=self.file)  # type: ignore[arg-type]
+        components = cast(Iterable[Component], tables.values())
+        assert isinstance(simulation, Simulation)
+        return Case(components, simulation, **top, scenarios=self.scenarios, file=self.file)
+
+    def scenario(self, name: str) -> "Case":
+        """Return the case as one of its `scenarios` has it. It has none of its own."""
+        if (name := text(name)) not in self.scenarios:
+            reason = f'there is no scenario "{name}"; {suggest(name, self.scenarios)}'
+            raise InputError(reason, Argument("scenarios"), self.file)
+        title = {"title": f"{self.title} ({name})" if self.title else name}
+        try:
+            case = self.replace(title | self.scenarios[name].all_changes(self.tables()))
+        except InputError as error:
+            raise InputError(error.reason, f"scenario.{name}: {error.place}", self.file) from None
+        return case.with_scenarios({})
+
+    def with_scenarios(self, scenarios: Mapping[str, Any]) -> "Case":
+        """Return a copy that has these in place of its own."""
+        top: dict[str, Any] = {key: getattr(self, key) for key in keys.TOP_LEVEL}
+        return Case(self.components, self.simulation, **top, scenarios=scenarios, file=self.file)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the case file, whole or not at all."""

@@ -18,7 +18,7 @@ from emt.text import decode, read_bytes
 
 FORMAT = 1
 
-_SETTINGS = ("format", "title", "frequency", "simulation")
+_SETTINGS = ("format", "title", "frequency", "simulation", "scenario")
 # TOML wants quotes around a name in another script, which nobody expects in [line.Łódź].
 _BARE_HEADER = re.compile(
     r"""^([ \t]*\[[a-z_]+\.)([^\]\s."']*[^\0-\x7f][^\]\s."']*)(?=[.\]])""", re.M
@@ -64,6 +64,7 @@ def loads(text: str, file: str = "") -> Case:
             for component in _components(kind, tables)
         ]
         top = {key: document[key] for key in ("title", "frequency") if key in document}
+        top["scenarios"] = document.get("scenario")
         # A file of towers alone is for their constants, and has nothing to simulate.
         idle = {"duration": 1.0} if {part.kind for part in components} == {"tower"} else {}
         return Case(components, document.get("simulation", idle), **top, file=file)
@@ -165,7 +166,7 @@ def dumps(case: Case) -> str:
     import tomli_w
 
     def line(key: str, value: Any) -> str:
-        return f"{key} = {inline(value)}"
+        return f"{key if key.isidentifier() and key.isascii() else inline(key)} = {inline(value)}"
 
     def inline(value: Any) -> str:
         if isinstance(value, dict):
@@ -182,6 +183,9 @@ def dumps(case: Case) -> str:
         )
         lines += ["", tomli_w.dumps(header).strip()]
         lines += [line(*item) for item in written_fields(table).items()]
+    for name, scenario in case.scenarios.items():
+        lines += ["", tomli_w.dumps({"scenario": {name: {}}}).strip()]
+        lines += [line(*item) for item in scenario.written().items()]
     return "\n".join(lines) + "\n"
 
 

@@ -24,18 +24,14 @@ def resolve(tables: Mapping[str, Table], key: str) -> tuple[list[str], Quantity 
             f'unknown key: there is no "{name}"; {suggest(name, [*tables, *TOP_LEVEL])}', key
         )
     table: type[Table] | None = type(tables[name])
-    path, quantity = [name], None
+    path, quantity, held = [name], None, cast(Any, tables[name])
     for word in fields or [""]:
         known = table.__pydantic_fields__ if table else {}
         field = word if word in known else phase_name(word)
-        if (
-            field.isdecimal()
-            and len(path) == 2
-            and isinstance(getattr(tables[name], path[1]), tuple)
-        ):
-            if int(field) >= len(getattr(tables[name], path[1])):
+        if field.isdecimal() and isinstance(held, tuple):
+            if int(field) >= len(held):
                 raise InputError("the list is not that long; the first item is number 0", key)
-        elif len(path) == 2 and table and isinstance(getattr(tables[name], path[1]), tuple):
+        elif table and isinstance(held, tuple):
             raise InputError(
                 f'needs the number of an item, as in "{".".join(path)}.0.{field}"', key
             )
@@ -51,6 +47,10 @@ def resolve(tables: Mapping[str, Table], key: str) -> tuple[list[str], Quantity 
             )
             raise InputError(f"unknown key; {hint}", key)
         path.append(field)
+        if isinstance(held, tuple):  # of its items, a curve's point is set only as a whole
+            held = held[int(field)] if table else None
+        else:
+            held = getattr(held, field, None)
     return path, table.shorthand if table else quantity
 
 
@@ -116,7 +116,9 @@ def _parts(annotations: Sequence[Any]) -> Iterator[Any]:
 def changed(tables: Mapping[str, Table], changes: Mapping[str, Any]) -> dict[str, Table]:
     """Return the tables with the changes made and checked. Top-level keys are passed over."""
     drafts: dict[str, dict[str, Any]] = {}
-    paths = {key: resolve(tables, key)[0] for key in changes}
+    parts = tables.keys() - {"simulation", *TOP_LEVEL}
+    left_out = {key for key, value in changes.items() if value is None and key in parts}
+    paths = {key: resolve(tables, key)[0] for key in changes if key not in left_out}
     for key, (name, *path) in paths.items():
         if path:
             fixed = [
@@ -127,7 +129,11 @@ def changed(tables: Mapping[str, Table], changes: Mapping[str, Any]) -> dict[str
             draft = drafts.setdefault(name, tables[name].given())
             with placed(key):
                 _set(draft, type(tables[name]), path, changes[key], fixed)
-    return {**tables, **{name: type(tables[name])(**draft) for name, draft in drafts.items()}}
+    return {
+        name: type(table)(**drafts[name]) if name in drafts else table
+        for name, table in tables.items()
+        if name not in left_out
+    }
 
 
 def _set(

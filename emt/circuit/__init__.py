@@ -12,6 +12,7 @@ from emt.circuit.elements import (
     Branch,
     Core,
     Detector,
+    Gap,
     Magnetising,
     Point,
     Quantity,
@@ -35,5 +36,15 @@ from emt.circuit.forms import (
     triple,
     weighted,
 )
-from emt.circuit.infeeds import Axis, Cage, Converter, Infeed, Regulator, Rotor, Setpoint, Supply
+from emt.circuit.infeeds import (
+    Axis,
+    Cage,
+    Converter,
+    Infeed,
+    Masses,
+    Regulator,
+    Rotor,
+    Setpoint,
+    Supply,
+)
 from emt.circuit.network import Circuit

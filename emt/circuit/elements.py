@@ -60,6 +60,15 @@ class Restrike:
     strike_phase: float = 0.0
 
 
+class Gap(NamedTuple):
+    """From the parting, it withstands `withstand + rate * t` (V), up to `limit`."""
+
+    withstand: float
+    rate: float
+    limit: float
+    quench: float  # A/s; after a restrike, it passes any zero that is steeper
+
+
 @dataclass(slots=True)
 class Switch:
     drop: Form
@@ -72,6 +81,8 @@ class Switch:
     restrike: Restrike | None = None
     rdds: float = 0.0  # it strikes when its voltage reaches this times the time until it closes
     chop: float = 0.0  # it goes out at this current
+    min_arcing_time: float = 0.0  # it passes any zero for so long after its parting
+    gap: Gap | None = None
     #: A closed switch that opens when this one closes, and for how long.
     insertion: tuple[int, float] | None = None
     #: It closes by itself when this value reaches this level.

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from emt.circuit.elements import Branch
 from emt.circuit.forms import Form
 
@@ -59,7 +62,9 @@ class Plate:
     voltage: float
     rating: float
 
-    readings: ClassVar[tuple[str, ...]] = ()
+    @property
+    def readings(self) -> tuple[str, ...]:
+        return ()
 
     @property
     def base_impedance(self) -> float:
@@ -87,6 +92,30 @@ class Excitation(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
+class Masses:
+    """A shaft: inertia constants in s, and the springs between them in per unit a radian."""
+
+    inertias: tuple[float, ...]
+    springs: tuple[float, ...]
+    shares: tuple[float, ...]  # of the turbine's torque
+    generator: int
+
+    def rates(self, omega: float) -> NDArray[np.float64]:
+        """Return A in dx/dt = A x, for the springs' torques and then the masses' speeds."""
+        count = len(self.springs)
+        twists = np.eye(count, count + 1) - np.eye(count, count + 1, 1)
+        rates = np.zeros((2 * count + 1, 2 * count + 1))
+        rates[:count, count:] = omega * np.array(self.springs)[:, None] * twists
+        rates[count:, :count] = -twists.T / (2 * np.array(self.inertias)[:, None])
+        return rates
+
+    def frequencies(self, omega: float) -> list[float]:
+        """Return those at which it swings on its own, in Hz, from the lowest on."""
+        swings = np.sort(np.linalg.eigvals(self.rates(omega)).imag)[-len(self.springs) :]
+        return [swing / (2 * math.pi) for swing in swings.tolist()]
+
+
+@dataclass(frozen=True, slots=True)
 class Rotor(Plate):
     """A synchronous machine."""
 
@@ -100,8 +129,17 @@ class Rotor(Plate):
     #: Above this subtransient flux, the iron takes `saturation` times the excess squared.
     knee: float = math.inf
     saturation: float = 0.0
+    #: With one, that gives the speed, and `inertia` is infinite.
+    shaft: Masses | None = None
 
-    readings = ("angle", "speed", "field_voltage", "field_current", "torque")
+    @property
+    def springs(self) -> int:
+        return len(self.shaft.springs) if self.shaft else 0
+
+    @property
+    def readings(self) -> tuple[str, ...]:
+        torques = (f"shaft_torque_{k}" for k in range(self.springs))
+        return "angle", "speed", "field_voltage", "field_current", "torque", *torques
 
     @property
     def mean_reactance(self) -> float:
@@ -156,7 +194,9 @@ class Cage(Plate):
     power: float  # that it takes at the start
     is_quadratic: bool  # does its load's torque go with the square of the speed?
 
-    readings = ("speed", "torque")
+    @property
+    def readings(self) -> tuple[str, ...]:
+        return "speed", "torque"
 
     @property
     def impedance(self) -> complex:

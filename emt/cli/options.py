@@ -25,6 +25,9 @@ CaseName = Annotated[
 Settings = Annotated[
     Texts, typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in F.delay.b=5ms.")
 ]
+ScenarioName = Annotated[
+    str | None, typer.Option("--scenario", metavar="NAME", help="Make this scenario's changes.")
+]
 Measures = Annotated[
     Texts, typer.Option("--measure", metavar="M", help="A measure, such as F.i.a.ku.")
 ]
@@ -87,14 +90,21 @@ def assignments(texts: Iterable[str] | None, option: str, form: str) -> dict[str
     return pairs
 
 
-def load_case(name: str, settings: Texts) -> "Case":
+def load_case(name: str, settings: Texts, scenario: str | None = None) -> "Case":
+    """What is set holds, whatever a scenario says of the same key."""
     from emt.case.file import load
 
-    case = load(name)
+    case = load(name) if scenario is None else load(name).scenario(scenario)
     changes = {
         key: _value(key, text) for key, text in assignments(settings, "--set", "KEY=VALUE").items()
     }
-    return case.replace(changes) if changes else case
+    if not changes:
+        return case
+    scenarios = {
+        name: one._replace(changes={k: v for k, v in one.changes.items() if k not in changes})
+        for name, one in case.scenarios.items()
+    }
+    return case.replace(changes).with_scenarios(scenarios)
 
 
 def _value(key: str, text: str) -> Any:

@@ -27,6 +27,8 @@ _OPTIONS = {
     **dict.fromkeys(("axes", "bounds", "distributions"), "vary"),
     "measures": "measure",
     "signals": "signal",
+    "scenarios": "scenario",
+    "buses": "bus",
     "client": "scheduler",
     "power": "per-unit",
 }

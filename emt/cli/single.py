@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 def run(
     case: options.CaseName,
     settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
     measures: options.Measures = None,
     as_json: options.Json = False,
     files: Annotated[
@@ -42,7 +43,7 @@ def run(
     suffixes.check_variant(comtrade)
     span, loaded, measures = (
         options.window(window),
-        options.load_case(case, settings),
+        options.load_case(case, settings, scenario),
         measures or [],
     )
 
@@ -109,13 +110,14 @@ def deliver(
 def phasors(
     case: options.CaseName,
     settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
     as_json: options.Json = False,
     plot: options.Plot = None,
     per_unit: options.PerUnit = None,
 ) -> None:
     """Solve the steady state before and during the fault, with Ik'' and IEC kappa."""
     options.check_outputs([case], (plot, suffixes.PLOTS))
-    loaded = options.load_case(case, settings)
+    loaded = options.load_case(case, settings, scenario)
 
     from emt.studies.phasors import phasors as solve
 
@@ -125,12 +127,13 @@ def phasors(
 def earth_fault(
     case: options.CaseName,
     settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
     as_json: options.Json = False,
     plot: options.Plot = None,
 ) -> None:
     """Show where the residual current flows, and the relays' setting ranges."""
     options.check_outputs([case], (plot, suffixes.PLOTS))
-    loaded = options.load_case(case, settings)
+    loaded = options.load_case(case, settings, scenario)
 
     from emt.studies.earth_fault import earth_fault as solve
 
@@ -140,6 +143,7 @@ def earth_fault(
 def tower(
     case: options.CaseName,
     settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
     frequency: Annotated[
         str | None, typer.Option(metavar="F", help="As in 1kHz. By default, the case's.")
     ] = None,
@@ -148,7 +152,7 @@ def tower(
 ) -> None:
     """Print each tower's sequence values, surge impedances and matrices."""
     options.check_outputs([case], (plot, suffixes.PLOTS))
-    loaded = options.load_case(case, settings)
+    loaded = options.load_case(case, settings, scenario)
 
     from emt.studies.towers import tower as solve
 
@@ -161,10 +165,11 @@ def diagram(
         str, typer.Option("-o", "--output", metavar="FILE", help="A .png, .svg or .pdf.")
     ],
     settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
 ) -> None:
     """Draw the one-line diagram of a case."""
     options.check_outputs([case], (file, suffixes.PICTURES))
-    loaded = options.load_case(case, settings)
+    loaded = options.load_case(case, settings, scenario)
 
     from emt.model.layout import Layout
     from emt.plots.style import save_figure

@@ -43,6 +43,7 @@ def sweep(
     ] = None,
     measures: options.Measures = None,
     settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
     as_json: options.Json = False,
     files: options.Tables = None,
     plot: options.Plot = None,
@@ -55,13 +56,13 @@ def sweep(
     options.check_outputs(
         [case], (files, suffixes.TABLES), (plot, suffixes.PLOTS), (report, suffixes.REPORTS)
     )
-    loaded = options.load_case(case, settings)
+    loaded = options.load_case(case, settings, scenario)
     texts = options.assignments(vary, "--vary", "KEY=START:STOP:COUNT or KEY=V1,V2")
     axes = {key: _axis(loaded, key, text) for key, text in texts.items()}
 
     from emt.studies.sweep import sweep as study
 
-    with _Keeper("sweep", case, [vary, measures, settings], files, restart) as keeper:
+    with _Keeper("sweep", case, [vary, measures, settings, scenario], files, restart) as keeper:
         with keeper.computing(workers, scheduler) as resources:
             result = study(loaded, axes, measures or [], **resources)
         _say_step(loaded, result.case)
@@ -100,6 +101,7 @@ def worst(
         bool, typer.Option("--smallest", help="Search for the smallest value.")
     ] = False,
     settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
     as_json: options.Json = False,
     save: Annotated[
         str | None, typer.Option(metavar="CASE.toml", help="Save the worst case.")
@@ -115,13 +117,13 @@ def worst(
     options.check_outputs(
         [case], (save, [".toml"]), (plot, suffixes.PLOTS), (report, suffixes.REPORTS)
     )
-    loaded = options.load_case(case, settings)
+    loaded = options.load_case(case, settings, scenario)
     bounds = options.ranges(vary)
     measure = _only(measures) if measures else None
 
     from emt.studies.worst import worst as study
 
-    with _Keeper("worst", case, [vary, measure, settings, seed], None, restart) as keeper:
+    with _Keeper("worst", case, [vary, measure, settings, scenario, seed], None, restart) as keeper:
         with keeper.computing(workers, scheduler) as resources:
             result = study(loaded, bounds, measure, smallest=smallest, seed=seed, **resources)
         if save:
@@ -145,6 +147,7 @@ def sample(
         str | None, typer.Option(metavar="X", help="Give the probability of passing this.")
     ] = None,
     settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
     as_json: options.Json = False,
     files: options.Tables = None,
     plot: options.Plot = None,
@@ -157,14 +160,16 @@ def sample(
     options.check_outputs(
         [case], (files, suffixes.TABLES), (plot, suffixes.PLOTS), (report, suffixes.REPORTS)
     )
-    loaded = options.load_case(case, settings)
+    loaded = options.load_case(case, settings, scenario)
     distributions = options.assignments(
         vary, "--vary", "KEY=uniform(LOW,HIGH) or KEY=normal(MEAN,SD)"
     )
 
     from emt.studies.sample import sample as study
 
-    with _Keeper("sample", case, [vary, measures, settings, runs, seed], files, restart) as keeper:
+    with _Keeper(
+        "sample", case, [vary, measures, settings, scenario, runs, seed], files, restart
+    ) as keeper:
         with keeper.computing(workers, scheduler) as resources:
             result = study(
                 loaded, distributions, measures, runs, seed=seed, above=above, **resources
@@ -187,6 +192,12 @@ def duty(
         ),
     ] = None,
     settings: options.Settings = None,
+    scenarios: Annotated[
+        options.Texts,
+        typer.Option(
+            "--scenario", metavar="NAME", help="Just these; by default, the case and all."
+        ),
+    ] = None,
     as_json: options.Json = False,
     save: Annotated[
         str | None, typer.Option(metavar="FOLDER", help="Save each worst case there, as DUTY.toml.")
@@ -210,12 +221,20 @@ def duty(
         except OSError as error:
             raise InputError(f"cannot be made as a folder: {error.strerror}", file=save) from None
         options.check_outputs([case], (list(paths.values()), [".toml"]))
-    details = [breaker, fault, kinds, settings, seed]
+    details = [breaker, fault, kinds, settings, scenarios, seed]
     with _Keeper("duty", case, details, None, restart, counts_points=False) as keeper:
         with keeper.computing(workers) as resources:
-            result = study(loaded, breaker, fault, kinds=kinds or None, seed=seed, **resources)
+            result = study(
+                loaded,
+                breaker,
+                fault,
+                kinds=kinds or None,
+                scenarios=scenarios,
+                seed=seed,
+                **resources,
+            )
         for name, path in paths.items():
-            if worst_case := result.demands[name].case:
+            if name in result.demands and (worst_case := result.demands[name].case):
                 worst_case.save(path)
         deliver(result, as_json, plot, report)
 

@@ -81,6 +81,8 @@ class Wiring:
         #: By core: the key that sets its knee. By component: the flux at which it saturates.
         self.cores: list[str] = []
         self.knees: dict[str, float] = {}
+        #: By breaker: see `Rated.envelopes`.
+        self.envelopes: dict[str, list[tuple[float, ...]]] = {}
         #: By inductor with a curve and an initial flux: the branch of its first slope.
         self.magnetised: dict[str, Branch] = {}
         #: The first limb's voltage of each transformer with iron, and its no-load power.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
+from emt import units
 from emt.circuit import Action
 from emt.components import Breaker
 from emt.errors import some_of
@@ -10,8 +11,11 @@ from emt.findings.claims import has_fewer_zeros_later, waiting_poles
 from emt.measures.reading import Doubt, Reading
 from emt.results.result import Cell, remark_on, step_warnings
 from emt.results.run import Run
+from emt.results.step_check import round_down
 from emt.results.waveforms import Waveforms
 from emt.solver.commands import Command
+
+_FOLLOWED, _ADVISED = 0.3, 0.1  # radians a step
 
 
 def table_cautions(waves: Waveforms, cells: Iterable[Cell]) -> list[str]:
@@ -33,10 +37,12 @@ def _is_said(waves: Waveforms, cell: Cell) -> bool:
     """A finding tells what comes after the run. That is enough if it is harmless, and not rated."""
     if not cell.reading.finer and has_fewer_zeros_later(waves, cell.reading):
         return True
+    if cell.reading.doubt == Doubt.RINGS_ON and not cell.reading.finer:
+        return True
     if cell.reading.doubt != Doubt.HIGHER_LATER or cell.reading.finer or not isinstance(waves, Run):
         return False
     breaker = waves.case[cell.measure.signals[0].owner]
-    return not (isinstance(breaker, Breaker) and breaker.rated.trv_peak)
+    return not (isinstance(breaker, Breaker) and (breaker.rated.trv_peak or breaker.rated.trv))
 
 
 def too_short(waves: Waveforms) -> Iterator[str]:
@@ -64,6 +70,20 @@ def too_short(waves: Waveforms) -> Iterator[str]:
         yield (
             f"{some_of(waiting)}: still arcs when the run ends, less than a cycle after parting; "
             "lengthen simulation.duration"
+        )
+
+
+def unresolved_restrikes(waves: Waveforms) -> Iterator[str]:
+    """Whether an arc goes out again hangs on the zeros of the ringing that it starts."""
+    if not (isinstance(waves, Run) and waves.headline.restriking):
+        return
+    if (ringing := waves.check.fastest_ringing) * waves.data.step > _FOLLOWED:
+        names = dict.fromkeys(f"{pole.owner}.restrike" for pole in waves.headline.restriking)
+        yield (
+            f"{some_of(list(names))}: the network rings at up to "
+            f"{units.show(ringing / (2 * math.pi), 'Hz', 2)}, which this step cannot follow, so "
+            "the restrikes' number and their overvoltages cannot be trusted; shorten "
+            f"simulation.step to {units.show(round_down(_ADVISED / ringing), 's')} or less"
         )
 
 

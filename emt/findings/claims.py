@@ -1,6 +1,7 @@
 """What stands out in a run or a record. Each claim is made once, and only where it applies."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 
 from emt import units
@@ -10,7 +11,7 @@ from emt.components.names import Pole, Role
 from emt.components.roles import Reports
 from emt.components.switching.switch import Switchgear
 from emt.errors import some_of
-from emt.findings.plant import of_cores, of_motors
+from emt.findings.plant import of_cores, of_motors, of_shafts
 from emt.findings.ratings import exceeded_ratings, kept_ratings
 from emt.measures.events import openings
 from emt.measures.offset import A_CYCLE
@@ -38,6 +39,7 @@ def findings(waves: Waveforms, readings: Readings) -> list[str]:
         *_restrikes(waves),
         *(of_cores(waves, readings) if isinstance(waves, Run) else ()),
         *of_motors(waves),
+        *of_shafts(waves, readings),
         *_later_recovery(waves, readings),
         *_later_zeros(waves, readings),
         *(kept_ratings(waves) if isinstance(waves, Run) else ()),
@@ -70,7 +72,7 @@ def waiting_poles(waves: Waveforms) -> dict[Pole, float]:
     poles = dict.fromkeys(event.pole for event in waves.events if event.action == "part")
     last = {pole: openings(waves.events, pole)[-1] for pole in poles}
     ends = {event.name: event.action for event in waves.events}
-    return {pole: one.parted for pole, one in last.items() if ends[pole] == "part"}
+    return {pole: one.parted for pole, one in last.items() if ends[pole] in ("part", "restrike")}
 
 
 def _closes_again(waves: Waveforms, pole: Pole, parted: float) -> bool:
@@ -208,6 +210,14 @@ def _later_zeros(waves: Waveforms, readings: Readings) -> Iterator[str]:
 
 
 def _restrikes(waves: Waveforms) -> Iterator[str]:
+    counts = Counter(event.owner for event in waves.events if event.action == "restrike")
+    for name, count in counts.items():
+        chance = (
+            " Their number, and the voltages that they build up, can hang on 1 % of any input, "
+            "so take those from `emt sample` and not from one run."
+        )
+        times = {1: "once", 2: "twice"}.get(count, f"{count} times")
+        yield Finding.on("restrikes", f"{name} restrikes {times}.{chance * (count > 2)}")
     for fault in waves.case.faults if isinstance(waves, Run) else ():
         strikes = sum(e.action == "close" and e.owner == fault.name for e in waves.events)
         if fault.restrike and strikes > len(fault.poles):

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from emt import units
+from emt.case.fault_kinds import FAULT_KINDS
 from emt.case.keys import resolve
 from emt.errors import is_of_step
 from emt.results.result import Result, Table, show
 from emt.results.run import Run
-from emt.studies.duty.kinds import FAULT_KINDS
 from emt.studies.duty.verdict import Duty
 from emt.studies.sample import Sample
 from emt.studies.sweep import Sweep
@@ -39,6 +39,14 @@ def _ways(result: Result) -> Iterator[tuple[str, str]]:
             quantity = resolve(result.case.tables(), key)[1]
             span = _span(values.min(), values.max(), quantity.unit if quantity else "")
             yield key, result.distributions.get(key, f"drawn {span}; the file does not say how")
+    elif isinstance(result, Duty) and result.parts:
+        for name, part in result.parts.items():
+            scenario = result.case.scenarios.get(name)
+            changes = (scenario.written()["set"] if scenario else {}).items()
+            yield name, ", ".join(f"{key} = {value}" for key, value in changes) or "no changes"
+            yield from ((f"{name}: {key}", how) for key, how in _ways(part))
+    elif isinstance(result, Duty) and not result.fault:
+        yield f"{result.breaker}.close_at, open_at", "moved together through a cycle"
     elif isinstance(result, Duty):
         yield f"{result.fault}.phases, earth", ", ".join(FAULT_KINDS[k] for k in result.kinds)
         yield f"{result.fault}.angle", "any point on the wave"

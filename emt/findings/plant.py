@@ -1,10 +1,11 @@
-"""What becomes of a run's cores and motors."""
+"""What becomes of a run's cores, motors and shafts."""
 
 import math
 from collections.abc import Iterator, Mapping
 
+from emt.components import Generator
 from emt.errors import some_of
-from emt.measures.reading import Lack, Reading
+from emt.measures.reading import Doubt, Lack, Reading
 from emt.results.result import Finding, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
@@ -41,6 +42,31 @@ def of_cores(run: Run, readings: Mapping[str, Reading]) -> Iterator[str]:
     if earlier:
         yield f"Before {cause}, and not after, there is saturation in {some_of(earlier)}."
     yield from (Finding.on(name, f"{name} {cores.short_of_knee(name)}.") for name in spare)
+
+
+def shaft_frequencies(waves: Waveforms) -> dict[str, list[float]]:
+    """By generator: those at which its shaft swings on its own, in Hz."""
+    generators = waves.case.all(Generator) if isinstance(waves, Run) else []
+    omega = 2 * math.pi * waves.frequency
+    return {one.name: one.shaft.masses().frequencies(omega) for one in generators if one.shaft}
+
+
+def of_shafts(waves: Waveforms, readings: Mapping[str, Reading]) -> Iterator[str]:
+    for name, frequencies in shaft_frequencies(waves).items():
+        peaks = [readings[f"{section}.peak"] for section in waves.headline.shafts[name]]
+        k = max(range(len(peaks)), key=lambda k: peaks[k].value)
+        later = max((peak.later for peak in peaks if peak.doubt == Doubt.RINGS_ON), default=0.0)
+        beyond = (
+            " With no damping of its own it rings on after the run, where the sections that are "
+            f"marked reach up to {later:.3g} per unit."
+        )
+        swings = ", ".join(f"{frequency:.2f}" for frequency in frequencies)
+        yield Finding.on(
+            f"shaft of {name}",
+            f"The shaft of {name} is twisted hardest between masses {k} and {k + 1}, with "
+            f"{peaks[k].value:.3f} per unit at {show(peaks[k].at, 's')}.{beyond * bool(later)} "
+            f"It swings at {swings} Hz.",
+        )
 
 
 def of_motors(waves: Waveforms) -> Iterator[str]:

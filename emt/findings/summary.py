@@ -6,14 +6,15 @@ from typing import Any
 
 from emt.circuit import Action
 from emt.components.roles import Reports
-from emt.findings.cautions import table_cautions, too_short
+from emt.findings.cautions import table_cautions, too_short, unresolved_restrikes
 from emt.findings.claims import Readings, findings, stuck_poles
+from emt.findings.plant import shaft_frequencies
 from emt.findings.ratings import rating_table
 from emt.measures.events import Event
 from emt.measures.names import Measure
 from emt.measures.reading import Reading, rank
 from emt.results.comparison import Difference
-from emt.results.headline import OF_CURRENTS, OF_POLES
+from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
 from emt.results.operations import MOST_LISTED
 from emt.results.recorded import Recorded
 from emt.results.result import Cell, Finding, Summary, Table, document, marked, plain, show
@@ -57,7 +58,7 @@ def cautions(waves: Waveforms, measures: Sequence[str] = (), tables: bool = True
         rows = (row for table in _tables(waves, table_readings(waves)) for row in table.rows)
         cells = (cell for row in rows for cell in row if isinstance(cell, Cell))
         found += table_cautions(waves, (c for c in cells if c.measure.name not in measures))
-    return list(dict.fromkeys([*found, *too_short(waves)]))
+    return list(dict.fromkeys([*found, *too_short(waves), *unresolved_restrikes(waves)]))
 
 
 def document_waveforms(waves: Waveforms, measures: Sequence[str] = ()) -> dict[str, Any]:
@@ -73,6 +74,7 @@ def document_waveforms(waves: Waveforms, measures: Sequence[str] = ()) -> dict[s
         measures={name: plain(reading.value) for name, reading in readings.items()},
         events=[event._asdict() for event in waves.events],
         **claims,
+        **({"shaft_frequencies": swings} if (swings := shaft_frequencies(waves)) else {}),
         **({"step": waves.data.step} if isinstance(waves, Run) else {}),
     )
 
@@ -83,11 +85,13 @@ def _tables(waves: Waveforms, readings: Readings) -> list[Table]:
         _fault_table(waves),
         *([_closing_table(waves)] if isinstance(waves, Run) else []),
         _breaker_table(waves),
+        _restrike_table(waves, readings),
         *([rating_table(waves)] if isinstance(waves, Run) else []),
         _voltage_table(waves, readings),
         _varistor_table(waves, readings),
         _core_table(waves, readings),
         _motor_table(waves, readings),
+        _shaft_table(waves, readings),
         _relay_table(waves, readings),
     ]
 
@@ -222,6 +226,31 @@ def _motor_table(waves: Waveforms, readings: Readings) -> Table:
         first, last = (show(speed, "pu") for speed in speeds[[0, -1]])
         rows.append([name, first, *_cells(waves, readings, [f"{name}.speed.min"]), last])
     return Table("Motors' speeds", ["motor", "at the start", "lowest", "at the end"], rows)
+
+
+def _shaft_table(waves: Waveforms, readings: Readings) -> Table:
+    rows = [
+        [
+            name,
+            f"{k} and {k + 1}",
+            show(float(waves[name][0]), "pu"),
+            *_cells(waves, readings, [f"{name}.peak"]),
+            show(readings[f"{name}.peak"].at, "s"),
+        ]
+        for sections in waves.headline.shafts.values()
+        for k, name in enumerate(sections)
+    ]
+    return Table("Shafts", ["signal", "between masses", "at the start", "peak", "at"], rows)
+
+
+def _restrike_table(waves: Waveforms, readings: Readings) -> Table:
+    rows = []
+    for pole in waves.headline.restriking:
+        strikes = [e.time for e in waves.events if (e.name, e.action) == (pole, "restrike")]
+        names = of_pole(pole, "restrikes"), f"{pole.signal('v')}.peak"
+        count, highest = _cells(waves, readings, names)
+        rows.append([pole, count, show(strikes[0], "s"), show(strikes[-1], "s"), highest])
+    return Table("Restrikes", ["pole", "how many", "first at", "last at", "most across it"], rows)
 
 
 def _closing_table(run: Run) -> Table:

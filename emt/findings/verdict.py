@@ -56,7 +56,8 @@ def conclusions(result: Result, run: Waveforms | None, measures: Sequence[str]) 
         verdict = list(_of_sweep(result))
     else:
         verdict = list(_of_sample(result)) if isinstance(result, Sample) else []
-    own = [*own, *_of_duty(result)] if isinstance(result, Duty) else own
+    if isinstance(result, Duty):  # with scenarios, what each has not tried stands beside its table
+        own = [result.verdict] if result.parts else [*own, *_of_duty(result)]
     said = set(map(_topic, result.summary().findings)) - {""}
     further = []
     if run is not None:

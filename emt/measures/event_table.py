@@ -10,15 +10,27 @@ from emt.compiled import Flags, Floats, Ints
 from emt.components.names import Pole
 
 #: An event's action is its place here. The empty one fills a row, or is no event to a user.
-ACTIONS = ("", "close", "open", "bypass", "part", "pickup", "dropout", "trip", "on", "off")
-NO_ACTION, CLOSE, OPEN, BYPASS, PART, PICKUP, DROPOUT, TRIP = range(8)
+ACTIONS = (
+    "",
+    "close",
+    "open",
+    "bypass",
+    "restrike",
+    "part",
+    "pickup",
+    "dropout",
+    "trip",
+    "on",
+    "off",
+)
+NO_ACTION, CLOSE, OPEN, BYPASS, RESTRIKE, PART, PICKUP, DROPOUT, TRIP = range(9)
 
 
 class Openings(NamedTuple):
     """By point and operation. Times that never came are infinite."""
 
     parted: Floats
-    opened: Floats
+    opened: Floats  # for good, after any restrikes
     next_closing: Floats  # of any switch
 
 
@@ -57,11 +69,14 @@ class EventTable(NamedTuple):
     @property
     def switchings(self) -> Floats:
         """The instants at which a waveform may jump; the other events' are infinite."""
-        return np.where((self.actions >= CLOSE) & (self.actions <= BYPASS), self.times, np.inf)
+        return np.where((self.actions >= CLOSE) & (self.actions <= RESTRIKE), self.times, np.inf)
 
     def openings(self, pole: Pole | None) -> Openings:
         is_own = self.is_of(pole) & (self.actions != BYPASS) & (self.actions != NO_ACTION)
         times, actions = packed(is_own, self.times, self.actions, room=1)
+        if (strikes := actions == RESTRIKE).any():  # then the zero before was not its last
+            holds = np.isfinite(times) & ~strikes & ~np.roll(strikes, -1, axis=1)
+            times, actions = packed(holds, times, actions, room=1)
         goes_out = np.where(actions[:, 1:] == OPEN, times[:, 1:], np.inf)
         parted, opened = packed(actions[:, :-1] == PART, times[:, :-1], goes_out)
         (closings,) = packed(self.actions == CLOSE, self.times, room=1)

@@ -10,18 +10,19 @@ from emt.measures.event_table import EventTable, Openings
 STATE_CHANGES: dict[str, dict[str, bool]] = {
     **{action: {"": action in ("close", "on")} for action in ("close", "open", "on", "off")},
     "part": {},
+    "restrike": {"": True},
     "bypass": {".bypass": True},
     "pickup": {".pickup": True},
     "trip": {".trip": True},
     "dropout": {".pickup": False, ".trip": False},
 }
 #: The actions at which a waveform may jump.
-SWITCHINGS = ("close", "open", "bypass")
+SWITCHINGS = ("close", "open", "bypass", "restrike")
 
 
 class Event(NamedTuple):
-    """What a pole did at `time` (s): "close", "part", "open" or "bypass"; or a relay, "pickup",
-    "dropout" or "trip"; or a recorder's status channel, "on" or "off"."""
+    """What a pole did at `time` (s): "close", "part", "open", "restrike" or "bypass"; or a relay,
+    "pickup", "dropout" or "trip"; or a recorder's status channel, "on" or "off"."""
 
     time: float
     name: str

@@ -8,13 +8,14 @@ import numpy as np
 
 from emt.compiled import Flags, Floats, Records
 from emt.measures import envelopes
-from emt.measures.event_table import OPEN, PART, TRIP, Openings
+from emt.measures.event_table import OPEN, PART, RESTRIKE, TRIP, Openings
 from emt.measures.kernels.recovery import RECOVERY, read_recoveries
 from emt.measures.traces import Traces
 
 _SAME = 1e-3  # steps
 # Within this many cycles of its zero, a current is under a third of its crest.
 _CARRIED = 1 / 20
+_OF_ENVELOPE = "u1", "t1", "uc", "t2", "rated_delay", "delay_ends_at", "is_covered"
 
 
 def worst(of_operations: Floats) -> Floats:
@@ -112,8 +113,23 @@ def interrupted(traces: Traces) -> Floats:
 
 
 def arcing_times(traces: Traces) -> Floats:
-    parted, opened, _ = traces.openings
-    return opened - np.where(np.isfinite(parted), parted, math.nan)
+    """A pole that restrikes in cycle after cycle, up to the end, is never out for good."""
+    (parted, opened, _), period = traces.openings, 1 / traces.frequency
+    last = np.where(restrikes_of(traces), traces.events.times, -math.inf).max(axis=1)[:, None]
+    goes_on = (last > traces.time[-1] - period) & (parted + period < last) & (last < opened)
+    return np.where(goes_on, math.inf, opened) - np.where(np.isfinite(parted), parted, math.nan)
+
+
+def restrikes_of(traces: Traces) -> Flags:
+    """By point and event."""
+    events = traces.events
+    is_inside = (traces.time[0] <= events.times) & (events.times <= traces.time[-1])
+    return np.asarray(events.is_of(traces.pole) & (events.actions == RESTRIKE) & is_inside)
+
+
+def restrikes(traces: Traces) -> Floats:
+    has_parted = np.isfinite(traces.openings.parted).any(axis=1)
+    return np.where(has_parted, restrikes_of(traces).sum(axis=1), math.nan)
 
 
 def trip_time(traces: Traces) -> Floats:
@@ -128,7 +144,27 @@ def recoveries(traces: Traces) -> Records:
     return np.asarray(traces.known[recoveries])
 
 
-def recoveries_after(traces: Traces, openings: Openings) -> Records:
+def rated_envelopes(traces: Traces) -> Floats:
+    """By point and operation: the fields of `_OF_ENVELOPE`, or zeros if the pole has none."""
+    (rows, currents), (parted, _, _) = traces.settings.rated_recovery(), traces.openings
+    if not len(rows):
+        return np.zeros((*parted.shape, len(_OF_ENVELOPE)))
+    broken = np.zeros(parted.shape)
+    for instants in (parted, changes_in_arc(traces)) if currents else ():
+        for column, instant in enumerate(instants.T):
+            broken[:, column] = np.fmax(broken[:, column], breaking(currents, instant))
+    places = rows[:, 0].searchsorted(broken)
+    return np.dstack([rows[np.minimum(places, len(rows) - 1), 1:], places < len(rows)])
+
+
+def shares_of_envelope(traces: Traces) -> Records:
+    if shares_of_envelope not in traces.known:
+        found = recoveries_after(traces, traces.openings, rated_envelopes(traces))
+        traces.known[shares_of_envelope] = found
+    return np.asarray(traces.known[shares_of_envelope])
+
+
+def recoveries_after(traces: Traces, openings: Openings, rated: Floats | None = None) -> Records:
     time, (_, opened, next_closing) = traces.time, openings
     found = np.zeros(opened.shape, RECOVERY)
     found["point"], found["floor"] = np.arange(len(opened))[:, None], traces.floors[:, None]
@@ -137,6 +173,8 @@ def recoveries_after(traces: Traces, openings: Openings) -> Records:
     found["cycle_on"] = time.searchsorted(opened + 1 / traces.frequency)
     # A surge from a later closing is not this pole's recovery voltage.
     found["stop"] = time.searchsorted(next_closing - 1e-9 * traces.step)
+    for place, field in enumerate(_OF_ENVELOPE if rated is not None else ()):
+        found[field] = np.take(rated, place, axis=-1)
     if found.size:
         read_recoveries(time, traces.samples, found.reshape(-1))
     found["peak"][found["peak"] <= found["floor"]] = 0.0  # the rounding of an idle pole
@@ -151,6 +189,10 @@ def trv_time(traces: Traces) -> Floats:
     found = recoveries(traces)
     is_highest = (found["peak"] == trv_peak(traces)[:, None]) & (found["peak"] > found["floor"])
     return worst(np.where(is_highest & (is_highest.cumsum(axis=1) == 1), found["delay"], math.nan))
+
+
+def trv_share(traces: Traces) -> Floats:
+    return worst(shares_of_envelope(traces)["share"])
 
 
 def rrrv(traces: Traces) -> Floats:

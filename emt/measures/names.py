@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import count, takewhile
 from typing import Any, NamedTuple
 
 from emt import units
@@ -77,12 +78,13 @@ class Signal(NamedTuple):
 class Measure(NamedTuple):
     name: str
     kind_name: str
-    signals: tuple[Signal, ...]  # three for a group; none for a function
+    signals: tuple[Signal, ...]  # three for a group, all of a shaft; none for a function
     unit: str
     at: float | None = None
     window: tuple[float, float] | None = None
     function: Callable[[Any], float] | None = None
     operation: int | None = None  # of a pole, from 0; by default, the worst
+    needs: tuple[Signal, ...] = ()  # what it reads beside its own signals
 
     @property
     def kind(self) -> Kind:
@@ -120,8 +122,9 @@ class Catalogue:
         relays: Iterable[str] = (),
         knees: Mapping[str, float] | None = None,
         poles: Mapping[str, Pole] | None = None,
+        envelopes: Mapping[str, Sequence[tuple[float, ...]]] | None = None,
     ) -> None:
-        self._knees, self._poles = knees or {}, poles
+        self._knees, self._poles, self._envelopes = knees or {}, poles, envelopes or {}
         self._unit_of, self._stored, self._relays = unit_of, stored, list(relays)
 
     def is_group(self, name: str) -> bool:
@@ -148,6 +151,9 @@ class Catalogue:
             return [self._stored_signal(name)]
         if self.is_group(name):
             return [self._stored_signal(f"{name}.{phase}") for phase in PHASES]
+        if last == "shaft_torque":
+            sections = takewhile(self._unit_of, (f"{name}_{k}" for k in count()))
+            return list(map(self._stored_signal, sections))
         inner = self._find(head) if last in FILTERS else []
         return [
             signal._replace(name=f"{signal.name}.{last}", filter=last, pole=None)
@@ -190,7 +196,16 @@ class Catalogue:
             unit = kind.unit.format(own if kind.unit == "{}" else own.rpartition(" ")[2]).lstrip(
                 "·"
             )
-            return Measure(name, word, tuple(signals), unit, *_times(kind, when))
+            currents = (self.rated_recovery(one)[1] for one in signals if word == "trv_share")
+            needs = tuple(filter(None, currents))
+            return Measure(name, word, tuple(signals), unit, *_times(kind, when), needs=needs)
+
+    def rated_recovery(self, signal: Signal) -> tuple[Sequence[tuple[float, ...]], Signal | None]:
+        """Return the envelopes of a pole's voltage, and its current if that chooses among them."""
+        rows = self._envelopes.get(signal.pole.owner, ()) if signal.pole else ()
+        if not (signal.pole and rows) or math.isinf(rows[0][0]):
+            return rows, None
+        return rows, self._stored_signal(signal.pole.signal("i"))
 
     def _of_core(self, name: str, subject: str, kind: Kind, when: str | None) -> Measure:
         """Whichever of its signals is named, it is read from the flux of the same phase."""

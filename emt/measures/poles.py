@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from emt.compiled import Record
 from emt.measures import interruption, whole
 from emt.measures.reading import Doubt, Lack, Reading, largest
@@ -31,6 +33,20 @@ def arcing_time(trace: Trace) -> Reading:
     return largest(Reading(length, one.opened, grain=grain) for length, one in pairs)
 
 
+def restrikes(trace: Trace) -> Reading:
+    """More may come unless the pole has since held for longer than between any two."""
+    count, strikes = interruption.restrikes(trace.batch)[0], interruption.restrikes_of(trace.batch)
+    instants = trace.batch.events.times[strikes]
+    if not (len(instants) and count > 0):
+        return Reading(float(count))
+    last = trace.openings[-1]
+    waits = np.diff([last.parted, *instants[instants > last.parted]])
+    may_go_on = trace.ends_with_run and trace.time[-1] < last.opened + waits.max(initial=0.0)
+    return Reading(
+        float(count), float(instants[-1]), doubt=Doubt.MAY_RESTRIKE if may_go_on else None
+    )
+
+
 def trip_time(trace: Trace) -> Reading:
     length = float(interruption.trip_time(trace.batch)[0])
     return Reading(length, trace.origin + length, grain=2 * trace.step)  # it acts on samples
@@ -53,6 +69,22 @@ def trv_time(trace: Trace) -> Reading:
 
 def rrrv(trace: Trace) -> Reading:
     return largest(recovery.rate for recovery in _recoveries(trace))
+
+
+def trv_share(trace: Trace) -> Reading:
+    """A doubt about any opening is one about the worst."""
+    readings, doubts = [], []
+    for one in interruption.shares_of_envelope(trace.batch)[0]:
+        if one["share"] >= 0:
+            readings.append(Reading(float(one["share"]), float(one["opened"]), grain=1e-3))
+            doubt = Doubt.JUMPS if one["jumps"] else _judged(trace, one).peak.doubt
+            doubts.append(doubt if one["is_covered"] else Doubt.ABOVE_ENVELOPES)
+    return largest(readings)._replace(doubt=next(filter(None, doubts), None))
+
+
+def last_ceiling(trace: Trace) -> float:
+    """Return the highest voltage of the envelope that applies when a trace ends."""
+    return float(interruption.shares_of_envelope(trace.batch)["uc"][0, -1])
 
 
 def _recoveries(trace: Trace) -> list[_Recovery]:

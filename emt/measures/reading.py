@@ -14,6 +14,13 @@ class Doubt(Enum):
     )
     RISING_IN_RECORD = "still rises when the record ends"
     HIGHER_LATER = "is only a lower bound: the voltage is higher after the run has ended"
+    RINGS_ON = "is only a lower bound: the shaft rings on, and twists further after the run's end"
+    MAY_RESTRIKE = "is only a lower bound: the run ends while the pole may strike again"
+    JUMPS = "is only a lower bound: the voltage jumps within a step, and has no rate of rise"
+    ABOVE_ENVELOPES = (
+        "is uncertain: the pole breaks more than the current of any envelope, so the highest "
+        "stands in; add one to rated.trv"
+    )
     NO_ZERO_YET = "is only a lower bound: the run ends before the current finds a zero"
     STILL_FLOWING = "is only a lower bound: the fault current still flows when the run ends"
     BLURRED = "is uncertain: ringing or noise blurs the DC and AC parts there"
@@ -23,11 +30,12 @@ class Doubt(Enum):
 
     @property
     def is_lower_bound(self) -> bool:
-        return self.is_rising or self in (Doubt.NO_ZERO_YET, Doubt.STILL_FLOWING)
+        others = Doubt.NO_ZERO_YET, Doubt.STILL_FLOWING, Doubt.MAY_RESTRIKE, Doubt.JUMPS
+        return self.is_rising or self in others
 
     @property
     def is_rising(self) -> bool:
-        return self in (Doubt.RISING, Doubt.RISING_IN_RECORD, Doubt.HIGHER_LATER)
+        return self in (Doubt.RISING, Doubt.RISING_IN_RECORD, Doubt.HIGHER_LATER, Doubt.RINGS_ON)
 
 
 class Lack(Enum):

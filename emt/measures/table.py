@@ -232,6 +232,21 @@ _ALL = (
         poles.rrrv,
         ", or that voltage jumps and has no rate of rise",
     ),
+    _of_recovery(
+        "trv_share",
+        "",
+        interruption.trv_share,
+        poles.trv_share,
+        ", or that pole has no rated envelope",
+    )._replace(later=Later.RECOVERY),
+    Kind(
+        "restrikes",
+        "times",
+        interruption.restrikes,
+        poles.restrikes,
+        follows_parting=True,
+        why_none="its contacts never part",
+    ),
     Kind(
         "saturation_time",
         "s",

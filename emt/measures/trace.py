@@ -49,6 +49,9 @@ class Setting(Protocol):
     def undisturbed(self, instant: float) -> Traces:
         """Return how it would go on if nothing more switched, and its contacts had not parted."""
 
+    def rated_recovery(self) -> tuple[Floats, Traces | None]:
+        """Return its pole's `Rated.envelopes`, and its current if that chooses among them."""
+
 
 class _OfOnePoint(NamedTuple):
     setting: Setting
@@ -73,6 +76,9 @@ class _OfOnePoint(NamedTuple):
 
     def undisturbed(self, instants: Floats) -> Traces:
         return self.setting.undisturbed(float(instants[0]))
+
+    def rated_recovery(self) -> tuple[Floats, Traces | None]:
+        return self.setting.rated_recovery()
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,8 @@ class Settings(Protocol):
 
     def undisturbed(self, instants: Floats) -> "Traces": ...
 
+    def rated_recovery(self) -> tuple[Floats, Any]: ...
+
 
 @dataclass(frozen=True, eq=False)
 class Traces:

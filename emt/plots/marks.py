@@ -20,7 +20,13 @@ from emt.results.result import show, warn
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 
-_VERBS = {"close": "closes", "open": "opens", "part": "parts", "trip": "trips"}
+_VERBS = {
+    "close": "closes",
+    "open": "opens",
+    "part": "parts",
+    "restrike": "restrikes",
+    "trip": "trips",
+}
 _VERBS |= {"bypass": "bypassed", "mark": ""}
 _MOST_INSTANTS, _MOST_STATES = 24, 10
 # Labels closer than this share of the axis would overlap, and become one.

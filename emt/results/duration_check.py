@@ -9,9 +9,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from operator import truediv
 
 from emt.errors import EmtError
-from emt.measures import offset, whole
+from emt.measures import offset, poles, whole
 from emt.measures.events import SWITCHINGS
 from emt.measures.names import Measure, Signal
 from emt.measures.reading import Doubt, Reading
@@ -73,7 +74,10 @@ class DurationCheck:
             if all(signal.is_linear for signal in measure.signals)
         ]
         try:
-            if some and (self._is_needed or any(readings[k].doubt == Doubt.RISING for k in some)):
+            may_grow = (
+                readings[k].doubt == Doubt.RISING or _is_of_shaft(measures[k]) for k in some
+            )
+            if some and (self._is_needed or any(may_grow)):
                 longer = self._run_on(waveforms_of(measures[k] for k in some))
                 for k in some:
                     found[k] = self._beside(longer, measures[k], readings[k])
@@ -102,6 +106,10 @@ class DurationCheck:
         if not signals or until < end + 2 * longer.step:
             return reading
         traces = [longer.trace(signal) for signal in signals]
+        if measure.kind_name == "trv_share":
+            ceilings = (poles.last_ceiling(self._run.trace(signal)) for signal in signals)
+            peaks = (whole.peak(trace.within(end, until)).value for trace in traces)
+            return _with_later_share(reading, max(map(truediv, peaks, ceilings)))
         if kind == Later.ZEROS:
             known, later = (
                 max(offset.zero_free(trace.within(0.0, last)).value for trace in traces)
@@ -128,9 +136,21 @@ class DurationCheck:
             is_over = reading.doubt == Doubt.RISING and until > end + 2 / longer.frequency
             return reading._replace(later=known, doubt=None if is_over else reading.doubt)
         doubt = Doubt.HIGHER_LATER if kind == Later.RECOVERY else Doubt.RISING
-        return reading._replace(doubt=reading.doubt or doubt, later=later)
+        doubt = Doubt.RINGS_ON if _is_of_shaft(measure) else reading.doubt or doubt
+        return reading._replace(doubt=doubt, later=later)
 
     def _recovers(self, signal: Signal, measure: Measure) -> bool:
         """Does a pole's recovery last to the end of the run?"""
         openings = replace(self._run.trace(signal), operation=measure.operation).openings
         return any(math.isfinite(one.opened) and math.isinf(one.next_closing) for one in openings)
+
+
+def _is_of_shaft(measure: Measure) -> bool:
+    return measure.signals[0].address.quantity.startswith("shaft_torque")
+
+
+def _with_later_share(reading: Reading, later: float) -> Reading:
+    doubt = None if reading.doubt == Doubt.RISING else reading.doubt
+    if later > _MORE * reading.value and not doubt:
+        return reading._replace(doubt=Doubt.HIGHER_LATER, later=later)
+    return reading._replace(doubt=doubt, later=math.nan if doubt else reading.value)

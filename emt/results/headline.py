@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from emt.components import Generator
 from emt.components.names import Pole
 from emt.components.roles import Reports
 from emt.measures.names import Signal
@@ -35,7 +36,17 @@ _LEAST_SLOWING = 1e-3  # per unit
 
 
 def of_pole(pole: Pole, kind: str) -> str:
-    return f"{pole.signal(OF_POLES.get(kind, 'i'))}.{kind}"
+    return f"{pole.signal('v' if kind == 'trv_share' else OF_POLES.get(kind, 'i'))}.{kind}"
+
+
+def shaft_torques(model: Model) -> dict[str, list[str]]:
+    """Map each generator that has a shaft to the signals of its sections."""
+    shafts = ((part.name, part.shaft) for part in model.case.all(Generator))
+    return {
+        name: [f"{name}.shaft_torque_{k}" for k in range(len(shaft.k))]
+        for name, shaft in shafts
+        if shaft
+    }
 
 
 def _fault_currents(model: Model) -> list[str]:
@@ -70,6 +81,7 @@ def read_by_tables(model: Model) -> list[str]:
     ]
     names = [name for group in groups for name in (group, *phases_of(group))]
     names += [*_fault_currents(model), *_place_voltages(model)]
+    names += (name for sections in shaft_torques(model).values() for name in sections)
     return [name for name in names if model.wiring.stored_unit(name) is not None]
 
 
@@ -228,6 +240,14 @@ class Headline:
             {e.pole for e in self._data.events if e.action == "part" and e.owner in breakers}
         )
 
+    @property
+    def restriking(self) -> list[Pole]:
+        return sorted({event.pole for event in self._data.events if event.action == "restrike"})
+
+    @cached_property
+    def shafts(self) -> dict[str, list[str]]:
+        return shaft_torques(self._run.model) if self._run else {}
+
     @cached_property
     def absorbers(self) -> dict[str, list[str]]:
         """Map each component whose varistors have taken energy to the measures of that."""
@@ -306,6 +326,9 @@ class Headline:
             for limb in self.cores.limbs(name)
             for m in limb.measures
         )
+        measures += (of_pole(pole, "restrikes") for pole in self.restriking)
+        measures += (f"{pole.signal('v')}.peak" for pole in self.restriking)
+        measures += (f"{name}.peak" for sections in self.shafts.values() for name in sections)
         measures += (f"{name}.speed.min" for name in self.motors)
         return measures + [f"{relay}.trip_time" for relay in self.relays]
 

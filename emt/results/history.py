@@ -22,7 +22,7 @@ class History:
     @cached_property
     def switchgear(self) -> SwitchHistory:
         moves = [
-            (e.time, e.pole, e.action == "close")
+            (e.time, e.pole, e.action != "open")
             if e.action != "bypass"
             else (e.time, Pole(e.owner, e.pole.label, Role.BYPASS), True)
             for e in self._events
@@ -38,7 +38,7 @@ class History:
         # A breaker that is clearing has the Ik'' of all its poles, though one may be out already.
         own = (e for e in self._events if e.owner == signal.owner and origin < e.time < instant)
         last = {event.pole: event.action for event in own if signal.pole}
-        for pole in last if "part" in last.values() else ():
+        for pole in last if {"part", "restrike"} & {*last.values()} else ():
             states[self._model.wiring.switches[pole]] = 1
         return self._stages.amplitude(signal.name, states)
 

@@ -22,6 +22,7 @@ from emt.model.stages import Stages
 from emt.model.switchgear import TRICKLE
 from emt.model.timetable import Timetable
 from emt.results import prospective
+from emt.results.catalogue import catalogue
 from emt.results.filters import Filters
 from emt.results.history import History, nature
 from emt.results.replay import events_of
@@ -249,3 +250,7 @@ class _Settings(NamedTuple):
         fellows = self.signal.stored if self.signal.part else self.signal.fellows
         names = [name for name in fellows if name in self.points.stored]
         return self.points.undisturbed(names, instants).traces(self.signal)
+
+    def rated_recovery(self) -> tuple[Floats, Traces | None]:
+        rows, current = catalogue(self.points.model).rated_recovery(self.signal)
+        return np.array(rows), current and self.points.traces(current)

@@ -9,7 +9,7 @@ from emt.components.fields import PHASES
 from emt.components.names import Pole
 from emt.measures.events import openings
 from emt.measures.names import Measure
-from emt.measures.reading import Lack, Reading, rank
+from emt.measures.reading import Doubt, Lack, Reading, rank
 from emt.results import budget
 from emt.results.headline import of_pole
 from emt.results.result import marked, show
@@ -37,6 +37,7 @@ KINDS = {
     "trv_peak": Kind("trv_peak", "recovery voltage's peak", "V", True),
     "trv_time": Kind("trv_time", "time to that peak", "s", True),
     "rrrv": Kind("rrrv", "recovery voltage's rate of rise", "V/s", True),
+    "trv": Kind("trv_share", "recovery voltage over its envelope", "%", True),
 }
 
 
@@ -44,11 +45,15 @@ def shown(name: str, value: float) -> str:
     return show(value, KINDS[name].unit)
 
 
+def duties_of(breaker: Breaker) -> list[str]:
+    return [name for name in KINDS if name != "trv" or breaker.rated.trv]
+
+
 def limits(breaker: Breaker, highest_recovery: float) -> dict[str, float | None]:
     """A voltage is under the envelope just if its peak and its rate of rise both are."""
     rated = breaker.rated
     peak = rated.trv_peak or highest_recovery
-    ratings = {name: getattr(rated, name, None) for name in KINDS}
+    ratings = {name: getattr(rated, name, None) for name in KINDS} | {"trv": rated.trv and 1.0}
     return ratings | {"rrrv": peak / rated.trv_time if peak > 0 and rated.trv_time else None}
 
 
@@ -84,7 +89,9 @@ class Stress(NamedTuple):
 
     def is_within(self, rating: float) -> bool:
         """With its capacitances, a voltage that jumps would overshoot to at most twice that."""
-        hidden = {"trv_peak": 2.0, "rrrv": math.inf}.get(self.measure.kind_name, 1.0)
+        hidden = {"trv_peak": 2.0, "rrrv": math.inf, "trv_share": math.inf}.get(
+            self.measure.kind_name, 1.0
+        )
         return self.most * (hidden if self.jumps else 1.0) <= rating
 
     def cell(self, name: str) -> str:
@@ -125,6 +132,9 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
         chosen = usual if data.read([usual])[0].value == unchecked[worst].value else chosen
     rivals = [] if name == "trv_time" else rivals
     reading, *others = run.checked([chosen, *(measure(chosen.kind_name, k) for k in rivals)])
+    if name == "trv":  # one pole that no envelope covers leaves the breaker in doubt
+        uncovered = (one.doubt for one in others if one.doubt == Doubt.ABOVE_ENVELOPES)
+        reading = reading._replace(doubt=next(uncovered, reading.doubt))
     if (doubted := _beside(reading, others)) is not reading:
         group = f"{chosen.signals[0].group}.{chosen.kind_name}"
         chosen, reading = chosen._replace(name=group), doubted
@@ -191,7 +201,8 @@ def _operations(
 
 def beside_the_fault(run: Run, breaker: Breaker, least_current: float = 0.0) -> str:
     """Say it if the recovery voltage passes its rating in an opening that is not judged."""
-    if not (rating := breaker.rated.trv_peak):
+    ceilings = (one.uc for one in breaker.rated.trv or ())
+    if not (rating := breaker.rated.trv_peak or max(ceilings, default=0.0)):
         return ""
     judged = _operations(run, breaker, "trv_peak", least_current)
     peaks = [

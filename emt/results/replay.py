@@ -18,7 +18,9 @@ from emt.solver.engine import log_by_point
 from emt.solver.kernels import layout
 
 # By what the log says
-_ACTIONS = np.array([codes.CLOSE, codes.OPEN, codes.PART, codes.PICKUP, codes.DROPOUT, codes.TRIP])
+_ACTIONS = np.array(
+    [codes.CLOSE, codes.OPEN, codes.PART, codes.RESTRIKE, codes.PICKUP, codes.DROPOUT, codes.TRIP]
+)
 
 
 class Given(NamedTuple):

@@ -16,7 +16,19 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
-_WORDY = ("", "strikes", "worst fault", "bypassed", "name", "fields", "what", "does", "how", "duty")
+_WORDY = (
+    "",
+    "strikes",
+    "worst fault",
+    "bypassed",
+    "name",
+    "fields",
+    "what",
+    "does",
+    "how",
+    "duty",
+    "verdict",
+)
 _LACKS: dict[Lack | None, str] = {Lack.JUMPS: "a jump", Lack.EARLIER: "only before"}
 
 
@@ -107,6 +119,8 @@ def show(value: float, unit: str) -> str:
         )
     if unit == "%":
         return f"{100 * value:.1f} %"
+    if unit == "times":
+        return f"{value:.4g}"
     if unit == "V/s":
         return f"{value * 1e-9:.4g} kV/us"
     if unit.endswith("pu"):

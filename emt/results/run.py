@@ -15,11 +15,12 @@ from emt.measures.reading import Reading
 from emt.model.doubts import all_doubts
 from emt.model.model import Model
 from emt.results import auto_step, budget
+from emt.results.catalogue import catalogue
 from emt.results.duration_check import DurationCheck
 from emt.results.headline import Headline, read_by_peaks
 from emt.results.result import step_warnings, warn
 from emt.results.signals import waveforms_of
-from emt.results.simulated import Simulated, catalogue
+from emt.results.simulated import Simulated
 from emt.results.step_check import StepCheck
 from emt.results.waveforms import Waveforms
 

@@ -275,6 +275,10 @@ class _Setting(NamedTuple):
     def undisturbed(self, instant: float) -> Traces:
         return self.data.undisturbed(self.signal, instant)
 
+    def rated_recovery(self) -> tuple[Floats, Traces | None]:
+        rows, current = self.data.catalogue.rated_recovery(self.signal)
+        return np.array(rows), current and self.data.trace(current).batch
+
 
 def span_of(
     measure: Measure, start: float, end: float, step: float
@@ -298,4 +302,4 @@ def span_of(
 
 def waveforms_of(measures: Iterable[Measure]) -> list[Signal]:
     of_waveforms = (measure for measure in measures if measure.kind.applies != Applies.RELAY)
-    return list(dict.fromkeys(signal for measure in of_waveforms for signal in measure.signals))
+    return list(dict.fromkeys(s for one in of_waveforms for s in (*one.signals, *one.needs)))

@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from emt import limits
 from emt.circuit import Action
 from emt.components.names import Pole, Role
-from emt.components.roles import Reports
 from emt.errors import InputError
 from emt.measures import course, offset, tallied
 from emt.measures.event_table import EventTable
 from emt.measures.events import SWITCHINGS, Event
 from emt.measures.exponentials import Nature
-from emt.measures.names import Catalogue, Signal
+from emt.measures.names import Signal
 from emt.measures.reading import Reading
 from emt.measures.table import Tally
 from emt.measures.trace import Floats, Span, Trace
@@ -28,6 +27,7 @@ from emt.model.model import Model
 from emt.model.switchgear import TRICKLE, SwitchHistory
 from emt.model.timetable import Timetable
 from emt.results import running
+from emt.results.catalogue import catalogue
 from emt.results.filters import SLIDING
 from emt.results.history import History, nature
 from emt.results.points import Points, origins
@@ -35,12 +35,6 @@ from emt.results.prospective import MANY_SWITCHINGS
 from emt.results.replay import Given, as_given, events_of, name_events, subjects_of
 from emt.results.signals import Signals
 from emt.solver.engine import Engine
-
-
-def catalogue(model: Model) -> Catalogue:
-    relays = (relay.name for relay in model.case.reporting(Reports.TRIPS))
-    wiring = model.wiring
-    return Catalogue(wiring.stored_unit, wiring.names, relays, wiring.knees, wiring.poles)
 
 
 class Simulated(Signals):

@@ -90,6 +90,12 @@ class StepCheck:
         return self.is_resolved and not _is_slope(measure)
 
     @property
+    def fastest_ringing(self) -> float:
+        """In rad/s, among the modes that the run's switchings excite."""
+        speeds, ringing, _ = self._resolution.modes
+        return float(ringing[ringing > speeds / 2].max(initial=0.0))
+
+    @property
     def finest(self) -> tuple[float, float]:
         """The shortest step of a whole run so far, and of any close-up."""
         made = self._closeups.values()
@@ -367,7 +373,7 @@ class StepCheck:
 
 
 def _is_slope(measure: Measure) -> bool:
-    return measure.kind.unit == "{}/s"
+    return measure.kind_name in ("rrrv", "trv_share")
 
 
 def _may_follow(measure: Measure, reading: Reading, instant: float) -> bool:

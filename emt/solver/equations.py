@@ -11,9 +11,9 @@ from emt import by_point
 from emt.circuit import Circuit, Form, across
 from emt.solver.kernels.inverter import INVERTER_STATES
 from emt.solver.kernels.layout import OPEN, States
-from emt.solver.kernels.machine import MACHINE_STATES
 from emt.solver.kernels.motor import MOTOR_STATES
 from emt.solver.kernels.nonlinear_branches import BRANCH_STATES
+from emt.solver.kernels.shaft import states_with_shaft
 from emt.solver.sparse import Entries, stack
 from emt.solver.topology import Topology
 
@@ -75,9 +75,10 @@ class Equations:
         self.slot = dict(zip([*circuit.nodes, *currents], range(self.drops), strict=True))
         self.slot.update(zip(oscillators + emfs, range(self.oscillators, self.states), strict=True))
         # The first slot of each one's states
-        self.machines = self._allot(
-            (machine.readings for machine in circuit.machines), MACHINE_STATES
-        )
+        self.machines = [
+            self._allot([machine.readings], states_with_shaft(machine.data.springs))[0]
+            for machine in circuit.machines
+        ]
         self.motors = self._allot((motor.readings for motor in circuit.motors), MOTOR_STATES)
         self.inverters = self._allot(({} for _ in circuit.inverters), INVERTER_STATES)
         self.varistors = self._allot(

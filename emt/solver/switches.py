@@ -43,8 +43,12 @@ def _fields(packing: Packing, switch: Switch, opens: bool) -> dict[str, Any]:
         )
     if opens or arc or restrike:
         fields.update(current_row=len(packing.probes), chop=switch.chop)
+        fields["min_arcing_time"] = switch.min_arcing_time
         packing.probes.append({switch.current: 1.0})
-    if switch.withstand or switch.rdds or restrike:
+    if gap := switch.gap:
+        fields.update(has_gap=True, gap_withstand=gap.withstand, gap_rate=gap.rate)
+        fields.update(gap_limit=gap.limit, quench=gap.quench)
+    if switch.withstand or switch.rdds or restrike or gap:
         fields.update(withstand=switch.withstand, rdds=switch.rdds)
         fields["voltage_row"] = packing.row_of(switch.drop)
     if switch.trigger:

@@ -21,9 +21,10 @@ from emt.model.model import Model
 from emt.model.timetable import Timetable
 from emt.results import running
 from emt.results.auto_step import at_first_step
+from emt.results.catalogue import catalogue
 from emt.results.filters import SLIDING
 from emt.results.signals import waveforms_of
-from emt.results.simulated import Simulated, catalogue
+from emt.results.simulated import Simulated
 from emt.solver import fast
 from emt.solver.problems import SolverError
 from emt.studies.functions import Measurable, OfRun, listed

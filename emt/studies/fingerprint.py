@@ -2,13 +2,14 @@
 
 import hashlib
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from emt.case.description import Case
 from emt.case.file import dumps
-from emt.studies.evaluation import Evaluator
+from emt.measures.names import Measure
 from emt.studies.functions import OfRun
 from emt.studies.identity import identity
 
@@ -18,7 +19,9 @@ UNNAMED_RELEASES = ("1.0.0", "1.1.0")
 
 @dataclass(frozen=True)
 class Fingerprint:
-    evaluator: Evaluator
+    case: Case
+    keys: Sequence[str]
+    measures: Sequence[Measure]
     points: bytes
 
     @property
@@ -37,13 +40,11 @@ class Fingerprint:
         return next((r for r in UNNAMED_RELEASES if self._digest([r], functions) == study), None)
 
     def _functions(self) -> dict[str, Callable[..., Any]]:
-        measures = self.evaluator.measures
-        return {m.name: m.function.function for m in measures if isinstance(m.function, OfRun)}
+        return {m.name: m.function.function for m in self.measures if isinstance(m.function, OfRun)}
 
     def _digest(self, first: list[str], last: list[str]) -> str:
-        keys = (axis.key for axis in self.evaluator.axes)
-        names = (measure.name for measure in self.evaluator.measures)
-        words = "\n".join([*first, dumps(self.evaluator.case), *keys, *names, *last])
+        names = (measure.name for measure in self.measures)
+        words = "\n".join([*first, dumps(self.case), *self.keys, *names, *last])
         return hashlib.sha256(words.encode() + self.points).hexdigest()
 
 

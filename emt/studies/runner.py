@@ -93,9 +93,9 @@ class Runner:
         with ExitStack() as stack:
             journal = None
             if self.checkpoint is not None:
-                journal = Journal(
-                    self.checkpoint, Fingerprint(evaluator, identity), len(evaluator.measures)
-                )
+                keys = [axis.key for axis in evaluator.axes]
+                fingerprint = Fingerprint(evaluator.case, keys, evaluator.measures, identity)
+                journal = Journal(self.checkpoint, fingerprint, len(evaluator.measures))
                 stack.enter_context(closing(journal))
                 finished = sum(take(*chunk) for chunk in journal.resume())
             if self.progress:

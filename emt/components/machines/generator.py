@@ -28,6 +28,7 @@ from emt.components.machines.data_sheet import (
     short_circuit_constants,
 )
 from emt.components.machines.exciter import Exciter
+from emt.components.machines.shaft import Shaft
 from emt.components.neutral import ISOLATED, Neutral
 from emt.components.roles import Reports, Symbol
 from emt.components.table import Table
@@ -111,7 +112,9 @@ class Generator(Component):
     voltage : V
         With `rating`, the base of its per-unit values.
     h : s
-        The inertia constant. Without it, the speed is constant.
+        The inertia constant. Without it or a `shaft`, the speed is constant.
+    shaft
+        See `Shaft`.
     ra, or ta : s
         The stator's resistance, or the DC part's time constant.
     xl, x0
@@ -142,6 +145,7 @@ class Generator(Component):
     labelled = (("rating", "VA"),)
     bus_fields = ("bus",)
     alternatives = (
+        ("h", "shaft"),
         ("ra", "ta"),
         ("terminal_voltage", "q"),
         *((constant.format("0"), constant.format("")) for constant in _CONSTANTS),
@@ -151,6 +155,7 @@ class Generator(Component):
     rating: Rating
     voltage: RatedVolts
     h: Duration | None = None
+    shaft: Shaft | None = None
     ra: PerUnit | None = None
     ta: Duration | None = None
     xl: PerUnit | None = None
@@ -237,6 +242,7 @@ class Generator(Component):
         setpoint = Setpoint(voltage, math.radians(self.angle), self.p, self.q)
         inertia, iron = self.h or math.inf, self.saturation.parabola() if self.saturation else {}
         rotor = Rotor(self.voltage, self.rating, ra, leakage, d, q, inertia, None, setpoint, **iron)
+        rotor = replace(rotor, shaft=self.shaft.masses()) if self.shaft else rotor
         return replace(rotor, regulator=self.exciter.regulator(rotor)) if self.exciter else rotor
 
     def build(self, wiring: Wiring) -> None:

@@ -8,11 +8,10 @@ import numpy as np
 
 from emt import units
 from emt.by_point import table
-from emt.circuit import Action, Arc, Form, across
+from emt.circuit import Action, Arc, Form, Gap, across
 from emt.components.base import Clock, Component
 from emt.components.fields import (
     PHASES,
-    Amperes,
     Angle,
     Buses,
     Duration,
@@ -20,11 +19,13 @@ from emt.components.fields import (
     Phases,
     Quantity,
     RatedVolts,
+    Time,
     Volts,
     fail,
 )
 from emt.components.names import Pole, Role
 from emt.components.roles import Reports
+from emt.components.switching.ratings import Rated
 from emt.components.switching.switch import Switchgear
 from emt.components.table import Delays, Table
 from emt.components.wiring import Wiring
@@ -48,27 +49,30 @@ class ClosingResistor(Table):
     duration: Duration
 
 
-class Rated(Table):
-    """What a run and `emt.duty` hold a breaker to. Each may be left out.
+class RisingWithstand(Table):
+    """What the gap of an opening pole withstands. At a higher voltage, it restrikes.
 
     Parameters
     ----------
-    making_current : A
-        A peak value.
-    breaking_current : A
-        The RMS of the AC part.
-    dc_share
-    arcing_time : s
-    trv_peak : V, trv_time : s
-        The recovery voltage's envelope rises straight to this peak in this time, and stays there.
+    withstand : V, rate : V/s, limit : V
+        From the parting on, that is `withstand + rate * t`, up to `limit`.
+    quench : A/s
+        After a restrike, it goes out at the first zero that is no steeper. By default, at any.
     """
 
-    making_current: Amperes | None = None
-    breaking_current: Amperes | None = None
-    dc_share: Annotated[float, Quantity(units.RATIO, maximum=5, nonzero=True)] | None = None
-    arcing_time: Duration | None = None
-    trv_peak: RatedVolts | None = None
-    trv_time: Duration | None = None
+    withstand: Volts = 0.0
+    rate: Annotated[float, Quantity("V/s")]
+    limit: RatedVolts | None = None
+    quench: Annotated[float, Quantity("A/s", nonzero=True)] | None = None
+
+    def check(self) -> None:
+        if not (self.rate or self.withstand):
+            fail("rate", "is zero, so the gap would never withstand anything; give more")
+        if self.limit is not None and self.limit < self.withstand:
+            fail("limit", "is below withstand, at which the gap begins; are they swapped?")
+
+    def gap(self) -> Gap:
+        return Gap(self.withstand, self.rate, self.limit or math.inf, self.quench or math.inf)
 
 
 class Breaker(Switchgear):
@@ -100,6 +104,10 @@ class Breaker(Switchgear):
         Opposes the current from contact parting to its zero.
     chop : A
         An opening pole goes out at this current.
+    min_arcing_time : s
+        It passes any current zero that comes sooner after the parting.
+    restrike
+        See `RisingWithstand`. Without it, an open pole withstands anything.
     rated
         See `Rated`.
     """
@@ -120,6 +128,8 @@ class Breaker(Switchgear):
     rdds: Annotated[float, Quantity("V/s", nonzero=True)] | None = None
     arc_voltage: Volts = 0.0
     chop: Annotated[float, Quantity("A")] = 0.0
+    min_arcing_time: Time = 0.0
+    restrike: RisingWithstand | None = None
     rated: Rated = Rated.model_construct()
 
     def poles(self, action: Action) -> dict[Pole, Any]:
@@ -134,6 +144,7 @@ class Breaker(Switchgear):
         for field in ("delay", "close_delay"):
             for pole in getattr(self, field).unused(self.phases):
                 yield f"{field}.{pole}", f'has no effect, as phases = "{self.phases}"'
+        yield from ((f"rated.{field}", reason) for field, reason in self.rated.doubts())
         if self.chop > _HIGHEST_CHOP:
             yield "chop", "is far above the tens of amperes that real breakers chop; check its unit"
         if not (self.close_at or any(self.name in c.given().get("closes", ()) for c in others)):
@@ -146,6 +157,7 @@ class Breaker(Switchgear):
         wiring.add_group(f"{self.name}.i", currents, "A")
         wiring.add_group(f"{self.name}.i_out", currents, "A")
         wiring.add_group(f"{self.name}.v", drops, "V")
+        wiring.envelopes[self.name] = self.rated.envelopes()
         groups = (f"{self.name}.{quantity}" for quantity in ("i", "i_out", "v"))
         wiring.add_poles(groups, [Pole(self.name, phase) for phase in PHASES])
 
@@ -166,6 +178,8 @@ class Breaker(Switchgear):
             arc=Arc(self.arc_voltage) if self.arc_voltage else None,
             rdds=self.rdds or 0.0,
             chop=self.chop,
+            min_arcing_time=self.min_arcing_time,
+            gap=self.restrike.gap() if self.restrike else None,
             insertion=insertion,
         )
 

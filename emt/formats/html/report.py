@@ -30,7 +30,7 @@ from emt.version import __version__
 
 _DIGITS = 6  # of the inputs
 _VERBS = {"on": "goes on", "off": "goes off", "pickup": "picks up", "dropout": "drops out"}
-_VERBS |= {"bypass": "is bypassed", "part": "is told to open"}
+_VERBS |= {"bypass": "is bypassed", "restrike": "restrikes", "part": "is told to open"}
 
 
 class Wishes(NamedTuple):
@@ -101,6 +101,13 @@ def _subjects(warning: str) -> set[str]:
 
 
 def _results(result: Result, wishes: Wishes) -> str:
+    if isinstance(result, Duty) and result.parts:
+        overview = _tables(result.summary().tables[:1]) + _image(result.plot(), "The margins")
+        return overview + "".join(
+            f"<h3>{escape(name)}</h3>{_paragraphs([part.verdict])}{_results(part, wishes)}"
+            + list_html(part.summary().findings[1:])
+            for name, part in result.parts.items()
+        )
     if not isinstance(result, Waveforms):
         return _explained(result.summary().tables) + _image(result.plot(), "The results, plotted")
     tables, shown = result.summary(wishes.measures).tables, result

@@ -2,7 +2,7 @@
 
 import math
 
-from emt.compiled import Floats, Records, Table, entry, inlined, kernel, record
+from emt.compiled import Floats, Record, Records, Table, entry, inlined, kernel, record
 from emt.solver.kernels.vectors import extremes
 
 # Below this share of its peak, a voltage is too near the current zero to give a slope.
@@ -20,11 +20,20 @@ RECOVERY = record(
     cycle_on="i8",  # the first sample that is a cycle later
     stop="i8",
     floor="f8",  # V; a smaller voltage is noise
+    # The rated envelope's two corners (V, s), and where its delay line begins and ends; or zeros
+    u1="f8",
+    t1="f8",
+    uc="f8",
+    t2="f8",
+    rated_delay="f8",  # s
+    delay_ends_at="f8",  # V
+    is_covered="?",  # the pole breaks no more than the envelope's current
     # What is found; NaN where there is none
     peak="f8",  # V
     delay="f8",  # s
     rate="f8",  # V/s
     jumps="?",
+    share="f8",  # of the envelope
 )
 
 
@@ -32,19 +41,56 @@ RECOVERY = record(
 def read_recoveries(time: Floats, samples: Table, recoveries: Records) -> None:
     for index in range(len(recoveries)):
         one = recoveries[index]
-        one.peak = one.delay = one.rate = math.nan
+        one.peak = one.delay = one.rate = one.share = math.nan
         if one.stop - one.first < 2:
             continue
         instants, voltages = time[one.first : one.stop], samples[one.point][one.first : one.stop]
         one.peak = _peak(voltages)
         one.delay = _first_crest(instants, voltages, one.peak) - one.opened
+        start = samples[one.point, one.before]  # it rises from the arc's voltage, if any
         if one.peak > one.floor:
             # What counts as small must not hang on how long the run goes on.
             scale = max(_peak(voltages[: max(one.cycle_on - one.first, 1)]), one.floor)
-            start = samples[one.point, one.before]  # it rises from the arc's voltage, if any
             start += _small_jump(instants, voltages, one.opened, start, scale)
             one.rate = _rate(instants, voltages, one.opened, start, scale)
             one.jumps = math.isnan(one.rate)
+        if one.uc > 0:
+            one.share = _share_of_envelope(one, instants, voltages)
+            if one.rate > 0:
+                one.share = max(one.share, one.rate * one.t1 / one.u1)
+                one.share = max(one.share, _share_of_delay_line(one, instants, voltages, start))
+
+
+@kernel
+def _share_of_envelope(one: Record, time: Floats, voltages: Floats) -> float:
+    """From its first corner on. Up to there, the rate of rise tells."""
+    highest = one.peak / one.uc
+    for k in range(len(time)):
+        since = time[k] - one.opened
+        if since >= one.t2:
+            break
+        if since >= one.t1:
+            rated = one.u1 + (one.uc - one.u1) * (since - one.t1) / (one.t2 - one.t1)
+            highest = max(highest, abs(voltages[k]) / rated)
+    return float(highest)
+
+
+@kernel
+def _share_of_delay_line(one: Record, time: Floats, voltages: Floats, start: float) -> float:
+    """The voltage has to cross it. Return by what it would have to be divided to just do so."""
+    slope = one.u1 / one.t1
+    end = one.opened + one.rated_delay + one.delay_ends_at / slope
+    least, reached, before, earlier = math.inf, 0.0, one.opened, 0.0
+    for k in range(len(time)):
+        instant, size = time[k], abs(voltages[k] - start)
+        if instant > end:
+            instant, size = end, earlier + (size - earlier) * (end - before) / (instant - before)
+        reached, before, earlier = max(reached, size), instant, size
+        if instant > one.opened + one.rated_delay:
+            least = min(least, reached / (slope * (instant - one.opened - one.rated_delay)))
+        if instant == end:
+            return float(least)
+    return 0.0
 
 
 @kernel

@@ -7,7 +7,7 @@ from emt.solver.kernels.advance import damped_step
 from emt.solver.kernels.bundles import Solver
 from emt.solver.kernels.layout import NO_KNEE, SAME_INSTANT
 from emt.solver.kernels.output import read_probes
-from emt.solver.kernels.switching import least_margin, move_ready, take_aim
+from emt.solver.kernels.switching import least_margin, move_ready, take_aim, take_slopes
 from emt.solver.kernels.vectors import copy
 
 _RESOLUTION = 2.0**-23  # of the span that is searched: about `SAME_INSTANT`
@@ -62,6 +62,7 @@ def _first_ready(solver: Solver, end: float) -> float:
     late, behind = end, least_margin(solver, solver.cursor.buffered, end)
     early = start + resolution
     ahead = margin = _margin_at(solver, early)
+    take_slopes(solver, end - early)
     if ahead <= 0:
         return start
     trials, was_ready = 0, False

@@ -20,7 +20,7 @@ OPEN, CLOSED, ARCING = range(3)
 # What a switch is told; the same numbers as `circuit.Action`
 DO_CLOSE, DO_OPEN = range(2)
 # What the log says of a switch, and of a detector
-DID_CLOSE, DID_OPEN, DID_PART, DID_PICK_UP, DID_DROP_OUT, DID_TRIP = range(6)
+DID_CLOSE, DID_OPEN, DID_PART, DID_RESTRIKE, DID_PICK_UP, DID_DROP_OUT, DID_TRIP = range(7)
 # How a run stands. It has ended once no later sample can change what is wanted of it.
 RUNNING, ENDED, SINGULAR, NOT_CONVERGED, DIVERGED, REFUSED, ABORTED = range(7)
 # What the loop asks of Python, and the answers. A kind adds its place to the last request.
@@ -69,6 +69,13 @@ SWITCH = record(
     strike_phase="f8",  # rad
     rdds="f8",  # V/s
     chop="f8",  # A
+    min_arcing_time="f8",  # s
+    # From its parting, its gap withstands gap_withstand + gap_rate * t (V), up to gap_limit.
+    has_gap="?",
+    gap_withstand="f8",
+    gap_rate="f8",
+    gap_limit="f8",
+    quench="f8",  # A/s; after a restrike, it passes any zero that is steeper
     noise_current="f8",  # A; a smaller one is rounding
     stray_current="f8",  # A; a smaller one may be that of vanishing capacitances, and holds no arc
     bypass="i8",  # the switch that it opens as it closes, or -1
@@ -80,6 +87,12 @@ SWITCH = record(
     parting="?",  # it opens at its next current zero
     was_closed="?",  # when the kinds were last told of a switching
     released="?",  # it was told to open, and strikes no more
+    parted_at="f8",  # s
+    is_too_early="?",  # it has parted, and its least arcing time is not yet over
+    may_restrike="?",  # it is open, and its gap has to hold
+    has_restruck="?",  # since it parted
+    passed_at="f8",  # s, of the last zero that was too steep
+    slope="f8",  # A/s, of its current over a step that has an event in it
     level="f8",  # V, at which it is about to close; or infinity
     touch="f8",  # s, when its contacts are next to meet, if it can strike before; or infinity
     polarity="f8",  # the sign of its current, while that matters

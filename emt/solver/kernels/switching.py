@@ -14,6 +14,7 @@ from emt.solver.kernels.layout import (
     DID_CLOSE,
     DID_OPEN,
     DID_PART,
+    DID_RESTRIKE,
     DO_CLOSE,
     OPEN,
     SAME_INSTANT,
@@ -45,7 +46,9 @@ def obey(solver: Solver) -> float:
     for k in range(len(due)):
         command = solver.commands[k]
         switch, closes = switches[command.switch], command.action == DO_CLOSE
-        if due[k] <= now:
+        if due[k] <= now and not closes and (switch.is_too_early or switch.has_restruck):
+            due[k] = math.inf  # its contacts have parted already
+        elif due[k] <= now:
             due[k] = switch.timer = switch.level = math.inf
             switch.released = not closes
             if closes and switch.withstand > 0 and not switch.closed:
@@ -61,7 +64,9 @@ def obey(solver: Solver) -> float:
         switch = switches[index]
         if switch.timer <= now:
             switch.timer = math.inf
-            if switch.closed:
+            if switch.closed and switch.min_arcing_time > 0 and _is_fresh(switch):
+                _draw_arc(solver, index)
+            elif switch.closed:
                 _part(solver, index)
             else:
                 _close(solver, index, time)
@@ -70,11 +75,36 @@ def obey(solver: Solver) -> float:
 
 
 @inlined
+def _is_fresh(switch: Record) -> bool:
+    """Are its contacts only now parting?"""
+    return not (switch.is_too_early or switch.has_restruck)
+
+
+@inlined
 def waits(switch: Record) -> bool:
     """Is it to move at some current or voltage?"""
     if switch.closed:
         return bool(switch.parting or switch.always_arcs)
-    return bool(switch.level < math.inf or switch.touch < math.inf)
+    return bool(switch.level < math.inf or switch.touch < math.inf or switch.may_restrike)
+
+
+@inlined
+def withstand_of(switch: Record, time: float) -> float:
+    """Return the voltage at which an open switch's gap would restrike."""
+    if not switch.may_restrike:
+        return math.inf
+    risen = switch.gap_withstand + switch.gap_rate * (time - switch.parted_at)
+    return float(risen if risen < switch.gap_limit else switch.gap_limit)
+
+
+@inlined
+def _closing_level(switch: Record, time: float) -> float:
+    return float(switch.rdds * (switch.touch - time) if switch.touch < math.inf else switch.level)
+
+
+@inlined
+def chop_of(switch: Record) -> float:
+    return 0.0 if switch.has_restruck else float(switch.chop)
 
 
 @kernel
@@ -89,13 +119,13 @@ def any_waits(solver: Solver) -> bool:
 def margin_of(switch: Record, block: Table, column: int, time: float) -> float:
     """Return how far (A or V) a waiting switch is from what it waits for. At zero it is ready."""
     if not switch.closed:
-        level = switch.rdds * (switch.touch - time) if switch.touch < math.inf else switch.level
+        level = min(_closing_level(switch, time), withstand_of(switch, time))
         return float(level - abs(block[switch.voltage_row, column]))
     current = float(block[switch.current_row, column])
     if not switch.always_arcs:
         # A current that will reverse is followed to its true zero; any other, into the noise.
         least = 0.0 if switch.heading * switch.polarity < 0 else switch.noise_current
-        return float(switch.polarity * current - (switch.chop if switch.chop > least else least))
+        return float(switch.polarity * current - max(chop_of(switch), least))
     too_soon = time < switch.signed_from
     if switch.polarity != 0:
         return math.inf if too_soon else switch.polarity * current - ARC_THRESHOLD
@@ -129,6 +159,15 @@ def take_aim(solver: Solver) -> None:
 
 
 @kernel
+def take_slopes(solver: Solver, span: float) -> None:
+    """Note how fast they go there, from the start of that step, which is `span` (s) long."""
+    for index in range(len(solver.switches)):
+        switch = solver.switches[index]
+        if switch.closed and switch.has_restruck:
+            switch.slope = (switch.heading - reading(solver, switch.current_row)) / span
+
+
+@kernel
 def move_ready(solver: Solver, time: float, end: float, at_once: bool) -> None:
     """Act on each switch that is ready; `at_once` if it was so from the start of the step."""
     cursor, step, has_opened = solver.cursor, solver.network.step, False
@@ -144,8 +183,15 @@ def move_ready(solver: Solver, time: float, end: float, at_once: bool) -> None:
         # opening diverts no current, so after one it has only passed zero within the step.
         jumped = at_once and heading * switch.polarity < 0 and current / heading > 0.5
         jumped = jumped and cursor.closed_at > time - step
-        if not switch.closed:
+        # An arc's voltage can turn the current back at once, and then it has not got through.
+        is_too_steep = switch.has_restruck and abs(switch.slope) > switch.quench
+        is_too_steep = is_too_steep and switch.passed_at < cursor.time
+        if not switch.closed and withstand_of(switch, time) < _closing_level(switch, time):
+            _restrike(solver, index)
+        elif not switch.closed:
             _close(solver, index, switch.touch)
+        elif switch.parting and is_too_steep and switch.polarity != 0:
+            switch.polarity, switch.passed_at = -switch.polarity, cursor.time
         elif switch.parting and jumped and not switch.always_arcs:
             switch.polarity = -switch.polarity
         elif switch.parting:
@@ -174,6 +220,7 @@ def _follow_suit(solver: Solver, ahead: float) -> None:
             current = reading(solver, switch.current_row)
             fall = switch.polarity * (current - switch.heading)
             is_due = ahead > 0 and abs(current) * ahead < fall * lag
+            is_due = is_due and not switch.has_restruck
             if is_due or abs(current) <= switch.stray_current:
                 switch.polarity = 0.0
         switch.heading = 0.0
@@ -185,7 +232,7 @@ def have_ended(solver: Solver) -> bool:
     carriers = solver.recorder.carriers
     for k in range(len(carriers)):
         switch = solver.switches[k]
-        if carriers[k] and (switch.closed or switch.level < math.inf or switch.timer < math.inf):
+        if carriers[k] and (switch.closed or waits(switch) or switch.timer < math.inf):
             return False
     for k in range(len(solver.commands) if len(carriers) > 0 else 0):
         command = solver.commands[k]
@@ -198,14 +245,12 @@ def have_ended(solver: Solver) -> bool:
 @kernel
 def _close(solver: Solver, index: int, touch: float) -> None:
     """`touch` is when the contacts meet, from which a resistor's time in the circuit counts."""
-    switch, time, step = solver.switches[index], solver.cursor.time, solver.network.step
-    switch.parting, switch.level = False, math.inf
+    switch = solver.switches[index]
+    switch.always_arcs &= not switch.is_too_early
+    switch.parting, switch.level, switch.is_too_early = False, math.inf, False
+    switch.has_restruck = False
     if not switch.closed:
-        switch.closed, switch.polarity, switch.last_polarity = True, 0.0, 0.0
-        solver.cursor.closed_at = time
-        # By then a whole damped step has taken up any charge that the switch has shorted.
-        switch.signed_from = (math.ceil(time / step - SAME_INSTANT) + 1) * step
-        note(solver, index, DID_CLOSE)
+        _conduct(solver, index, DID_CLOSE)
         if switch.bypass >= 0:
             bypass = solver.switches[switch.bypass]
             bypass.closed, bypass.timer = False, touch + switch.insertion
@@ -218,14 +263,46 @@ def _close(solver: Solver, index: int, touch: float) -> None:
 
 
 @kernel
-def _part(solver: Solver, index: int) -> None:
+def _conduct(solver: Solver, index: int, what: int) -> None:
+    switch, time, step = solver.switches[index], solver.cursor.time, solver.network.step
+    switch.closed, switch.polarity, switch.last_polarity = True, 0.0, 0.0
+    switch.may_restrike, solver.cursor.closed_at = False, time
+    # By then a whole damped step has taken up any charge that the switch has shorted.
+    switch.signed_from = (math.ceil(time / step - SAME_INSTANT) + 1) * step
+    note(solver, index, what)
+
+
+@kernel
+def _restrike(solver: Solver, index: int) -> None:
     switch = solver.switches[index]
-    switch.parting, current = True, reading(solver, switch.current_row)
+    _conduct(solver, index, DID_RESTRIKE)
+    switch.has_restruck, switch.timer = True, switch.signed_from
+    _update_state(solver, index)
+
+
+@kernel
+def _draw_arc(solver: Solver, index: int) -> None:
+    """Part, but burn through the zeros as a free arc does, until the least arcing time is over."""
+    switch = solver.switches[index]
+    _part(solver, index)
+    switch.parting, switch.is_too_early = False, True
+    switch.always_arcs, switch.last_polarity = switch.arc_voltage > 0, 0.0
+    switch.timer = solver.cursor.time + switch.min_arcing_time
+
+
+@kernel
+def _part(solver: Solver, index: int) -> None:
+    """From now on, it goes out at its current's zero."""
+    switch = solver.switches[index]
+    if switch.released and _is_fresh(switch):
+        switch.parted_at = solver.cursor.time
+        note(solver, index, DID_PART)
+    switch.always_arcs &= not switch.is_too_early
+    switch.parting, switch.is_too_early = True, False
     if not switch.always_arcs:
+        current = reading(solver, switch.current_row)
         flows = abs(current) > switch.stray_current
         switch.polarity = math.copysign(1.0, current) if flows else 0.0
-    if switch.released:
-        note(solver, index, DID_PART)
     _update_state(solver, index)
 
 
@@ -233,6 +310,7 @@ def _part(solver: Solver, index: int) -> None:
 def _open(solver: Solver, index: int) -> None:
     switch = solver.switches[index]
     switch.closed = switch.parting = False
+    switch.may_restrike = switch.has_gap
     note(solver, index, DID_OPEN)
     if switch.restrikes and not switch.released:
         if math.isnan(switch.restrike_level):

@@ -12,6 +12,7 @@ from emt.solver.kinds.machines import pack_machines
 from emt.solver.kinds.motors import pack_motors
 from emt.solver.kinds.nonlinear_branches import pack_nonlinear_branches
 from emt.solver.kinds.ports import pack_ports
+from emt.solver.kinds.shafts import pack_shafts
 from emt.solver.kinds.waves import pack_waves
 
 #: In the order in which their hooks are called. Each is solved around those that follow it.
@@ -22,6 +23,7 @@ KINDS = (
     pack_motors,
     pack_inverters,
     pack_machines,
+    pack_shafts,
     pack_nonlinear_branches,
     pack_ports,
 )

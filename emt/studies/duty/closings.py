@@ -57,10 +57,10 @@ class Closings:
         are_even = all(len(retiming.turns(case)) == 1 for case in cases.values())
         self.turns = range(1 if are_even and not self.is_controlled else len(PHASES))
 
-    def families(self, striking: Iterable[Family]) -> list[Family]:
-        """List those for the same kinds of fault."""
+    def families(self, striking: Iterable[Family], circuit: str) -> list[Family]:
+        """List those for the same kinds of fault, on one circuit."""
         kinds = {
-            Family(PHASES[: len(one.phases)], one.earth, "", True, k)
+            Family(PHASES[: len(one.phases)], one.earth, "", True, k).on(circuit * 3)
             for one in striking
             for k in self.changes
         }

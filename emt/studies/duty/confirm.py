@@ -75,7 +75,7 @@ class Confirmer:
         return found | {"trv_time": Worst(*beside)}
 
     def _of_group(self, group: Group) -> dict[str, Worst]:
-        search, names = self._search, _names(group)
+        search, names = self._search, self._names(group)
         if self._rated(group) and search.seconds(group) > _SECONDS_A_SEARCH:
             search.glance(group)  # a long search is not to be made at a step that will not do
             self._choose_finer(group, self._needed(group, {n: self._worst(n) for n in names}))
@@ -87,6 +87,9 @@ class Confirmer:
             found = {name: self._worst(name) for name in names}
         return found
 
+    def _names(self, group: Group) -> list[str]:
+        return [n for n in ratings.duties_of(self._trials.breaker) if KINDS[n].measure in group]
+
     def _step_of(self, name: str) -> float | None:
         steps = self._search.steps[group_of(KINDS[name].measure)]
         return steps.fine or steps.step
@@ -97,7 +100,7 @@ class Confirmer:
         run, at = self._as_given(self._step_of(name))
         given = self._read(run, name, at, "the case as given")
         faults = self._trials.given.faults
-        is_plain = len(faults) == 1 and not any(faults[0].delay.given().values())
+        is_plain = len(faults) < 2 and not any(any(f.delay.given().values()) for f in faults)
         simple = _worse(at_once, given) if is_plain else at_once
         known = [one for one in (at_once, staged, given) if one and one.stress.least >= 0]
         surest = max(known, key=lambda one: one.stress.least, default=None)
@@ -179,7 +182,9 @@ class Confirmer:
     def _rated(self, group: Group) -> list[str]:
         """List the duties of a group that a rating hangs on."""
         rated = self._trials.breaker.rated.given().keys()
-        return [n for n in _names(group) if n in rated or (n == "rrrv" and "trv_time" in rated)]
+        return [
+            n for n in self._names(group) if n in rated or (n == "rrrv" and "trv_time" in rated)
+        ]
 
     def _needed(self, group: Group, found: dict[str, Worst]) -> float | None:
         """Return the finer step that a rated duty needs, as far as a run at it can be afforded."""
@@ -213,7 +218,9 @@ class Confirmer:
         """A line that is too short for a wave at the own step is another circuit at a finer one."""
         own = self._plan.runs.model
         finer = Model(own.case.replace({"simulation.step": step}))
-        return not self._is_misled and len(finer.circuit.waves) == len(own.circuit.waves)
+        # Nor can the coarse part of a run go on from a restrike that only the fine part has.
+        is_sound = not (self._is_misled or self._trials.breaker.restrike)
+        return is_sound and len(finer.circuit.waves) == len(own.circuit.waves)
 
     def _refine(self, group: Group, found: dict[str, Worst]) -> bool:
         """Search again at the step that a rated duty needs. Say whether there was one."""
@@ -248,10 +255,6 @@ class Confirmer:
                     yield reading.finer.step, run
                     return
                 self.jumps |= bool(counts and reading.lack == Lack.JUMPS)
-
-
-def _names(group: Group) -> list[str]:
-    return [name for name, kind in KINDS.items() if kind.measure in group]
 
 
 def _worse(first: Found | None, second: Found | None) -> Found | None:

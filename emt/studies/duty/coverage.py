@@ -3,12 +3,14 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from emt import units
+from emt.case.fault_kinds import FAULT_KINDS
 from emt.components.switching.switch import Switchgear
 from emt.errors import some_of
 from emt.results.ratings import KINDS
-from emt.studies.duty.faults import Trials
-from emt.studies.duty.kinds import FAULT_KINDS
+from emt.studies.duty.faults import Faults
+from emt.studies.duty.own_timing import OwnTiming
 from emt.studies.duty.runs import Steps
+from emt.studies.duty.trials import Trials
 
 
 def about_parting(trials: Trials) -> str:
@@ -42,25 +44,26 @@ def not_covered(
 ) -> Iterator[str]:
     """If the worst recovery voltage outlasts the runs' `window`, it is `later` at its highest."""
     name, case = trials.breaker.name, trials.given
-    if left := [words for kind, words in FAULT_KINDS.items() if kind not in trials.kinds]:
-        yield f"These kinds of fault were left out: {', '.join(left)}."
-    elsewhere = f", and {some_of(trials.others)} only as in the case" * bool(trials.others)
-    yield (
-        f"Faults were tried only at {trials.fault.name}{elsewhere}, from this one operating "
-        "point, with no stage more than a cycle late."
-    )
-    line = trials.fault.line and case[trials.fault.line]
-    if line and line.circuits()[1:]:
-        which = "second" if trials.circuit else "first"
-        yield f"Only the {which} circuit of {line.name} was searched, and no fault between the two."
-    yield from _of_closing(trials)
+    if isinstance(trials, Faults):
+        yield from _of_faults(trials)
+        yield from _of_closing(trials)
+    elif isinstance(trials, OwnTiming):
+        aimed = f", and its closings stayed at {trials.breaker.angle}°" * trials.is_controlled
+        yield (
+            f"No fault was tried. The operations of {name} were moved together through a cycle, "
+            f"with the poles' delays of the case{aimed}."
+        )
     others = [g.name for g in case.all(Switchgear) if g.name != name and (g.open_at or g.close_at)]
     if others:
         yield f"No other timing of {some_of(others)} was tried, nor a failure to operate."
-    yield (
-        "The DC share and the recovery voltage were not judged in poles that carry little or none "
-        "of the fault's current, and no pole restrikes or needs a least arcing time."
-    )
+    if trials.place:
+        yield (
+            "The DC share and the recovery voltage were not judged in poles that carry little or "
+            "none of the fault's current."
+        )
+    lacking = ["restrikes"] * (not trials.breaker.restrike)
+    if lacking := lacking + ["needs a least arcing time"] * (not trials.breaker.min_arcing_time):
+        yield f"No pole {' or '.join(lacking)}, as {name} has no data for that."
     if swinging := [part.name for part in case.components if part.swings and part.buses]:
         yield (
             f"The swing of {some_of(swinging)} counts in the DC share and not in the breaking "
@@ -85,11 +88,27 @@ def not_covered(
             f"{units.show(step, 's')}; set simulation.step to that for a whole search."
         )
     rated = trials.breaker.rated.given()
-    if rated and (unrated := [k.words for n, k in KINDS.items() if n not in {*rated, "rrrv"}]):
+    covered = {*rated, "rrrv", "trv", *["trv_peak", "trv_time"] * ("trv" in rated)}
+    if rated and (unrated := [kind.words for n, kind in KINDS.items() if n not in covered]):
         yield f"{name} has no rating for the {', '.join(unrated)}."
 
 
-def _of_closing(trials: Trials) -> Iterator[str]:
+def _of_faults(trials: Faults) -> Iterator[str]:
+    if left := [words for kind, words in FAULT_KINDS.items() if kind not in trials.kinds]:
+        yield f"These kinds of fault were left out: {', '.join(left)}."
+    elsewhere = f", and {some_of(trials.others)} only as in the case" * bool(trials.others)
+    yield (
+        f"Faults were tried only at {trials.place}{elsewhere}, from this one operating "
+        "point, with no stage more than a cycle late."
+    )
+    if trials.is_on_double_line:
+        yield (
+            f"On {trials.fault.line}, each phase was tried on either circuit, and all on both at "
+            "once; a fault that spreads from one circuit to the same phase of the other was not."
+        )
+
+
+def _of_closing(trials: Faults) -> Iterator[str]:
     name = trials.breaker.name
     if not trials.closings.closes:
         yield f"Closing onto a fault was not tried, as {name} does not close in the case."

@@ -1,22 +1,17 @@
 """The kinds of fault, and the families of timings that are searched for each."""
 
 from collections.abc import Iterable
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from emt.components.fields import PHASES, text
-from emt.errors import Argument, InputError, placed, suggest
+from emt.case.fault_kinds import FAULT_KINDS, read_kinds
+from emt.components.fields import PHASES, POLES
+from emt.errors import Argument, placed
 from emt.studies.search import Floats
 
-#: Each in whichever phases.
-FAULT_KINDS = {
-    "a-earth": "one phase to earth",
-    "ab": "two phases unearthed",
-    "ab-earth": "two phases to earth",
-    "abc": "three phases unearthed",
-    "abc-earth": "three phases to earth",
-}
+FIRST, SECOND, BOTH = "123"
 
 
 class Family(NamedTuple):
@@ -28,10 +23,34 @@ class Family(NamedTuple):
     #: Is the fault there first, and the breaker closed onto it? And which of its closings is that?
     is_closed_onto: bool = False
     closing: int = 0
+    #: By phase: on which circuit of a double line it strikes.
+    circuits: str = FIRST * 3
 
     @property
-    def late_poles(self) -> list[str]:
-        return ["earth" if pole == "e" else pole for pole in self.late]
+    def place(self) -> tuple[str, bool, str]:
+        """All that decides its steady current."""
+        return self.phases, self.earth, self.circuits
+
+    def poles_of(self, letter: str) -> list[str]:
+        """Name those of a phase, or the link to earth."""
+        if letter == "e":
+            return ["earth"]
+        circuit = self.circuits[PHASES.index(letter)]
+        return [letter] * (circuit != SECOND) + [f"{letter}2"] * (circuit != FIRST)
+
+    @property
+    def poles(self) -> list[str]:
+        return sorted((pole for one in self.phases for pole in self.poles_of(one)), key=POLES.index)
+
+    def on(self, circuits: Iterable[str]) -> "Family":
+        """Return it with its phases, in their order, on these circuits."""
+        chosen = dict(zip(self.phases, circuits, strict=False))
+        return self._replace(circuits="".join(chosen.get(phase, FIRST) for phase in PHASES))
+
+    def on_any_circuits(self) -> list["Family"]:
+        """Each phase on either circuit, and then all on both."""
+        patterns = [*product(FIRST + SECOND, repeat=len(self.phases)), BOTH * 3]
+        return [self.on(pattern) for pattern in patterns]
 
     @property
     def kind(self) -> str:
@@ -40,14 +59,16 @@ class Family(NamedTuple):
     def rotated(self, turns: int) -> "Family":
         table = str.maketrans(PHASES, PHASES[turns:] + PHASES[:turns])
         phases, late = ("".join(sorted(some.translate(table))) for some in (self.phases, self.late))
-        return self._replace(phases=phases, late=late)
+        circuits = self.circuits[-turns:] + self.circuits[:-turns]
+        return self._replace(phases=phases, late=late, circuits=circuits)
 
     def padded(self, cube: Floats) -> Floats:
         """Give points that have only an angle a zero for each delay."""
         return np.hstack([cube, np.zeros((len(cube), 1 + len(self.late) - cube.shape[1]))])
 
     def __str__(self) -> str:
-        return f"{self.phases}{'-earth' if self.earth else ' unearthed'}"
+        poles = (" " if "2" in "".join(self.poles) else "").join(self.poles)
+        return f"{poles}{'-earth' if self.earth else ' unearthed'}"
 
 
 # With no earth, the first pole alone does nothing, so the first two count as one.
@@ -64,19 +85,7 @@ EARTHED_LATER = Family("abc", True, "ce"), Family("ab", True, "e")
 
 
 def chosen_kinds(kinds: str | Iterable[str] | None) -> list[str]:
-    """Read a list of kinds, or a text with commas. Any phases stand for as many."""
     if kinds is None:
         return list(FAULT_KINDS)
-    spellings = {
-        spelling: family.kind
-        for one in FAMILIES
-        for family in map(one.rotated, range(len(PHASES)))
-        for spelling in (family.phases + "-earth" * family.earth, str(family).replace(" ", "-"))
-    }
     with placed(Argument("kinds")):
-        listed = kinds if isinstance(kinds, Iterable) and not isinstance(kinds, str) else [kinds]
-        words = [word.strip().lower() for one in listed for word in text(one).split(",")]
-        for word in words or [""]:
-            if word not in spellings:
-                raise InputError(f'"{word}" is no kind of fault; {suggest(word, FAULT_KINDS)}')
-    return [kind for kind in FAULT_KINDS if kind in map(spellings.get, words)]
+        return read_kinds(kinds) or read_kinds("")

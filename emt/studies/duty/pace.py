@@ -11,13 +11,20 @@ class Pace:
 
     def __init__(self, progress: Progress | None) -> None:
         self._progress = progress
-        self._share = self._left = self._least = 0.0
+        self._share = self._left = self._least = self._spent = 0.0
+        self._to_come = 0
+
+    def begin(self, to_come: int) -> None:
+        """Begin a search after which so many more come, each of which is taken to be as long."""
+        self._to_come, self._spent = to_come, 0.0
 
     def expect(self, seconds: float) -> None:
-        """Say how much is left in all."""
-        self._left, self._least = seconds, seconds / 5
+        """Say how much is left of this search."""
+        later = self._to_come * (self._spent + seconds)
+        self._left, self._least = seconds + later, seconds / 5 + later
 
     def spend(self, seconds: float, is_told: bool = True) -> None:
+        self._spent += seconds
         self._left = max(self._left - seconds, self._least)
         self._share += (1 - self._share) * seconds / ((self._left + seconds) or 1.0)
         if self._progress and is_told:

@@ -17,7 +17,7 @@ Group = tuple[str, ...]
 OF_PEAK = ("peak",)
 OF_PARTING = "interrupted", "dc_share"
 OF_ARC = ("arcing_time",)
-OF_RECOVERY = "trv_peak", "rrrv"
+OF_RECOVERY = "trv_peak", "trv_share", "rrrv"
 GROUPS: tuple[Group, ...] = OF_PEAK, OF_PARTING, OF_ARC, OF_RECOVERY
 #: How long a zero is waited for, in s.
 LONGEST_WAIT = 2.0
@@ -81,6 +81,7 @@ class Plan:
             fewer = 0
         elif group != OF_ARC and not self.trials.has_other_breakers:
             fewer = 4 if group == OF_PARTING else 3
+        fewer += self.trials.is_beside(family)
         cube = search.first_points(1 + len(family.late) * is_staged, self._seed, fewer)
         return cube[:1] if self.trials.is_one_point(family) else cube
 
@@ -123,10 +124,12 @@ class Plan:
 
     def kinds(self, group: Group, tried: dict[Timings, Tried]) -> Group:
         """Beside a voltage that jumps, a rate of rise matters only if it can fail a rating."""
-        if group != OF_RECOVERY or self.trials.breaker.rated.trv_time:
+        rated = self.trials.breaker.rated
+        group = tuple(kind for kind in group if kind != "trv_share" or rated.trv)
+        if "rrrv" not in group or rated.trv_time:
             return group
         jumps = any(self.jumping(key.family, one.values).any() for key, one in tried.items())
-        return group[:1] if jumps else group
+        return group[:-1] if jumps else group
 
 
 def group_of(kind: str) -> Group:

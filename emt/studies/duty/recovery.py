@@ -14,16 +14,16 @@ from emt.measures.event_table import OPEN, EventTable, Openings
 from emt.model.messages import explain
 from emt.model.model import Model
 from emt.results import running
+from emt.results.catalogue import catalogue
 from emt.results.points import Points
 from emt.results.replay import event_table, orders_given
 from emt.results.signals import waveforms_of
-from emt.results.simulated import catalogue
 from emt.solver.engine import Engine, log_by_point
 from emt.studies.evaluation import Outcome
 from emt.studies.networks import Networks, axis
 from emt.studies.search import Floats
 
-_FIELDS = {"trv_peak": "peak", "rrrv": "rate"}
+_FIELDS = {"trv_peak": "peak", "trv_share": "share", "rrrv": "rate"}
 
 
 class _Closeup(NamedTuple):
@@ -46,9 +46,10 @@ class Recoveries:
     ) -> None:
         model, self._span = Model(case), span
         self._measures = [catalogue(model).measure(name) for name in measures]
-        self._signals = waveforms_of(self._measures)
+        self._signals = list(dict.fromkeys(one.signals[0] for one in self._measures))
         self._names = [signal.name for signal in self._signals]
-        self._networks = Networks(model, [axis(case, key) for key in keys], self._names)
+        self._recorded = [signal.name for signal in waveforms_of(self._measures)]
+        self._networks = Networks(model, [axis(case, key) for key in keys], self._recorded)
         self._factor = math.ceil(model.step / fine - 1e-6)
         #: By the commands that a run has had, which relays can change: its two engines.
         self._replaying: dict[object, tuple[Engine, Engine]] = {}
@@ -57,7 +58,7 @@ class Recoveries:
         model, engine, memory = self._networks.build(points[:1])
         timetable = self._networks.timetable(model, points, np.zeros(len(points), int))
         batch, runs = running.recorded(
-            model, timetable, engine, self._names, model.steps, True, memory
+            model, timetable, engine, self._recorded, model.steps, True, memory
         )
         for failure in runs.failures.values():
             raise explain(failure, model.case, model.wiring)
@@ -108,18 +109,18 @@ class Recoveries:
         self, batch: Points, events: EventTable, closeups: Sequence[Sequence[_Closeup]]
     ) -> Iterator[Records]:
         """Yield each point's, by pole and operation. Its poles are read as a batch of their own."""
-        by_pole = [events.openings(signal.pole) for signal in self._signals]
-        most = max(one.opened.shape[1] for one in by_pole)
-        openings = np.full((len(closeups), len(Openings._fields), len(by_pole), most), math.inf)
-        for pole, one in enumerate(by_pole):
-            openings[:, :, pole, : one.opened.shape[1]] = np.swapaxes(one, 0, 1)
-        traces = batch.traces(self._signals[0])
-        traces = replace(traces, floors=np.full(len(by_pole), traces.floors[0]))
+        by_pole = [replace(batch.traces(signal), events=events) for signal in self._signals]
+        openings = _side_by_side([np.dstack(one.openings) for one in by_pole], math.inf)
+        rated = _side_by_side([interruption.rated_envelopes(one) for one in by_pole], 0.0)
+        traces = replace(by_pole[0], floors=np.full(len(by_pole), by_pole[0].floors[0]))
         for point, some in enumerate(closeups):
             samples = np.array([batch.stored[name][point] for name in self._names])
             time, samples = self._spliced(batch.time, samples, some)
-            own = replace(traces, time=time, samples=samples)
-            yield interruption.recoveries_after(own, Openings(*openings[point]))
+            own, times = (
+                replace(traces, time=time, samples=samples),
+                np.moveaxis(openings[point], 2, 0),
+            )
+            yield interruption.recoveries_after(own, Openings(*times), rated[point])
 
     def _spliced(
         self, time: Floats, samples: Floats, closeups: Sequence[_Closeup]
@@ -131,6 +132,15 @@ class Recoveries:
             pieces += [samples[:, done : first + 1], waveforms]
             done = last + 1
         return np.concatenate([*times, time[done:]]), np.hstack([*pieces, samples[:, done:]])
+
+
+def _side_by_side(by_pole: Sequence[Floats], spare: float) -> Floats:
+    """Join tables by point and operation into one by point, pole and operation."""
+    points, _, fields = by_pole[0].shape
+    joined = np.full((points, len(by_pole), max(one.shape[1] for one in by_pole), fields), spare)
+    for pole, one in enumerate(by_pole):
+        joined[:, pole, : one.shape[1]] = one
+    return joined
 
 
 def _retimed(log: Records, closeups: Sequence[_Closeup], step: float) -> Records:

@@ -34,10 +34,7 @@ class Retiming:
 
     def alone(self, changes: dict[str, Any]) -> Case:
         """Return the case with these changes, and without its other faults."""
-        case = self.case.replace(changes)
-        parts = (part for part in case.components if part.name not in self.other_faults)
-        top: dict[str, Any] = {"frequency": case.frequency, "title": case.title}
-        return Case(parts, case.simulation, **top, file=case.file)
+        return self.case.replace(changes | dict.fromkeys(self.other_faults))
 
     def turns(self, case: Case) -> range:
         """A fault need be tried in one phase only, and over half a cycle, where all are alike."""

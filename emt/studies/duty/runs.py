@@ -1,4 +1,4 @@
-"""Runs batches of a family's faults, and keeps what they gave so that a duty can resume."""
+"""Runs batches of a family's faults."""
 
 import hashlib
 from collections.abc import Callable
@@ -13,16 +13,13 @@ from emt.model.model import Model
 from emt.results.headline import of_pole
 from emt.solver import fast
 from emt.studies import coarse
-from emt.studies.duty.faults import Trials
 from emt.studies.duty.kinds import Family
-from emt.studies.duty.pace import Pace
+from emt.studies.duty.ledger import Ledger
 from emt.studies.duty.recovery import Recoveries
+from emt.studies.duty.trials import Trials
 from emt.studies.evaluation import Evaluator, Outcome
-from emt.studies.fingerprint import Fingerprint
-from emt.studies.journal import Journal
-from emt.studies.runner import Runner
 from emt.studies.search import Floats
-from emt.studies.team import Team, parts
+from emt.studies.team import parts
 
 #: By kind of measure: its values, by point and pole.
 Values = dict[str, Floats]
@@ -52,32 +49,16 @@ class Batch(NamedTuple):
 
 
 class Runs:
-    def __init__(self, trials: Trials, runner: Runner, seed: int) -> None:
-        self.trials, self.count, self.pace = trials, 0, Pace(runner.progress)
-        self._team = Team(runner.worker_count())
+    """Those of one scenario, by its `name`. All scenarios share a `ledger`."""
+
+    def __init__(self, trials: Trials, ledger: Ledger, name: str = "") -> None:
+        self.trials, self.count, self._ledger, self._name = trials, 0, ledger, name
+        self.pace = ledger.pace
         self._evaluators: dict[Batch, Callable[[Floats], Outcome]] = {}
         self._siblings: dict[Batch, Evaluator] = {}
-        self._saved: dict[int, Floats] = {}
-        self._journal, self._is_replaying = None, False
-        if runner.checkpoint is not None:
-            study = Evaluator(trials.given, trials.keys(trials.families[0]), self.names("peak"))
-            identity = f"duty {trials.kinds} {seed}".encode()
-            self._journal = Journal(runner.checkpoint, Fingerprint(study, identity), 1)
-
-    def resume(self) -> None:
-        """A search is the same each time, so it is made again, and takes what it finds saved."""
-        if self._journal:
-            self._saved = {key: outcome.values for key, outcome in self._journal.resume()}
-        self._is_replaying = bool(self._saved)
-        self.spend(0.0)
-
-    def close(self) -> None:
-        self._team.close()
-        if self._journal:
-            self._journal.close()
 
     def spend(self, seconds: float) -> None:
-        self.pace.spend(seconds, is_told=not self._is_replaying)
+        self.pace.spend(seconds, is_told=not self._ledger.is_replaying)
 
     def names(self, *kinds: str) -> list[str]:
         poles = [Pole(self.trials.breaker.name, phase) for phase in PHASES]
@@ -102,28 +83,27 @@ class Runs:
         some = parts(
             self.trials.values(batch.family, cube), seconds, bool(self.model.circuit.infeeds)
         )
-        keys = [_key(batch, points) for points in some]
-        new = [points for points, key in zip(some, keys, strict=True) if key not in self._saved]
-        each = map if batch.steps.fine else self._team.map
-        outcomes = each(self._evaluator(batch, len(cube)), new) if new else iter(())
-        self._is_replaying &= not new
-        found = []
+        is_enveloped = bool(self.trials.breaker.rated.trv)
+        kinds = tuple(kind for kind in batch.kinds if kind != "trv_share" or is_enveloped)
+        ledger, keys = self._ledger, [self._key(batch, points) for points in some]
+        new = [points for points, key in zip(some, keys, strict=True) if key not in ledger.saved]
+        each = map if batch.steps.fine else ledger.team.map
+        evaluator = self._evaluator(batch._replace(kinds=kinds), len(cube)) if new else None
+        outcomes, found = each(evaluator, new) if evaluator else iter(()), []
+        ledger.is_replaying &= not new
         for points, key in zip(some, keys, strict=True):
             found.append(
-                self._saved[key] if key in self._saved else self._keep(key, next(outcomes))
+                ledger.saved[key] if key in ledger.saved else ledger.keep(key, next(outcomes))
             )
             self.count += len(points)
             self.spend(seconds * len(points))
-        table = np.concatenate(found).reshape(len(cube), len(batch.kinds), len(PHASES))
-        return dict(zip(batch.kinds, table.swapaxes(0, 1), strict=True))
+        table = np.concatenate(found).reshape(len(cube), len(kinds), len(PHASES)).swapaxes(0, 1)
+        unread = dict.fromkeys(batch.kinds, np.full(table[0].shape, np.nan))
+        return unread | dict(zip(kinds, table, strict=True))
 
-    def _keep(self, key: int, outcome: Outcome) -> Floats:
-        for error in outcome.failures.values():
-            raise error  # a verdict with a gap in it would be none
-        values = outcome.values.reshape(-1, 1)
-        if self._journal:
-            self._journal.add(key, Outcome(values, {}, []))
-        return values
+    def _key(self, batch: Batch, points: Floats) -> int:
+        words = f"{self._name} {batch!r}".encode()
+        return int.from_bytes(hashlib.sha256(words + points.tobytes()).digest()[:12])
 
     def _evaluator(self, batch: Batch, count: int) -> Callable[[Floats], Outcome]:
         if batch not in self._evaluators:
@@ -141,7 +121,3 @@ class Runs:
                 self._evaluators[batch] = self._siblings[setting] = evaluator
                 evaluator.check_size(count, "breaker")
         return self._evaluators[batch]
-
-
-def _key(batch: Batch, points: Floats) -> int:
-    return int.from_bytes(hashlib.sha256(repr(batch).encode() + points.tobytes()).digest()[:12])

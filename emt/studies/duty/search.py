@@ -169,7 +169,8 @@ class DutySearch:
             values = plan.read([OF_RECOVERY], family, self.steps[OF_RECOVERY], cube[None])
             if not plan.jumping(family, values).any():
                 del self.jumps[family]
-        matters = not self.jumps or bool(self.trials.breaker.rated.trv_time)
+        rated = self.trials.breaker.rated
+        matters = not self.jumps or bool(rated.trv or rated.trv_time)
         return matters and len(self.jumps) < len(seeming)
 
     def _from_hints(self, hills: Hills) -> Hills:
@@ -205,7 +206,8 @@ class DutySearch:
             family = timings.family
             if group == OF_ARC:
                 self._short_arcs[timings] = shortest_arcs(self.plan, family, tried[timings])
-            if group == OF_ARC and np.isnan(values["arcing_time"]).all(axis=1).any():
+            is_missed = group == OF_ARC and np.isnan(values["arcing_time"]).all(axis=1).any()
+            if is_missed and self.trials.is_to_clear(family):
                 is_large = self.trials.interrupting(family).any()
                 (self.uncleared if is_large else self.unseen)[str(family)] = None
             if group == OF_RECOVERY and (peaks := self.plan.jumping(family, values)).any():

@@ -27,8 +27,8 @@ def shortest_arcs(plan: Plan, family: Family, tried: Tried) -> Floats:
 
 def between_zeros(plan: Plan, family: Family, steps: Steps, near: Floats) -> Floats:
     """Close in on the jump beside each of these points, until just one pole catches its zero."""
-    period, found = plan.trials.period, [near[:0]]
-    batch = Batch(family, OF_ARC, period / 4, steps)
+    period, soonest, found = plan.trials.period, plan.trials.breaker.min_arcing_time, [near[:0]]
+    batch = Batch(family, OF_ARC, soonest + period / 4, steps)
     spans = np.clip(near[:, :1] + [-_REACH, _REACH], 0, 1)
     for _ in range(_ROUNDS):
         if not len(near):
@@ -36,7 +36,7 @@ def between_zeros(plan: Plan, family: Family, steps: Steps, near: Floats) -> Flo
         cube = np.repeat(near[:, None], _ON_A_LINE, axis=1)
         cube[..., 0] = np.linspace(spans[:, 0], spans[:, 1], _ON_A_LINE, axis=1)
         arcs = plan.runs.values(batch, family.padded(np.concatenate(cube)))["arcing_time"]
-        caught = (arcs < period / 8)[:, plan.trials.interrupting(family)].sum(axis=1)
+        caught = (arcs < soonest + period / 8)[:, plan.trials.interrupting(family)].sum(axis=1)
         caught = caught.reshape(len(near), _ON_A_LINE)
         found.append(cube[caught == 1])
         lines, places = np.nonzero(np.abs(np.diff(caught, axis=1)) == 2)

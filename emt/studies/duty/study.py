@@ -1,36 +1,26 @@
-"""Puts a breaker's verdict together: the search, its gaps, and the warnings."""
+"""A breaker's duty, in a case and in each of its scenarios."""
 
-import math
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 
-import numpy as np
-
-from emt.case.description import Case
-from emt.errors import Caution, some_of
-from emt.measures.reading import Doubt, Lack, Reading
-from emt.model.doubts import all_doubts
-from emt.results import ratings
-from emt.results.ratings import KINDS
+from emt.case.description import Case, require_case
+from emt.components import Breaker
+from emt.components.fields import text
+from emt.errors import Argument, EmtError, InputError
 from emt.results.result import (
-    cell_of,
-    remark_on,
-    step_warnings,
     warn,
 )
-from emt.studies import cores
-from emt.studies.duty import coverage
-from emt.studies.duty.confirm import Confirmer, Found, Worst
-from emt.studies.duty.faults import Trials
-from emt.studies.duty.plan import OF_RECOVERY, Plan
+from emt.studies.duty.faults import Faults
+from emt.studies.duty.judgement import find_duty
+from emt.studies.duty.kinds import chosen_kinds
+from emt.studies.duty.ledger import Ledger
+from emt.studies.duty.own_timing import OwnTiming
 from emt.studies.duty.runs import Runs
-from emt.studies.duty.search import DutySearch
-from emt.studies.duty.verdict import Demand, Duty, Judged
+from emt.studies.duty.scenarios import OverScenarios
+from emt.studies.duty.trials import Trials, named
+from emt.studies.duty.verdict import AS_GIVEN, Duty
 from emt.studies.runner import Progress, Runner, check_seed
-
-# Seeds differ by half as much beside a capacitor bank.
-_MISSED_IN_RINGING = 0.03
 
 
 def duty(
@@ -39,6 +29,7 @@ def duty(
     fault: str | None = None,
     *,
     kinds: str | Iterable[str] | None = None,
+    scenarios: str | Iterable[str] | None = None,
     seed: int = 0,
     workers: int | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -55,7 +46,10 @@ def duty(
         The one whose place and impedances are meant; by default, the first.
     kinds
         Some of "a-earth", "ab", "ab-earth", "abc" and "abc-earth", each in whichever phases. By
-        default, all. The case as given is tried too.
+        default, all. The case as given is tried too. With no fault in it, the breaker's own
+        operations are moved through a cycle instead.
+    scenarios
+        Some of the case's. By default, it is searched as it is, and then in each of them.
     seed, workers
         As for `worst`.
     checkpoint
@@ -65,168 +59,56 @@ def duty(
     """
     check_seed(seed)
     runner = Runner(workers, None, checkpoint, progress)
-    result = find_duty(Trials(case, breaker, fault, kinds), seed, runner)
+    every, parts = _trials(require_case(case), breaker, fault, kinds, scenarios), {}
+    asked = [(name, one.place, one.kinds) for name, one in every.items()]
+    with closing(Ledger(case, runner, f"{breaker} {asked} {seed}")) as ledger:
+        for name, trials in every.items():
+            ledger.pace.begin(len(every) - len(parts) - 1)
+            with _in_scenario(name):
+                parts[name] = find_duty(Runs(trials, ledger, name), seed)
+        ledger.pace.finish()
+    result = parts[AS_GIVEN] if list(parts) == [AS_GIVEN] else OverScenarios(case, parts)
     warn(result.warnings)
     return result
 
 
-@cores.one_blas_thread()
-def find_duty(trials: Trials, seed: int, runner: Runner, hasty: bool = True) -> Duty:
-    """Without `hasty`, no run is at a coarser step than the case's own."""
-    with closing(runs := Runs(trials, runner, seed)):
-        runs.resume()
-        search = DutySearch(plan := Plan(runs, seed), hasty)
-        found = (confirmer := Confirmer(search)).run()
-    highest = found["trv_peak"].of_all
-    limits = ratings.limits(trials.breaker, highest.stress.reading.value if highest else math.nan)
-    steepest, jumps = found["rrrv"].surest, bool(search.jumps or (highest and highest.stress.jumps))
-    if jumps and not (steepest and steepest.stress.exceeds(limits["rrrv"] or math.inf)):
-        # A jump is steeper than any rate that was found, but must not hide one that fails.
-        found["rrrv"] = Worst(None, None, None)
-    notes = [*all_doubts(runs.model), *trials.notes]
-    notes += (
-        text for name in KINDS for text in _cautions(name, found[name], bool(limits["trv_peak"]))
-    )
-    unsure = {
-        name
-        for name, (_, worst, _) in found.items()
-        if worst
-        and not worst.stress.reading.is_sure
-        and not worst.stress.most <= (limits[name] or 0)
-    }
-    for names, text in _gaps(search, confirmer, found, limits):
-        unsure.update(names)
-        notes.append(text)
-    demands = {name: _demand(name, found[name], limits[name], name in unsure) for name in KINDS}
-    judged = {name: _judge(name, found[name], name in unsure, jumps) for name in KINDS}
-    later = highest.stress.most if highest and highest.stress.reading.is_lower_bound else 0.0
-    rrrv, notes = demands.pop("rrrv"), list(dict.fromkeys(notes))
-    runs.pace.finish()
-    spliced = search.steps[OF_RECOVERY]
-    return Duty(
-        trials.given,
-        trials.breaker.name,
-        trials.fault.name,
-        demands,
-        rrrv,
-        trials.parting,
-        runs.count,
-        notes,
-        trials.kinds,
-        any(family.is_closed_onto for family in trials.families),
-        [
-            *filter(None, [confirmer.beside_the_fault()]),
-            *coverage.never_opened(trials, search.unseen),
-            *coverage.not_covered(trials, confirmer.read_again, spliced, plan.window, later),
-        ],
-        coverage.about_parting(trials),
-        judged,
-    )
+def _trials(
+    case: Case,
+    breaker: str,
+    fault: str | None,
+    kinds: str | Iterable[str] | None,
+    scenarios: str | Iterable[str] | None,
+) -> dict[str, Trials]:
+    """Make all ready, so that a mistake in the last scenario shows before the first is searched."""
+    with case.blamed():
+        named(case, Breaker, breaker, "breaker")
+        allowed = chosen_kinds(kinds)
+    chosen = [scenarios] if isinstance(scenarios, str) else list(scenarios or ())
+    found: dict[str, Trials] = {}
+    for name in chosen or case.scenarios:
+        own, its_kinds = case.scenario(name), case.scenarios[text(name)].kinds or allowed
+        with _in_scenario(name):
+            if not own.faults:
+                found[name] = OwnTiming(own, breaker)
+            elif some := [kind for kind in its_kinds if kind in allowed]:
+                found[name] = Faults(own, breaker, fault, some)
+    if chosen and not found:
+        raise InputError("leaves no fault of these scenarios to try", Argument("kinds"), case.file)
+    # A scenario that changes nothing stands for the case, and says which kinds are meant there.
+    if chosen or any(not one.changes and one.kinds != () for one in case.scenarios.values()):
+        return found
+    own = case.with_scenarios({})
+    is_faulted = own.faults or fault is not None
+    return {
+        AS_GIVEN: Faults(own, breaker, fault, kinds) if is_faulted else OwnTiming(own, breaker)
+    } | found
 
 
-def _shown(name: str, worst: Worst) -> list[Found | None]:
-    """A voltage that jumps has no time to its peak."""
-    return [None if one and name == "trv_time" and one.stress.jumps else one for one in worst[:2]]
-
-
-def _cautions(name: str, worst: Worst, is_recovery_rated: bool) -> Iterator[str]:
-    """That an unrated recovery voltage is higher later is among what was not covered."""
-    for one in filter(None, _shown(name, worst)):
-        measure, reading, where = one.stress.measure, one.stress.reading, f" (with {one.words})"
-        yield from step_warnings([measure], [reading], where=where)
-        if reading.doubt and (is_recovery_rated or reading.doubt != Doubt.HIGHER_LATER):
-            yield remark_on([measure.name], reading, where)
-
-
-def _gaps(
-    search: DutySearch,
-    confirmer: Confirmer,
-    found: dict[str, Worst],
-    limits: dict[str, float | None],
-) -> Iterator[tuple[list[str], str]]:
-    """Yield the duties that may be worse than what was found, with the warning that says why."""
-    name, peak = search.trials.breaker.name, found["trv_peak"].of_all
-    if peak and (search.jumps or peak.stress.jumps):
-        # With its capacitances, such a voltage would overshoot to at most twice its peak.
-        highest, rating = peak.stress.reading.value, limits["trv_peak"] or 0.0
-        is_open = highest <= rating < 2 * highest
-        fix = "give each side its capacitance, and " * (confirmer.jumps or not search.jumps)
-        text = (
-            f"{name}: after some faults its recovery voltage jumps within a step, so the peak "
-            f"lacks any overshoot and there is no rate of rise; {fix}shorten simulation.step"
-        )
-        if is_open or limits["rrrv"]:
-            yield ["rrrv", *["trv_peak"] * is_open], Caution.about((), text, not fix)
-    making, rating = found["making_current"].of_all, limits["making_current"] or math.nan
-    if making and 0 <= making.stress.margin(rating) < _MISSED_IN_RINGING and _rings(making):
-        text = (
-            f"{name}: ringing gives its making current many narrow peaks, and one that the search "
-            f"has missed may be {100 * _MISSED_IN_RINGING:g} % higher; try other seeds"
-        )
-        yield ["making_current"], text
-    after_parting = [duty for duty in KINDS if duty != "making_current"]
-    if search.uncleared:
-        text = (
-            f"{name}: no relay opens it for {some_of(sorted(search.uncleared))}, so what it would "
-            "have to break then is unknown; add a relay that does, or give open_at"
-        )
-        yield after_parting, text
-    if problem := search.trials.closings.problem:
-        yield (
-            list(KINDS),
-            f"{name}: cannot be tried closing onto a fault, as with it open, {problem}",
-        )
-    missing = [duty for duty in KINDS if limits[duty] and not found[duty].of_all]
-    if missing and not (search.uncleared or search.jumps or (peak and peak.stress.jumps)):
-        words = " or ".join(KINDS[duty].words for duty in missing)
-        yield missing, f"{name}: has no {words}, as it interrupts none of these faults"
-
-
-def _rings(making: Found) -> bool:
-    """A mean over a sixteenth of a cycle takes 0.64 % off a sine, and more off a ringing crest."""
-    trace = making.run.data.trace(making.stress.measure.signals[0])
-    sums, width = np.cumsum(trace.samples), max(round(trace.cycle / 16), 1)
-    return bool(np.abs(sums[width:] - sums[:-width]).max() < 0.98 * width * making.stress.least)
-
-
-def _judge(name: str, worst: Worst, is_unsure: bool, jumps: bool) -> Judged:
-    at_once, of_all, surest = worst
-    cells = []
-    for one in (at_once, of_all):
-        is_jump = name in ("trv_time", "rrrv") and bool(one.stress.jumps if one else jumps)
-        if one is None or (name == "trv_time" and is_jump):
-            cells.append(cell_of(Reading(lack=Lack.JUMPS if is_jump else None), ""))
-        else:
-            reading = one.stress.reading
-            is_unmarked = is_unsure and reading.is_sure and reading.value > 0
-            reading = reading._replace(doubt=Doubt.NOT_THE_WORST) if is_unmarked else reading
-            cells.append(cell_of(reading, KINDS[name].unit))
-    return Judged(
-        (cells[0], cells[1]),
-        of_all.stress.pole.label if of_all else "",
-        (of_all and of_all.stress.measure.operation) or 0,
-        surest.stress.least if surest else math.nan,
-        surest.words if surest else "",
-        at_once.stress.least if at_once else math.nan,
-    )
-
-
-def _demand(name: str, found: Worst, rated: float | None, is_unsure: bool) -> Demand:
-    at_once, worst = _shown(name, found)
-    simultaneous = at_once.stress.reading.value if at_once else math.nan
-    if worst is None or math.isnan(worst.stress.reading.value):
-        return Demand(simultaneous, math.nan, rated, {}, None, "", "", None, is_unsure)
-    value, case = worst.stress.reading.value, worst.run.case
-    margin = worst.stress.margin(rated) if rated and name != "trv_time" else None
-    title = f"{case.title}: the worst {KINDS[name].words}".lstrip(": ")
-    return Demand(
-        simultaneous,
-        value,
-        rated,
-        worst.at,
-        case.replace({"title": title}),
-        worst.stress.measure.whole_name,
-        worst.words,
-        margin,
-        is_unsure,
-    )
+@contextmanager
+def _in_scenario(name: str) -> Iterator[None]:
+    try:
+        yield
+    except EmtError as error:
+        if name != AS_GIVEN and not isinstance(error.place, Argument):
+            error.place = f"scenario.{name}: {error.place}".rstrip(": ")
+        raise

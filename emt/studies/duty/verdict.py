@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from emt import units
 from emt.case.description import Case
 from emt.components.fields import POLES
 from emt.errors import Argument, InputError, suggest
@@ -17,6 +16,9 @@ from emt.results.result import (
     plain,
 )
 from emt.results.run import Run, run_case
+
+#: No scenario can have this name.
+AS_GIVEN = "the case itself"
 
 
 class Demand(NamedTuple):
@@ -72,7 +74,7 @@ class Duty(Result):
     ----------
     case, breaker, fault
     duties
-        A `Demand` for each field of the breaker's ``rated``.
+        A `Demand` for each field of the breaker's ``rated``; for ``trv``, only if it has that.
     rrrv
         That for the recovery voltage's rate of rise, by which ``trv_time`` is judged.
     adequate
@@ -84,6 +86,8 @@ class Duty(Result):
     not_covered
         What was not tried, in sentences.
     runs
+    scenarios
+        By name, the `Duty` of each that was searched. The rest is then for the worst of all.
     """
 
     drawn_by = "draw_duty"
@@ -101,6 +105,21 @@ class Duty(Result):
     not_covered: list[str]
     about_parting: str
     judged: dict[str, Judged] = field(repr=False)
+    subject: str = ""
+    #: By scenario, and with the case as given if that was searched beside them.
+    parts: dict[str, "Duty"] = field(default_factory=dict)
+
+    @property
+    def scenarios(self) -> dict[str, "Duty"]:
+        return {name: part for name, part in self.parts.items() if name != AS_GIVEN}
+
+    @property
+    def tightest(self) -> tuple[str, float]:
+        """The duty that surely takes the largest share of its rating, and that share."""
+        shares = {name: self.judged[name].least / rating for name, rating in self._rated.items()}
+        known = [(share, name) for name, share in shares.items() if share >= 0]
+        share, name = max(known, default=(math.nan, ""))
+        return name, share
 
     @property
     def demands(self) -> dict[str, Demand]:
@@ -153,12 +172,15 @@ class Duty(Result):
         is_exact = math.isclose(judged.least, one.staged, rel_tol=1e-3) and not one.doubtful
         value = shown(name, one.staged) if is_exact else f"at least {shown(name, judged.least)}"
         fault, rating = one.fault if is_exact else judged.least_fault, shown(name, one.rated or 0.0)
+        if name == "trv":
+            return f"recovery voltage reaches {value} of its rated envelope ({fault})"
         return f"{KINDS[name].words} reaches {value} ({fault}), against a rating of {rating}"
 
     def simulate(self, duty: str) -> Run:
         """Run the worst case for one duty, such as ``"arcing_time"``."""
-        if duty not in KINDS:
-            raise InputError(f'there is no duty "{duty}"; {suggest(duty, KINDS)}', Argument("duty"))
+        if duty not in self.demands:
+            reason = f'there is no duty "{duty}"; {suggest(duty, self.demands)}'
+            raise InputError(reason, Argument("duty"))
         if (case := self.demands[duty].case) is None:
             raise InputError(f"{duty} has no value for any fault", Argument("duty"))
         return run_case(case)
@@ -178,12 +200,7 @@ class Duty(Result):
                 ]
             )
         header = ["duty", "simultaneous", "worst staged", "rated", "margin", "pole", "worst fault"]
-        when = (
-            "when a relay says so"
-            if self.parting is None
-            else f"{units.show(self.parting, 's')} into the fault"
-        )
-        title = f"{self.breaker}, for faults at {self.fault}, parting {when}; {self.runs:,} runs"
+        title = f"{self.breaker}, {self.subject}; {self.runs:,} runs"
         findings, latest = [self.verdict], 0.98 / self.case.frequency
         if at_edge := [
             KINDS[name].words
@@ -209,5 +226,6 @@ class Duty(Result):
             adequate=self.adequate,
             verdict=self.verdict,
             not_covered=self.not_covered,
+            scenarios={name: part.to_dict() for name, part in self.scenarios.items()},
             runs=self.runs,
         )
