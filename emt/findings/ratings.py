@@ -70,6 +70,10 @@ def exceeded_ratings(run: Run) -> Iterator[str]:
             yield Finding.on("rating", f"{breaker.name} is not adequate for this run: {figures}.")
 
 
+def _has_more_to_do(run: Run, breaker: Breaker) -> bool:
+    return any(one.pole.owner == breaker.name and one.time > run.time[-1] for one in run.data.given)
+
+
 def kept_ratings(run: Run) -> Iterator[str]:
     """Say it of those that are not exceeded. One run is no proof that they hold."""
     for breaker in run.case.all(Breaker):
@@ -88,7 +92,7 @@ def kept_ratings(run: Run) -> Iterator[str]:
                 "kept",
                 f"This run cannot tell if {breaker.name} keeps to its rating for the {words}.{why}",
             )
-        elif not healthy:
+        elif not (healthy or _has_more_to_do(run, breaker)):
             yield Finding.on(
                 "kept",
                 f"{breaker.name} keeps to the ratings that this run tries; `emt duty` searches "

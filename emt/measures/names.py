@@ -83,6 +83,7 @@ class Measure(NamedTuple):
     window: tuple[float, float] | None = None
     function: Callable[[Any], float] | None = None
     operation: int | None = None  # of a pole, from 0; by default, the worst
+    least_current: float = 0.0  # in a study: the amplitude of fault current from which it counts
 
     @property
     def kind(self) -> Kind:

@@ -121,6 +121,10 @@ class SwitchHistory:
         """Return the amplitude of what the disturbance adds to a signal then."""
         return self._added(signal, self.states(instant))
 
+    def beyond_load(self, signal: str, instant: float) -> float:
+        """Return by how much its steady amplitude then passes that at the start, with no fault."""
+        return self.steady(signal, instant) - abs(self._model.phasor(signal, self._model.healthy))
+
     def alternating(self, signals: Sequence[str]) -> list[tuple[float, float]]:
         """List the times in which the power frequency drives more than a trickle through them."""
         return self._spans(lambda states: largest(*(abs(self._phasor(s, states)) for s in signals)))

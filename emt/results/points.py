@@ -12,6 +12,7 @@ from emt import by_point
 from emt.by_point.maths import largest
 from emt.circuit import Action
 from emt.compiled import Flags, Floats, Ints, Records
+from emt.components.names import Pole
 from emt.measures import course
 from emt.measures.event_table import CLOSE, EventTable
 from emt.measures.names import FILTERS, Measure, Signal
@@ -19,7 +20,7 @@ from emt.measures.table import Applies
 from emt.measures.traces import SAME, Traces
 from emt.model.model import Model
 from emt.model.stages import Stages
-from emt.model.switchgear import TRICKLE
+from emt.model.switchgear import TRICKLE, SwitchHistory
 from emt.model.timetable import Timetable
 from emt.results import prospective
 from emt.results.filters import Filters
@@ -63,7 +64,19 @@ class Points:
     def values(self, measures: Sequence[Measure]) -> Floats:
         """Return them by point and measure."""
         traces = cache(self.traces)
-        return np.column_stack([self._values(measure, traces) for measure in measures])
+        return np.column_stack([self.judged(one, self._values(one, traces)) for one in measures])
+
+    def judged(self, measure: Measure, values: Floats) -> Floats:
+        """Leave out those of a pole that carries less of the fault's current than it asks for."""
+        if not (measure.least_current and (pole := measure.signals[0].pole)):
+            return values
+        if (key := (pole, not measure.kind.is_prospective)) not in self._fault_currents:
+            self._fault_currents[key] = self.fault_currents(*key)
+        return np.where(self._fault_currents[key] > measure.least_current, values, math.nan)
+
+    @cached_property
+    def _fault_currents(self) -> dict[tuple[Pole, bool], Floats]:
+        return {}
 
     def _values(self, measure: Measure, traces: Callable[[Signal], Traces]) -> Floats:
         """Of a group, the largest counts, or the soonest of a deadline."""
@@ -141,6 +154,31 @@ class Points:
         if found is None:
             return self
         return replace(self, **found._asdict(), original=self)
+
+    def fault_currents(self, pole: Pole, to_the_zero: bool) -> Floats:
+        """Return the amplitude that tells if a pole interrupts a fault, as in `ratings`."""
+        (parted, opened, _), step = self.events.openings(pole), self.model.step
+        last = np.where(parted < math.inf, np.minimum(opened, self.time[-1]) - step, math.inf)
+        asked = [(SwitchHistory.added, parted), (SwitchHistory.beyond_load, parted)]
+        found = np.zeros(len(self))
+        for current, table in asked + [(SwitchHistory.added, last)] * to_the_zero:
+            for instants in table.T:
+                found = np.maximum(found, self._steadily(current, pole.signal("i"), instants))
+        return found
+
+    def _steadily(
+        self, current: Callable[[SwitchHistory, str, float], float], name: str, instants: Floats
+    ) -> Floats:
+        """Ask the steady states at each point's instant. An infinite one stands for none."""
+        marks = 1 * (self.events.times < instants[:, None] - SAME * self.model.step)
+        found = np.zeros(len(self))
+
+        def find(point: int) -> float:
+            return current(self.history(point).switchgear, name, float(instants[point]))
+
+        for group, amplitude in self.by_history((current, name), marks, find):
+            found[group] = amplitude
+        return np.where(instants < math.inf, found, 0.0)
 
     def history(self, point: int) -> History:
         timetable = self.timetable.of(np.array([point]))

@@ -38,6 +38,8 @@ KINDS = {
     "trv_time": Kind("trv_time", "time to that peak", "s", True),
     "rrrv": Kind("rrrv", "recovery voltage's rate of rise", "V/s", True),
 }
+#: The measures that count only in a pole that interrupts a fault.
+OF_FAULT_CURRENTS = {kind.measure for kind in KINDS.values() if kind.of_fault}
 
 
 def shown(name: str, value: float) -> str:
@@ -178,9 +180,8 @@ def _operations(
 
     def is_as_large(pole: Pole, k: int) -> bool:
         """As after a closing out of phase. Under a fault, a healthy pole's load does not count."""
-        current, model = pole.signal("i"), data.model
-        load = abs(model.phasor(current, model.healthy)) * (k in under_fault)
-        return data.switchgear.steady(current, found[pole, k].parted) - load > (least or rated)
+        current = data.switchgear.beyond_load if k in under_fault else data.switchgear.steady
+        return current(pole.signal("i"), found[pole, k].parted) > (least or rated)
 
     return [
         (pole, k)

@@ -354,3 +354,32 @@ def test_the_making_current_beside_a_bank_hardly_hangs_on_the_seed():
         result = emt.duty(rated, "CB", kinds="abc-earth", seed=1)
     assert result.demands["making_current"].staged > 0.99 * known
     assert result.adequate is None
+
+
+def test_a_healthy_pole_that_carries_nothing_once_the_far_end_is_open_hides_no_other():
+    """At first, the parallel path gives it a fifth of the fault's current."""
+    paths = {"r1": 0.3, "x1": 1.8, "r0": 1.6, "x0": 1.1}, {"r1": 0.6, "x1": 4.8, "r0": 3, "x0": 15}
+    more = (
+        emt.Source("other", bus="far", voltage=110e3, x1=6, x0_x1=2),
+        emt.Impedance("cable", between=["hv", "far"], **paths[0]),
+        emt.Impedance("overhead", between=["out", "end"], **paths[1]),
+        emt.Breaker("remote", between=["far", "end"], after="F", open_at=0.02),
+    )
+    study = behind_r_and_x(*more, fault={"bus": "end"}, after="F", open_at=0.04)
+    study = study.replace({"grid.angle": 8, "grid.x0_x1": 0.8})
+    peak = emt.duty(study, "CB", kinds="ab-earth,abc", workers=1).duties["trv_peak"]
+    assert peak.fault.startswith("abc unearthed")
+    assert peak.staged == pytest.approx(1.5 * math.sqrt(2) * PHASE, rel=0.01)
+
+
+def test_the_highest_dc_share_is_found_where_a_pole_is_a_whole_cycle_late():
+    parts = (
+        emt.Source("grid", bus="hv", voltage=35.5e3, x1=1.26, r1_x1=0.04, neutral="isolated"),
+        emt.EarthingTransformer("ET", bus="hv", x0=8, r0=1),
+        emt.Breaker("CB", between=["hv", "out"], after="F", open_at=0.04),
+        emt.Fault("F", bus="out", at=0.005),
+    )
+    study = case(*parts, frequency=60, step=1 / 6000)
+    known = study.replace({"F.angle": 287.9, "F.delay": {"b": 0.01666, "c": 0.01343}})
+    found = emt.duty(study, "CB", kinds="abc-earth", workers=1).duties["dc_share"]
+    assert found.staged >= 0.999 * emt.simulate(known).measure("CB.i.dc_share") > 0.83

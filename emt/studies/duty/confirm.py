@@ -115,6 +115,12 @@ class Confirmer:
                 found.append(one)
                 if not (one.stress.reading.finer or one.stress.reading.value < _AS_RANKED * score):
                     return one
+        # Should a whole run give less than its rank, the best of another family may pass it.
+        others = {point.family: point for point in reversed(ranked)}
+        for score, family, cube in sorted(others.values(), key=lambda point: -point.score)[1:]:
+            known = max((rank(one.stress.reading)[0] for one in found), default=-math.inf)
+            if _AS_RANKED * score > known and (one := self._run_alone(name, family, cube)):
+                found.append(one)
         return max(found, key=lambda one: rank(one.stress.reading), default=None)
 
     def _run_alone(self, name: str, family: Family, cube: Floats) -> Found | None:

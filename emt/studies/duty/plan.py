@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emt.results.ratings import OF_FAULT_CURRENTS
 from emt.studies import search
 from emt.studies.duty.kinds import Family
 from emt.studies.duty.runs import Batch, Runs, Steps, Values
@@ -84,6 +85,17 @@ class Plan:
         cube = search.first_points(1 + len(family.late) * is_staged, self._seed, fewer)
         return cube[:1] if self.trials.is_one_point(family) else cube
 
+    def latest(self, timings: Timings) -> Floats:
+        """Return points at which each late pole in turn comes as late as it can.
+
+        That leaves an offset the least time to decay, so the highest DC share is mostly there.
+        """
+        count = len(timings.family.late) * timings.is_staged
+        if not count:
+            return np.empty((0, 1))
+        face = search.first_points(count, self._seed, 4)
+        return np.concatenate([np.insert(face, k + 1, 1.0, axis=1) for k in range(count)])
+
     def seconds(self, group: Group, steps: Steps) -> float:
         """Guess how long the first points take."""
         count = sum(len(self.first_points(group, timings)) for timings in self.timings(group))
@@ -108,9 +120,13 @@ class Plan:
                 break
         return arcs
 
+    def _may_interrupt(self, family: Family) -> Any:
+        """By pole. With other breakers, each run has left out those that do not."""
+        return self.trials.interrupting(family) | self.trials.has_other_breakers
+
     def scores(self, kind: str, family: Family, values: Values) -> Floats:
         """The DC share and the recovery voltage are those of the poles with a fault's current."""
-        counts: Any = self.trials.interrupting(family) | (kind not in ("dc_share", *OF_RECOVERY))
+        counts: Any = self._may_interrupt(family) | (kind not in OF_FAULT_CURRENTS)
         if kind == "dc_share":  # a late pole may not have struck by then
             counts = counts & (values["interrupted"] >= self.trials.least_current)
         return np.asarray(np.fmax.reduce(np.where(counts, values[kind], np.nan), axis=1))
@@ -118,7 +134,7 @@ class Plan:
     def jumping(self, family: Family, values: Values) -> Floats:
         """By point: the highest peak of a voltage that has no rate of rise, or else zero."""
         peaks = values["trv_peak"]
-        recovers = self.trials.interrupting(family) & (peaks > 1e-6 * np.fmax.reduce(peaks, None))
+        recovers = self._may_interrupt(family) & (peaks > 1e-6 * np.fmax.reduce(peaks, None))
         return np.asarray(np.where(recovers & np.isnan(values["rrrv"]), peaks, 0.0).max(axis=1))
 
     def kinds(self, group: Group, tried: dict[Timings, Tried]) -> Group:

@@ -45,8 +45,8 @@ class Recoveries:
         self, case: Case, keys: Sequence[str], measures: Sequence[str], fine: float, span: float
     ) -> None:
         model, self._span = Model(case), span
-        self._measures = [catalogue(model).measure(name) for name in measures]
-        self._signals = waveforms_of(self._measures)
+        self.measures = [catalogue(model).measure(name) for name in measures]
+        self._signals = waveforms_of(self.measures)
         self._names = [signal.name for signal in self._signals]
         self._networks = Networks(model, [axis(case, key) for key in keys], self._names)
         self._factor = math.ceil(model.step / fine - 1e-6)
@@ -69,9 +69,10 @@ class Recoveries:
         found = np.array(list(self._recoveries(batch, events, closeups)))
         columns = (
             found[_FIELDS[one.kind.name]][:, self._names.index(one.signals[0].name)]
-            for one in self._measures
+            for one in self.measures
         )
-        return Outcome(np.column_stack([*map(interruption.worst, columns)]), {}, [])
+        values = map(batch.judged, self.measures, map(interruption.worst, columns))
+        return Outcome(np.column_stack([*values]), {}, [])
 
     def _stretches(self, model: Model, zeros: Floats) -> list[tuple[int, int]]:
         """List the first and the last sample around each zero. Those that overlap are one."""

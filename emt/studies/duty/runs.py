@@ -1,6 +1,7 @@
 """Runs batches of a family's faults, and keeps what they gave so that a duty can resume."""
 
 import hashlib
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
@@ -9,8 +10,10 @@ import numpy as np
 
 from emt.components.fields import PHASES
 from emt.components.names import Pole
+from emt.measures.names import Measure
 from emt.model.model import Model
 from emt.results.headline import of_pole
+from emt.results.ratings import OF_FAULT_CURRENTS
 from emt.solver import fast
 from emt.studies import coarse
 from emt.studies.duty.faults import Trials
@@ -125,6 +128,12 @@ class Runs:
             self._journal.add(key, Outcome(values, {}, []))
         return values
 
+    def _of_fault_currents(self, measure: Measure) -> Measure:
+        """Where other switchgear opens, which poles carry the fault differs from run to run."""
+        if measure.kind_name in OF_FAULT_CURRENTS and self.trials.has_other_breakers:
+            return measure._replace(least_current=math.sqrt(2) * self.trials.least_current)
+        return measure
+
     def _evaluator(self, batch: Batch, count: int) -> Callable[[Floats], Outcome]:
         if batch not in self._evaluators:
             family, kinds, window, (step, is_coarse, fine, span) = batch
@@ -134,12 +143,14 @@ class Runs:
                 case = self.trials.case(family, window, None if is_coarse else step)
                 case = coarse.at_step(case, step) if is_coarse and step else case
             study = case, self.trials.keys(family), self.names(*kinds)
+            evaluator: Recoveries | Evaluator
             if fine:
-                self._evaluators[batch] = Recoveries(*study, fine, span)
+                evaluator = Recoveries(*study, fine, span)
             else:
-                evaluator = Evaluator(*study, sibling=sibling)
-                self._evaluators[batch] = self._siblings[setting] = evaluator
+                evaluator = self._siblings[setting] = Evaluator(*study, sibling=sibling)
                 evaluator.check_size(count, "breaker")
+            evaluator.measures = list(map(self._of_fault_currents, evaluator.measures))
+            self._evaluators[batch] = evaluator
         return self._evaluators[batch]
 
 

@@ -174,6 +174,8 @@ class DutySearch:
 
     def _from_hints(self, hills: Hills) -> Hills:
         hills.visit({hill: np.array(self._hints[hill.timings]) for hill in hills.terrains})
+        of_offset = (hill for hill in hills.terrains if hill.kind == "dc_share")
+        hills.visit({hill: self.plan.latest(hill.timings) for hill in of_offset})
         hills.climb()
         for hill, terrain in hills.terrains.items():
             if math.isfinite(terrain.top) and not self.trials.is_one_point(hill.timings.family):
