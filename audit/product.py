@@ -14,8 +14,10 @@ from emt.components import KINDS
 from emt.measures.table import KINDS as _MEASURES
 from emt.model.model import Model
 from emt.results.run import run_case
-from emt.studies.duty.faults import Trials
-from emt.studies.duty.study import find_duty
+from emt.studies.duty.faults import Faults
+from emt.studies.duty.judgement import find_duty
+from emt.studies.duty.ledger import Ledger
+from emt.studies.duty.runs import Runs
 from emt.studies.extreme import Bounds
 from emt.studies.runner import Runner
 from emt.studies.worst import find_worst
@@ -40,7 +42,8 @@ def worst_at_own_step(case: emt.Case, bounds: Bounds | None, measure: str) -> em
 
 
 def duty_at_own_step(case: emt.Case, breaker: str, fault: str, kind: str) -> emt.Duty:
-    return find_duty(Trials(case, breaker, fault, kind), 0, Runner(workers=1), hasty=False)
+    runs = Runs(Faults(case, breaker, fault, kind), Ledger(case, Runner(workers=1)))
+    return find_duty(runs, 0, hasty=False)
 
 
 def unchecked_measure(run: emt.Run, name: str) -> float:

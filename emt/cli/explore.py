@@ -30,6 +30,7 @@ def explore(
         typer.Option(metavar="KEY=LOW:HIGH", help="One more slider, as in grid.x0_x1=0.5:3."),
     ] = None,
     settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
     port: Annotated[
         int, typer.Option(metavar="N", min=0, max=65535, help="By default, any that is free.")
     ] = 0,
@@ -42,7 +43,7 @@ def explore(
 ) -> None:
     """Move sliders in a browser, and watch the waveforms and the findings follow."""
     bokeh_folder()
-    of_case = {"--vary": vary, "--set": settings}
+    of_case = {"--vary": vary, "--set": settings, "--scenario": scenario}
     of_files = {"--frequency": frequency, "--trigger": trigger, "--encoding": encoding}
     is_case = len(names) == 1 and Path(names[0]).suffix.lower() not in suffixes.READABLE
     for option, given in (of_files if is_case else of_case).items():
@@ -51,7 +52,9 @@ def explore(
     from emt.explorer.server import Server
 
     subject = (
-        _of_case(names[0], vary, settings) if is_case else _of_files(names, *of_files.values())
+        _of_case(names[0], vary, settings, scenario)
+        if is_case
+        else _of_files(names, *of_files.values())
     )
     server = Server(subject, port)
     output.say(server.address)
@@ -63,11 +66,14 @@ def explore(
         server.serve()
 
 
-def _of_case(name: str, vary: options.Texts, settings: options.Texts) -> "Subject":
+def _of_case(
+    name: str, vary: options.Texts, settings: options.Texts, scenario: str | None
+) -> "Subject":
     from emt.explorer.of_case import OfCase
 
     command = ["emt", "run", name, *(word for text in settings or () for word in ("--set", text))]
-    return OfCase(options.load_case(name, settings), command, options.ranges(vary))
+    command += ["--scenario", scenario] if scenario else []
+    return OfCase(options.load_case(name, settings, scenario), command, options.ranges(vary))
 
 
 def _of_files(

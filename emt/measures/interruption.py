@@ -173,8 +173,9 @@ def recoveries_after(traces: Traces, openings: Openings, rated: Floats | None = 
     found["cycle_on"] = time.searchsorted(opened + 1 / traces.frequency)
     # A surge from a later closing is not this pole's recovery voltage.
     found["stop"] = time.searchsorted(next_closing - 1e-9 * traces.step)
-    for place, field in enumerate(_OF_ENVELOPE if rated is not None else ()):
-        found[field] = np.take(rated, place, axis=-1)
+    if rated is not None:
+        for place, field in enumerate(_OF_ENVELOPE):
+            found[field] = rated[..., place]
     if found.size:
         read_recoveries(time, traces.samples, found.reshape(-1))
     found["peak"][found["peak"] <= found["floor"]] = 0.0  # the rounding of an idle pole

@@ -85,6 +85,7 @@ class Measure(NamedTuple):
     function: Callable[[Any], float] | None = None
     operation: int | None = None  # of a pole, from 0; by default, the worst
     needs: tuple[Signal, ...] = ()  # what it reads beside its own signals
+    least_current: float = 0.0  # in a study: the amplitude of fault current from which it counts
 
     @property
     def kind(self) -> Kind:

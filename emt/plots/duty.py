@@ -1,37 +1,100 @@
-"""A breaker's duties: against their ratings, the longest arc, and the recovery voltage."""
+"""A breaker's duties: against their ratings, in each scenario, and the longest arc."""
 
 import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure, SubFigure
+from matplotlib.figure import Figure
 
-from emt.components import Breaker
-from emt.components.names import Pole
-from emt.measures.events import Opening, openings
 from emt.plots import style
+from emt.plots.recovery import draw_recovery, worst_opening
 from emt.plots.waveforms import thinned
 from emt.results.ratings import KINDS, shown
-from emt.results.run import Run
 from emt.studies.duty.verdict import Duty
 
+_OF_SCENARIOS = style.BLUE, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#777777", "#8C564B"
 _MOST_LEAD = 8  # cycles before the parting, which may be that of a later shot
 
 
 @style.styled
 def draw_duty(duty: Duty) -> Figure:
+    if len(duty.parts) > 1:
+        return _draw_scenarios(duty)
+    duty = next(iter(duty.parts.values()), duty)
     rated = [name for name, one in duty.demands.items() if one.margin is not None]
-    heights = [0.7 + 0.42 * len(rated)] * bool(rated) + [2.7, 3.2]
+    has_arc, has_recovery = (bool(duty.duties[n].case) for n in ("arcing_time", "trv_peak"))
+    is_bare = not (has_arc or rated)
+    heights = [0.7 + 0.42 * len(rated)] * bool(rated) + [2.7] * (has_arc or is_bare)
+    heights += [3.2] * has_recovery
     title = f"{duty.case.title}: the duty of {duty.breaker}".lstrip(": ")
     figure = style.new_figure(title, 0.5 + sum(heights))
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
     if rated:
         _draw_ratings(parts[0].subplots(), duty, rated)
-    if duty.duties["arcing_time"].case:
-        _draw_arc(parts[-2].subplots(), duty)
-    if duty.duties["trv_peak"].case:
-        _draw_recovery(parts[-1], duty)
+    if has_arc:
+        _draw_arc(parts[int(bool(rated))].subplots(), duty)
+    elif is_bare:
+        _draw_making(parts[0].subplots(), duty)
+    if has_recovery:
+        draw_recovery(parts[-1], duty)
     return figure
+
+
+def _draw_scenarios(duty: Duty) -> Figure:
+    """A group of bars for each rated duty, and below it the tightest recovery voltage."""
+    names = [n for n in KINDS if any(_is_rated(part, n) for part in duty.parts.values())]
+    recovering = [part for part in duty.parts.values() if part.duties["trv_peak"].case]
+    heights = [0.9 + len(names) * (0.2 + 0.17 * len(duty.parts))] + [3.4] * bool(recovering)
+    title = f"{duty.case.title}: the duty of {duty.breaker}".lstrip(": ")
+    figure = style.new_figure(title, 0.5 + sum(heights))
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    axes, width = parts[0].subplots(), 0.84 / len(duty.parts)
+    shares = 100 * np.array([[_share(one, n) for n in names] for one in duty.parts.values()])
+    end = 1.22 * max(100.0, shares[np.isfinite(shares)].max(initial=0.0))
+    for k, (scenario, part) in enumerate(duty.parts.items()):
+        rows, lengths = np.arange(len(names)) - 0.42 + (k + 0.5) * width, np.nan_to_num(shares[k])
+        colour = _OF_SCENARIOS[k % len(_OF_SCENARIOS)]
+        bars = axes.barh(rows, np.minimum(lengths, end / 1.2), 0.9 * width, color=colour)
+        texts = [part.judged[name].cells[1] if _is_rated(part, name) else "" for name in names]
+        for label, share in zip(axes.bar_label(bars, texts, padding=3), lengths, strict=True):
+            label.set(fontsize=8, color=style.RED if share > 100 else "black", bbox=style.LABEL_BOX)
+        bars.set_label(scenario)
+    axes.axvline(100, color="black", linewidth=1, zorder=1.5)
+    axes.set_yticks(range(len(names)), [KINDS[name].words for name in names], fontsize=8.5)
+    axes.set(xlim=(0, end), ylim=(len(names) - 0.5, -0.5))
+    axes.set_xlabel("The worst, as a share of its scenario's rating (%)")
+    axes.grid(False, axis="y")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    if recovering:
+        tightest = max(recovering, key=_recovery_share)
+        name = next(name for name, part in duty.parts.items() if part is tightest)
+        draw_recovery(parts[1], tightest, f" in {name}")
+    return figure
+
+
+def _is_rated(duty: Duty, name: str) -> bool:
+    return name in duty.demands and duty.demands[name].margin is not None
+
+
+def _share(duty: Duty, name: str) -> float:
+    return 1 - (duty.demands[name].margin or 0.0) if _is_rated(duty, name) else math.nan
+
+
+def _recovery_share(duty: Duty) -> tuple[float, float]:
+    shares = [_share(duty, name) for name in ("trv", "trv_peak", "rrrv")]
+    return float(np.fmax.reduce(shares, initial=0.0)), duty.duties["trv_peak"].staged
+
+
+def _draw_making(axes: Axes, duty: Duty) -> None:
+    run = duty.simulate("making_current")
+    symbol, scale = style.scaled(currents := run[f"{duty.breaker}.i"], "A")
+    for phase, current in zip("abc", currents, strict=True):
+        time, samples = thinned(run.data.time, current)
+        colour, label = style.PHASE_COLOURS[phase], f"{duty.breaker}.i.{phase}"
+        axes.plot(1e3 * time, samples / scale, color=colour, label=label)
+    axes.set_title(f"The highest current: {duty.duties['making_current'].fault}")
+    axes.set(xlabel="Time (ms)", ylabel=style.axis_label("Current", symbol))
+    style.legend(axes)
 
 
 def _draw_ratings(axes: Axes, duty: Duty, names: list[str]) -> None:
@@ -39,7 +102,9 @@ def _draw_ratings(axes: Axes, duty: Duty, names: list[str]) -> None:
     shares = 100 * np.array([np.divide(one[:2], one.rated or 1.0) for one in rated.values()])
     end = 1.04 * max(120.0, shares[np.isfinite(shares)].max(initial=0.0))
     shares, rows = np.minimum(np.nan_to_num(shares), end), np.arange(len(rated))
-    axes.barh(rows - 0.19, shares[:, 0], 0.36, color="#B5B5B5")
+    axes.barh(
+        rows - 0.19, shares[:, 0], 0.36, color=np.where(shares[:, 0] > 100, "#E8A878", "#B5B5B5")
+    )
     axes.barh(
         rows + 0.19, shares[:, 1], 0.36, color=np.where(shares[:, 1] > 100, style.RED, style.BLUE)
     )
@@ -49,22 +114,17 @@ def _draw_ratings(axes: Axes, duty: Duty, names: list[str]) -> None:
             axes.text(1.01 * end, row - 0.19 + 0.38 * side, text, va="center", fontsize=8)
     axes.axvline(100, color="black", linewidth=1, zorder=1.5)
     labels = [
-        f"{KINDS[name].words}\nrated {shown(name, one.rated or 0)}" for name, one in rated.items()
+        KINDS[name].words + f"\nrated {shown(name, one.rated or 0)}" * (name != "trv")
+        for name, one in rated.items()
     ]
     axes.set_yticks(rows, labels, fontsize=8.5)
     axes.set(xlim=(0, end), ylim=(len(rated) - 0.5, -0.5), xlabel="Share of the rating (%)")
     axes.grid(False, axis="y")
 
 
-def _worst(duty: Duty, name: str) -> tuple[Run, str, Opening]:
-    """Return the run, the pole, and that of its openings which has the duty worst."""
-    run, pole = duty.simulate(name), Pole(duty.breaker, duty.judged[name].pole)
-    return run, pole.label, openings(run.events, pole)[duty.judged[name].operation]
-
-
 def _draw_arc(axes: Axes, duty: Duty) -> None:
     arcing = duty.duties["arcing_time"]
-    run, pole, (parted, opened, _) = _worst(duty, "arcing_time")
+    run, pole, (parted, opened, _) = worst_opening(duty, "arcing_time")
     period, currents = 1 / run.frequency, run[f"{duty.breaker}.i"]
     start, end = (
         max(run.origin, parted - _MOST_LEAD * period) - period / 4,
@@ -93,38 +153,3 @@ def _draw_arc(axes: Axes, duty: Duty) -> None:
     axes.set(xlabel="Time from the fault's start (ms)", ylabel=style.axis_label("Current", symbol))
     axes.margins(x=0)
     style.legend(axes)
-
-
-def _draw_recovery(figure: SubFigure, duty: Duty) -> None:
-    """Draw its front, and beside that a longer time if its peak comes much later."""
-    breaker, peak = duty.case[duty.breaker], duty.duties["trv_peak"].staged
-    assert isinstance(breaker, Breaker)
-    height, rise = breaker.rated.trv_peak, breaker.rated.trv_time
-    looks = {"trv_peak": ("highest", style.BLUE, "-"), "rrrv": ("steepest", style.RED, (0, (4, 3)))}
-    worst = {name: _worst(duty, name) for name in looks if duty.demands[name].case}
-    run, pole, _ = worst["trv_peak"]
-    whole = 1.5 * run.data.read(run.data.measures([f"{duty.breaker}.v.{pole}.trv_time"]))[0].value
-    front = (
-        4 * max(rise or 0.0, peak / duty.rrrv.staged) if duty.rrrv.case else 1 / duty.case.frequency
-    )
-    spans = [front, whole] if whole > 4 * front else [max(front, whole)]
-    symbol, scale = style.scaled([peak, height or 0.0], "V")
-    panels = figure.subplots(1, len(spans), sharey=True, squeeze=False)[0]
-    for axes, span in zip(panels, spans, strict=True):
-        time_symbol, second = ("us", 1e-6) if span < 2e-3 else ("ms", 1e-3)
-        for name, (run, pole, (_, opened, _)) in worst.items():
-            inside = (run.data.time > opened) & (run.data.time <= opened + span)
-            size = np.append(0, np.abs(run[f"{duty.breaker}.v.{pole}"][inside]))
-            time, size = thinned(np.append(0, run.data.time[inside] - opened), size)
-            word, colour, dashes = looks[name]
-            label = f"{word}: pole {pole}, {duty.demands[name].fault}"
-            axes.plot(time / second, size / scale, color=colour, linestyle=dashes, label=label)
-        if height or rise:
-            corners = np.array([[0, rise or 0.0, span], [0, height or peak, height or peak]])
-            axes.plot(corners[0] / second, corners[1] / scale, "k", label="rated envelope")
-        axes.set_xlabel(style.axis_label("Time from the current zero", time_symbol))
-        axes.set(xlim=(0, span / second), ylim=(0, 1.08 * max(peak, height or 0.0) / scale))
-    panels[0].set_ylabel(style.axis_label("Size of the voltage", symbol))
-    jumps = "" if duty.rrrv.case else ", which jumps at this step"
-    figure.suptitle(f"The recovery voltage{jumps}", fontsize=10)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

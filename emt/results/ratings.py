@@ -39,6 +39,8 @@ KINDS = {
     "rrrv": Kind("rrrv", "recovery voltage's rate of rise", "V/s", True),
     "trv": Kind("trv_share", "recovery voltage over its envelope", "%", True),
 }
+#: The measures that count only in a pole that interrupts a fault.
+OF_FAULT_CURRENTS = {kind.measure for kind in KINDS.values() if kind.of_fault}
 
 
 def shown(name: str, value: float) -> str:
@@ -53,7 +55,9 @@ def limits(breaker: Breaker, highest_recovery: float) -> dict[str, float | None]
     """A voltage is under the envelope just if its peak and its rate of rise both are."""
     rated = breaker.rated
     peak = rated.trv_peak or highest_recovery
-    ratings = {name: getattr(rated, name, None) for name in KINDS} | {"trv": rated.trv and 1.0}
+    ratings = {name: getattr(rated, name, None) for name in KINDS} | {
+        "trv": 1.0 if rated.trv else None
+    }
     return ratings | {"rrrv": peak / rated.trv_time if peak > 0 and rated.trv_time else None}
 
 
@@ -188,9 +192,8 @@ def _operations(
 
     def is_as_large(pole: Pole, k: int) -> bool:
         """As after a closing out of phase. Under a fault, a healthy pole's load does not count."""
-        current, model = pole.signal("i"), data.model
-        load = abs(model.phasor(current, model.healthy)) * (k in under_fault)
-        return data.switchgear.steady(current, found[pole, k].parted) - load > (least or rated)
+        current = data.switchgear.beyond_load if k in under_fault else data.switchgear.steady
+        return current(pole.signal("i"), found[pole, k].parted) > (least or rated)
 
     return [
         (pole, k)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import emt
-from emt.studies.duty.faults import Trials
+from emt.studies.duty.faults import Faults
 from tests.helpers import OMEGA, case, line, may_warn, warns
 from tests.references.feeders import feeder, on_a_grid
 
@@ -263,17 +263,17 @@ def test_it_is_never_below_a_grid(monkeypatch):
     ],
 )
 def test_each_phase_is_tried_unless_all_are_alike(part, count):
-    assert len(Trials(behind_r_and_x(part), "CB", None).families) == count
+    assert len(Faults(behind_r_and_x(part), "CB", None).families) == count
 
 
 def test_the_parting_counts_from_the_closing_onto_a_dead_fault():
     study = behind_r_and_x(closed=False, close_at=0.03, open_at=0.07)
-    assert Trials(study, "CB", None).parting == pytest.approx(0.04)
+    assert Faults(study, "CB", None).parting == pytest.approx(0.04)
 
 
 def test_other_faults_are_left_out_and_other_breakers_follow():
     other = emt.Breaker("far", between=["hv", "aside"], open_at=0.08, close_at=0.3)
-    trials = Trials(behind_r_and_x(other, emt.Fault("G", bus="hv", at=0.5)), "CB", "F")
+    trials = Faults(behind_r_and_x(other, emt.Fault("G", bus="hv", at=0.5)), "CB", "F")
     assert trials.parting == pytest.approx(PARTING)
     assert (trials.base["far"].after, *trials.base["far"].open_at) == ("F", pytest.approx(0.07))
     assert trials.notes == ["G: left out of the search, as the duty is for F"]
@@ -354,3 +354,32 @@ def test_the_making_current_beside_a_bank_hardly_hangs_on_the_seed():
         result = emt.duty(rated, "CB", kinds="abc-earth", seed=1)
     assert result.demands["making_current"].staged > 0.99 * known
     assert result.adequate is None
+
+
+def test_a_healthy_pole_that_carries_nothing_once_the_far_end_is_open_hides_no_other():
+    """At first, the parallel path gives it a fifth of the fault's current."""
+    paths = {"r1": 0.3, "x1": 1.8, "r0": 1.6, "x0": 1.1}, {"r1": 0.6, "x1": 4.8, "r0": 3, "x0": 15}
+    more = (
+        emt.Source("other", bus="far", voltage=110e3, x1=6, x0_x1=2),
+        emt.Impedance("cable", between=["hv", "far"], **paths[0]),
+        emt.Impedance("overhead", between=["out", "end"], **paths[1]),
+        emt.Breaker("remote", between=["far", "end"], after="F", open_at=0.02),
+    )
+    study = behind_r_and_x(*more, fault={"bus": "end"}, after="F", open_at=0.04)
+    study = study.replace({"grid.angle": 8, "grid.x0_x1": 0.8})
+    peak = emt.duty(study, "CB", kinds="ab-earth,abc", workers=1).duties["trv_peak"]
+    assert peak.fault.startswith("abc unearthed")
+    assert peak.staged == pytest.approx(1.5 * math.sqrt(2) * PHASE, rel=0.01)
+
+
+def test_the_highest_dc_share_is_found_where_a_pole_is_a_whole_cycle_late():
+    parts = (
+        emt.Source("grid", bus="hv", voltage=35.5e3, x1=1.26, r1_x1=0.04, neutral="isolated"),
+        emt.EarthingTransformer("ET", bus="hv", x0=8, r0=1),
+        emt.Breaker("CB", between=["hv", "out"], after="F", open_at=0.04),
+        emt.Fault("F", bus="out", at=0.005),
+    )
+    study = case(*parts, frequency=60, step=1 / 6000)
+    known = study.replace({"F.angle": 287.9, "F.delay": {"b": 0.01666, "c": 0.01343}})
+    found = emt.duty(study, "CB", kinds="abc-earth", workers=1).duties["dc_share"]
+    assert found.staged >= 0.999 * emt.simulate(known).measure("CB.i.dc_share") > 0.83

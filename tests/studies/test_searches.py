@@ -9,11 +9,12 @@ import pytest
 import emt
 from emt.studies import search
 from emt.studies.duty import slivers
-from emt.studies.duty.faults import Trials
+from emt.studies.duty.faults import Faults
+from emt.studies.duty.judgement import find_duty
+from emt.studies.duty.ledger import Ledger
 from emt.studies.duty.plan import OF_ARC, Plan, Timings, Tried
 from emt.studies.duty.recovery import Recoveries
 from emt.studies.duty.runs import Runs, Steps
-from emt.studies.duty.study import find_duty
 from emt.studies.evaluation import Evaluator
 from emt.studies.journal import OtherStudyError
 from emt.studies.runner import Runner
@@ -156,9 +157,9 @@ SLOW_RINGING = emt.Load("C", bus="hv", voltage=110e3, p=30e6, q=-OMEGA * 10e-6 *
 )
 def test_a_duty_takes_fewer_steps_than_at_its_own_step_and_finds_the_same(more, share, work):
     study = behind_r_and_x(*more).replace({"simulation.step": 1e-5})
-    whole = find_duty(Trials(study, "CB", None, "ab"), 0, ALONE, hasty=False)
+    whole = find_duty(Runs(Faults(study, "CB", None, "ab"), Ledger(study, ALONE)), 0, hasty=False)
     steps = work.pop("steps")
-    found = find_duty(Trials(study, "CB", None, "ab"), 0, ALONE)
+    found = find_duty(Runs(Faults(study, "CB", None, "ab"), Ledger(study, ALONE)), 0)
     assert work["steps"] < share * steps
     for name in whole.demands.keys() - {"trv_time"}:
         one, known = found.demands[name], whole.demands[name]
@@ -218,8 +219,8 @@ def test_the_command_resumes_a_duty_unless_told_to_restart(cli, monkeypatch):
 def test_a_parting_between_the_zeros_of_two_poles_is_found():
     """With 20 A to earth beside 40 kA, that takes the fault's angle to within 0.05°."""
     study = behind_r_and_x(after="F", open_at=0.04).replace({"grid.neutral": {"r": 3000}})
-    trials = Trials(study, "CB", None, "ab-earth")
-    plan, timings = Plan(Runs(trials, ALONE, 0), 0), Timings(trials.families[0], False)
+    trials = Faults(study, "CB", None, "ab-earth")
+    plan, timings = Plan(Runs(trials, Ledger(study, ALONE)), 0), Timings(trials.families[0], False)
     cube = plan.first_points(OF_ARC, timings)
     tried = Tried(cube, plan.read([OF_ARC], timings.family, Steps(), cube))
     assert (np.sort(tried.values["arcing_time"])[:, 1] > 1e-5).all()  # the third pole is idle

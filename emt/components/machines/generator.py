@@ -240,9 +240,10 @@ class Generator(Component):
             ra = 2 * xd_st * xq_st / (xd_st + xq_st) / (omega * self.ta)
         voltage = self.terminal_voltage or self.voltage
         setpoint = Setpoint(voltage, math.radians(self.angle), self.p, self.q)
-        inertia, iron = self.h or math.inf, self.saturation.parabola() if self.saturation else {}
-        rotor = Rotor(self.voltage, self.rating, ra, leakage, d, q, inertia, None, setpoint, **iron)
-        rotor = replace(rotor, shaft=self.shaft.masses()) if self.shaft else rotor
+        inertia, shaft = self.h or math.inf, self.shaft.masses() if self.shaft else None
+        iron = self.saturation.parabola() if self.saturation else {}
+        data = self.voltage, self.rating, ra, leakage, d, q, inertia, None, setpoint
+        rotor = Rotor(*data, shaft=shaft, **iron)
         return replace(rotor, regulator=self.exciter.regulator(rotor)) if self.exciter else rotor
 
     def build(self, wiring: Wiring) -> None:

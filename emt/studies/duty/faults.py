@@ -147,7 +147,7 @@ class Faults(Trials):
 
     def _fault_currents(self, families: list[Family]) -> _Currents:
         """Refuse if none of them passes the breaker."""
-        found, own, passes = {}, {}, False
+        found, own, passes = {}, dict[str, float](), False
         for family in families:
             model = Model(self.case(family, 0.0))
             solutions = model.prefault, model.faulted(model.faulted_states(model.timetable())[0])

@@ -59,7 +59,7 @@ class OverScenarios(Duty):
         return adequate, f"In {first}: {verdict} {also.format(alike) * bool(alike)}".rstrip()
 
     def summary(self) -> Summary:
-        rows, tables = [], []
+        rows, tables = [], list[Table]()
         for name, part in self.parts.items():
             duty, share = part.tightest
             tightest = [KINDS[duty].words, f"{100 * (1 - share):+.1f} %"] if duty else ["", ""]

@@ -59,7 +59,7 @@ def duty(
     """
     check_seed(seed)
     runner = Runner(workers, None, checkpoint, progress)
-    every, parts = _trials(require_case(case), breaker, fault, kinds, scenarios), {}
+    every, parts = _trials(require_case(case), breaker, fault, kinds, scenarios), dict[str, Duty]()
     asked = [(name, one.place, one.kinds) for name, one in every.items()]
     with closing(Ledger(case, runner, f"{breaker} {asked} {seed}")) as ledger:
         for name, trials in every.items():
