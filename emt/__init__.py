@@ -34,6 +34,8 @@ _HOMES = {
     "studies.earth_fault": "EarthFault earth_fault",
     "studies.phasors": "Phasors phasors",
     "studies.sample": "Sample sample",
+    "studies.screen.result": "Screen",
+    "studies.screen.study": "screen",
     "studies.sweep": "Sweep sweep",
     "studies.towers": "Towers tower",
     "studies.worst": "Worst worst",
@@ -56,6 +58,8 @@ if TYPE_CHECKING:
     from emt.studies.earth_fault import EarthFault, earth_fault
     from emt.studies.phasors import Phasors, phasors
     from emt.studies.sample import Sample, sample
+    from emt.studies.screen.result import Screen
+    from emt.studies.screen.study import screen
     from emt.studies.sweep import Sweep, sweep
     from emt.studies.towers import Towers, tower
     from emt.studies.worst import Worst, worst

@@ -17,6 +17,8 @@ _CARRIED_OUT_BY = {
     "draw_earth_fault": "plots.feeders",
     "draw_phasors": "plots.phasors",
     "draw_sample": "plots.studies",
+    "draw_screen": "plots.screen",
+    "draw_screened_diagram": "plots.screen",
     "draw_sweeps": "plots.sweep",
     "draw_towers": "plots.towers",
     "draw_waveforms": "plots.waveforms",

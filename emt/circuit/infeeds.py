@@ -37,6 +37,10 @@ class Axis:
     def subtransient_mutual(self) -> float:
         return 1 / (1 / self.mutual + sum(1 / x for _, x in self.windings))
 
+    def mutual_at(self, rate: float) -> float:
+        """Return its operational reactance, for a current that grows by so many nepers a radian."""
+        return 1 / (1 / self.mutual + sum(1 / (x + r / rate) for r, x in self.windings))
+
 
 @dataclass(frozen=True, slots=True)
 class Regulator:
@@ -126,11 +130,10 @@ class Rotor(Plate):
     inertia: float  # in seconds; infinite for constant speed
     regulator: Regulator | None
     setpoint: Setpoint
+    shaft: Masses | None = None  # it then gives the speed, and `inertia` is infinite
     #: Above this subtransient flux, the iron takes `saturation` times the excess squared.
     knee: float = math.inf
     saturation: float = 0.0
-    #: With one, that gives the speed, and `inertia` is infinite.
-    shaft: Masses | None = None
 
     @property
     def springs(self) -> int:

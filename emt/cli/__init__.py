@@ -38,6 +38,7 @@ for _command in (
     studies.worst,
     studies.sample,
     studies.duty,
+    studies.screen,
     single.phasors,
     single.earth_fault,
     single.tower,

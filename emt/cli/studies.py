@@ -239,6 +239,47 @@ def duty(
         deliver(result, as_json, plot, report)
 
 
+def screen(
+    case: options.CaseName,
+    parting: Annotated[
+        str, typer.Option(metavar="TIME", help="When the DC share is read, after the first stage.")
+    ] = "40ms",
+    buses: Annotated[
+        options.Texts, typer.Option("--bus", metavar="B", help="Just these; by default, all.")
+    ] = None,
+    settings: options.Settings = None,
+    scenario: options.ScenarioName = None,
+    as_json: options.Json = False,
+    files: Annotated[
+        options.Texts, typer.Option("-o", "--output", metavar="FILE", help="Save all as .csv.")
+    ] = None,
+    plot: options.Plot = None,
+    diagram: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Draw the network, coloured by the result.")
+    ] = None,
+    report: options.Report = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    restart: options.Restart = False,
+) -> None:
+    """Find the buses at which a staged fault passes kappa's estimate, or misses its zeros."""
+    pictures = (plot, suffixes.PLOTS), (diagram, suffixes.PICTURES)
+    options.check_outputs([case], (files, [".csv"]), *pictures, (report, suffixes.REPORTS))
+    loaded = options.load_case(case, settings, scenario)
+
+    from emt.studies.screen.study import screen as study
+
+    details = [parting, buses, settings, scenario]
+    with _Keeper("screen", case, details, files, restart, counts_points=False) as keeper:
+        with keeper.computing(workers, scheduler) as resources:
+            result = study(loaded, parting=parting, buses=buses, **resources)
+        if diagram:
+            from emt.plots.style import save_figure
+
+            save_figure(result.diagram(), diagram)
+        deliver(result, as_json, plot, report, files)
+
+
 class _Keeper:
     """Keeps a study's checkpoint until its results are safe: beside the output, or in a cache."""
 

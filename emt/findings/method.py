@@ -12,6 +12,7 @@ from emt.results.result import Result, Table, show
 from emt.results.run import Run
 from emt.studies.duty.verdict import Duty
 from emt.studies.sample import Sample
+from emt.studies.screen.result import Screen
 from emt.studies.sweep import Sweep
 from emt.studies.worst import Worst
 
@@ -63,6 +64,13 @@ def _span(low: float, high: float, unit: str) -> str:
 def about_study(result: Result) -> Iterator[str]:
     if isinstance(result, Sample):
         yield f"Each key was drawn independently, for {result.runs:,} runs with seed {result.seed}."
+    elif isinstance(result, Screen):
+        yield (
+            "At each bus, every kind of bolted fault was tried at any point on the wave, with each "
+            "later stage up to a cycle after the first, on a small equivalent of the network. "
+            "Those that are confirmed were run again on the whole network, at a step of "
+            f"{units.show(result.case.simulation.first_step, 's')} that was checked for their peak."
+        )
     elif isinstance(result, Worst | Duty):
         yield (
             f"The search made {result.runs:,} runs: it covered these ranges evenly, and then "

@@ -6,6 +6,7 @@ from emt import suffixes
 from emt.atomic import PathName
 from emt.results.result import Result
 from emt.results.waveforms import Waveforms
+from emt.studies.screen.result import Screen
 
 
 def _headed(result: Any) -> dict[str, Any]:
@@ -20,12 +21,15 @@ def _headed(result: Any) -> dict[str, Any]:
 
 
 def save(result: Result, path: PathName, comtrade: str = "1999-ascii") -> None:
-    tabular = hasattr(result, "columns")
-    data = (
-        suffixes.WAVEFORMS if isinstance(result, Waveforms) else suffixes.TABLES if tabular else ()
-    )
+    data: tuple[str, ...] = suffixes.TABLES * hasattr(result, "columns")
+    if isinstance(result, Waveforms | Screen):
+        data = suffixes.WAVEFORMS if isinstance(result, Waveforms) else (".csv",)
     suffix = suffixes.suffix(path, (*data, *suffixes.PICTURES, *suffixes.REPORTS))
-    if suffix == ".csv":
+    if suffix == ".csv" and isinstance(result, Screen):
+        from emt.formats.saved.csv_out import write_rows
+
+        write_rows(path, result.columns())
+    elif suffix == ".csv":
         from emt.formats.saved.csv_out import write_csv
 
         write_csv(path, _headed(result))

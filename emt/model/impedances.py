@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emt.circuit import SEQUENCES, Triple, sequence_part, to_modes
+from emt.components.wiring import Wiring
 from emt.model.frequencies import fundamental
 from emt.model.iec_network import iec_wiring
 from emt.model.model import Model
@@ -43,23 +44,28 @@ def kappa(model: Model, states: NDArray[np.uint8], fault: str) -> float | None:
     return known[key].get(fault)
 
 
-def _by_method_c(model: Model, states: NDArray[np.uint8]) -> dict[str, float | None]:
-    frequency = _EQUIVALENT_FREQUENCY * fundamental(model.case)
-    if not frequency:
-        return {}
+def iec_system(model: Model, states: NDArray[np.uint8]) -> tuple[Wiring, bytes, PhasorSystem]:
+    """Return the standard's network, its switches' states, and its equations for method c."""
     wiring = iec_wiring(model.case, model.layout)
     own = bytes(states[model.wiring.switches[name]] for name in wiring.switches)
+    frequency = _EQUIVALENT_FREQUENCY * fundamental(model.case)
+    return wiring, own, PhasorSystem(Equations(wiring.circuit), own, frequency, subtransient=True)
+
+
+def _by_method_c(model: Model, states: NDArray[np.uint8]) -> dict[str, float | None]:
+    if not fundamental(model.case):
+        return {}
     try:
-        system = PhasorSystem(Equations(wiring.circuit), own, frequency, subtransient=True)
+        wiring, own, system = iec_system(model, states)
         return {
-            fault.name: _peak_factor(_seen(system, own, wiring.groups[f"{fault.name}.v"], "pos"))
+            fault.name: peak_factor(_seen(system, own, wiring.groups[f"{fault.name}.v"], "pos"))
             for fault in model.case.faults
         }
     except SolverError:  # a series capacitor resonates at just that frequency
         return {}
 
 
-def _peak_factor(seen: complex | None) -> float | None:
+def peak_factor(seen: complex | None) -> float | None:
     if not seen or seen.imag < -1e-9 * abs(seen):
         return None
     ratio = max(seen.real, 0.0) / seen.imag * _EQUIVALENT_FREQUENCY if seen.imag > 0 else math.inf

@@ -35,7 +35,8 @@ class PhasorSystem:
 
     With `step`, they describe the sampled steady state of the trapezoidal rule. With
     `subtransient`, a machine shows its d-axis reactance to the positive sequence, a motor its
-    locked rotor, and an inverter is a current source.
+    locked rotor, and an inverter is a current source. `stators` are, by infeed, impedances to take
+    in place of all those. At zero frequency, the `growth` is Laplace's s.
     """
 
     def __init__(
@@ -46,7 +47,8 @@ class PhasorSystem:
         *,
         step: float = 0.0,
         subtransient: bool = False,
-        growth: float = _SLOW_GROWTH,
+        growth: complex = _SLOW_GROWTH,
+        stators: Phasors | None = None,
     ) -> None:
         self.equations = equations
         self._frequency = frequency
@@ -57,7 +59,7 @@ class PhasorSystem:
         self.warp = math.tan(angle) / angle if angle else 1.0
         self._states = states
         self._switching = equations.switching(bytes(states))
-        self._entries = self._matrix(subtransient)
+        self._entries = self._matrix(subtransient, stators)
 
     def resistive(self) -> "PhasorSystem":
         """Return the same network with a resistance of the same size for each reactance."""
@@ -101,6 +103,11 @@ class PhasorSystem:
             right[..., [eq.slot[node] for node in path]] += shares
         return np.asarray(self._solve(known, right)[0])
 
+    def responses(self, forced: Phasors) -> Phasors:
+        """Return the unknowns for each row of currents that are forced into the nodes."""
+        forced[:, self._switching.zero_rows] = 0
+        return np.asarray(self._parts[0](forced))
+
     def switched(self) -> Entries:
         """Return the equations over all values, which each equal zero."""
         return self._switching.apply(self._entries)
@@ -123,7 +130,7 @@ class PhasorSystem:
                 return solved
         raise SolverError(Cause.NO_STEADY_STATE, value=self._frequency)
 
-    def _matrix(self, subtransient: bool) -> Entries:
+    def _matrix(self, subtransient: bool, stators: Phasors | None) -> Entries:
         """Stack the current balances, and `of_voltage * drop - of_current * i = 0`."""
         eq = self.equations
         s = self._exponent * self.warp
@@ -140,6 +147,11 @@ class PhasorSystem:
             first = eq.slot[follower.stator[0].current]
             of_voltage[..., first : first + 2] = 1 / (ohms.real + s / eq.circuit.omega * ohms.imag)
             of_current[..., first : first + 2] = 1
+        if stators is not None:
+            rows = np.array(
+                [eq.slot[b.current] for one in eq.circuit.infeeds for b in one.stator], int
+            )
+            of_voltage[rows], of_current[rows] = 1 / stators.repeat(2), 1
         elements = np.arange(eq.nodes, eq.drops)
         rows, columns, weights = eq.voltages
         return stack(

@@ -121,7 +121,11 @@ class Topology:
 
     def has_path(self, path: Form, states: Sequence[int]) -> bool:
         """Can a current that is forced along this path get back?"""
-        return not self._switched(states).reduce(self._tie(path))
+        return self.have_paths([path], states)[0]
+
+    def have_paths(self, paths: Iterable[Form], states: Sequence[int]) -> list[bool]:
+        switched = self._switched(states)
+        return [not switched.reduce(self._tie(path)) for path in paths]
 
     def _on_nodes(self, form: Form) -> Form:
         nodes = self._circuit.nodes

@@ -49,6 +49,10 @@ class Outcome(NamedTuple):
     notes: list[str]
 
 
+#: Computes some points, in any thread or process.
+Job = Callable[[Floats], Outcome]
+
+
 class Evaluator:
     """Maps points, each a value for every axis, to measures. It can be sent to other processes."""
 

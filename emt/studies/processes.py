@@ -16,7 +16,7 @@ from functools import cache
 from multiprocessing.connection import Connection, Pipe
 from threading import Thread
 
-from emt.studies.evaluation import Evaluator, Outcome, Points
+from emt.studies.evaluation import Job, Outcome, Points
 
 _START_SECONDS = 1.5  # of work left, for each helper that is worth starting
 _IDLE_SECONDS = 30  # for which they wait for another study
@@ -67,7 +67,7 @@ _helpers = _Helpers()
 
 
 def compute(
-    evaluator: Evaluator, chunks: Iterable[tuple[int, int]], points: Points, workers: int
+    evaluator: Job, chunks: Iterable[tuple[int, int]], points: Points, workers: int
 ) -> Generator[tuple[int, Outcome], None, None]:
     """Yield each chunk's first point and outcome, in any order."""
     left, pending = deque(chunks), dict[Future[Outcome], tuple[int, int]]()

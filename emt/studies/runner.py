@@ -8,23 +8,33 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from importlib import import_module
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emt.errors import Argument, InputError, SimulationError
 from emt.studies import cores, processes
-from emt.studies.evaluation import Evaluator, Outcome, Points
+from emt.studies.evaluation import Evaluator, Job, Outcome, Points
 from emt.studies.fingerprint import Fingerprint
 from emt.studies.journal import Journal
+from emt.studies.networks import Floats
 from emt.studies.review import Checked, review, settled, telling_points
 from emt.version import __version__
 
 Progress = Callable[[int, int], None]
 
 _Compute = Callable[
-    [Evaluator, Iterator[tuple[int, int]], Points, int], Generator[tuple[int, Outcome], None, None]
+    [Job, Iterator[tuple[int, int]], Points, int], Generator[tuple[int, Outcome], None, None]
 ]
+
+
+class _Plan(NamedTuple):
+    """Where, on how many workers, and in how large chunks. None changes any result."""
+
+    compute: _Compute
+    workers: int
+    size: int
+
 
 _CHUNK_SECONDS, _LONGEST_CHUNK = 0.15, 2.0
 _FEWEST_IN_A_CHUNK, _FEWEST_BUILT = 256, 1024
@@ -74,7 +84,30 @@ class Runner:
         """Evaluate points 0 to `count`, which `points` makes on demand and `identity` defines."""
         spread = np.unique(np.linspace(0, count - 1, _POINTS_CHECKED).astype(int)).tolist()
         evaluator.check_some(np.concatenate([points(index, index + 1) for index in spread]))
-        total = Outcome(np.full((count, len(evaluator.measures)), np.nan), {}, [])
+        keys = [axis.key for axis in evaluator.axes]
+        fingerprint = Fingerprint(evaluator.case, keys, evaluator.measures, identity)
+        shape = count, len(evaluator.measures)
+        return self._run(
+            evaluator, shape, points, fingerprint, self._plan(evaluator, count, points)
+        )
+
+    def each(
+        self, job: Job, rows: Floats, columns: int, fingerprint: Fingerprint, size: int
+    ) -> Outcome:
+        """Give a job that is mostly Python so many rows at a time."""
+        compute: _Compute = processes.compute if self.client is None else self._compute
+        plan = _Plan(compute, self.worker_count(), size)
+        return self._run(job, (len(rows), columns), lambda a, b: rows[a:b], fingerprint, plan)
+
+    def _run(
+        self,
+        job: Job,
+        shape: tuple[int, int],
+        points: Points,
+        fingerprint: Fingerprint,
+        plan: _Plan,
+    ) -> Outcome:
+        total, (count, columns) = Outcome(np.full(shape, np.nan), {}, []), shape
         done, finished = np.zeros(count, bool), 0
         notes: dict[str, tuple[int, int]] = {}
 
@@ -93,15 +126,12 @@ class Runner:
         with ExitStack() as stack:
             journal = None
             if self.checkpoint is not None:
-                keys = [axis.key for axis in evaluator.axes]
-                fingerprint = Fingerprint(evaluator.case, keys, evaluator.measures, identity)
-                journal = Journal(self.checkpoint, fingerprint, len(evaluator.measures))
+                journal = Journal(self.checkpoint, fingerprint, columns)
                 stack.enter_context(closing(journal))
                 finished = sum(take(*chunk) for chunk in journal.resume())
             if self.progress:
                 self.progress(finished, count)
-            compute, workers, size = self._plan(evaluator, count, points)
-            computed = compute(evaluator, _chunks(done.copy(), size), points, workers)
+            computed = plan.compute(job, _chunks(done.copy(), plan.size), points, plan.workers)
             for start, outcome in stack.enter_context(closing(computed)):
                 if journal:
                     journal.add(start, outcome)
@@ -111,8 +141,7 @@ class Runner:
         total.notes.extend(sorted(notes, key=notes.__getitem__))
         return total
 
-    def _plan(self, evaluator: Evaluator, count: int, points: Points) -> tuple[_Compute, int, int]:
-        """Choose where, on how many workers, and in how large chunks. None changes any result."""
+    def _plan(self, evaluator: Evaluator, count: int, points: Points) -> _Plan:
         first = points(0, min(count, 16))[:, [not axis.is_timing for axis in evaluator.axes]]
         compiled, python = evaluator.seconds_a_point(rebuilds=bool((first != first[0]).any()))
         compute: _Compute = self._compute
@@ -127,14 +156,11 @@ class Runner:
         is_built = evaluator.networks.are_by_point
         fewest = min(_FEWEST_BUILT if is_built else _FEWEST_IN_A_CHUNK, _LONGEST_CHUNK / seconds)
         size = max(_CHUNK_SECONDS / seconds, 0 if python else fewest)
-        return (
-            compute,
-            workers,
-            max(int(min(size, max(math.ceil(share / 8), min(share, fewest * is_built)))), 1),
-        )
+        size = min(size, max(math.ceil(share / 8), min(share, fewest * is_built)))
+        return _Plan(compute, workers, max(int(size), 1))
 
     def _compute(
-        self, evaluator: Evaluator, chunks: Iterator[tuple[int, int]], points: Points, workers: int
+        self, evaluator: Job, chunks: Iterator[tuple[int, int]], points: Points, workers: int
     ) -> Generator[tuple[int, Outcome], None, None]:
         if self.client is None and workers == 1:
             for start, end in chunks:

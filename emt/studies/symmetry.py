@@ -16,6 +16,11 @@ def angles_of(shares: Floats, is_half_enough: bool) -> Floats:
     return (shares * _OVERLAP - (_OVERLAP - 1) / 2) * (180.0 if is_half_enough else 360.0) % 360
 
 
+def share_of_turn(angles: Floats) -> Floats:
+    """Undo `angles_of` for a whole turn."""
+    return (angles / 360 + (_OVERLAP - 1) / 2) / _OVERLAP
+
+
 def is_even(case: Case, fault: str) -> bool:
     """Does this fault do the same in any phase, half a cycle later, and in any cycle?"""
     parts = (part for part in case.components if part.name != fault)

@@ -11,13 +11,9 @@ from tests.helpers import OMEGA, PUBLISHED, case, instants, may_warn, unit_sourc
 BANK, VACUUM = PUBLISHED["restrikes"]["bank"], PUBLISHED["restrikes"]["vacuum"]
 
 
-def one_pole(first, second, **fields):
-    """Pole a of a breaker, between two nodes of a circuit."""
-    links = [
-        emt.Resistor(f"to_{bus}", between=[node, f"{bus}.a"], resistance=0)
-        for bus, node in (("x", first), ("y", second))
-    ]
-    return *links, emt.Breaker("CB", between=["x", "y"], phases="a", **fields)
+def one_pole(**fields):
+    """Between the nodes x.a and y.a."""
+    return emt.Breaker("CB", between=["x", "y"], phases="a", **fields)
 
 
 def bank(**fields):
@@ -25,9 +21,9 @@ def bank(**fields):
     return case(
         emt.VoltageSource("E", between=["s", "earth"], amplitude=100e3, angle=90),
         emt.Resistor("R", between=["s", "r"], resistance=2),
-        emt.Inductor("L", between=["r", "l"], inductance=10e-3),
-        *one_pole("l", "c", **fields),
-        emt.Capacitor("C", between=["c", "earth"], capacitance=2e-6),
+        emt.Inductor("L", between=["r", "x.a"], inductance=10e-3),
+        one_pole(**fields),
+        emt.Capacitor("C", between=["y.a", "earth"], capacitance=2e-6),
         duration=0.045,
         step=1e-6,
     )
@@ -36,21 +32,23 @@ def bank(**fields):
 @may_warn("trv_peak")
 def test_a_bank_that_strikes_again_at_each_crest_builds_up_its_voltage():
     run = emt.simulate(bank(open_at=[0.019, 0.0301, 0.0401], close_at=[0.03, 0.04]))
-    assert run.measure("c.v.value@25ms") == pytest.approx(BANK["trapped"] * 1e5, rel=1e-5)
+    assert run.measure("y.v.a.value@25ms") == pytest.approx(BANK["trapped"] * 1e5, rel=1e-5)
     for k, (at, zero) in enumerate(zip((30, 40), instants(run, "open")[1:], strict=True)):
         assert zero - at * 1e-3 == pytest.approx(BANK["lasts"][k], rel=1e-4)
         peak = run.measure(f"CB.i.a.peak@{at}ms:{at + 1}ms")
         assert peak == pytest.approx(BANK["peak"][k], rel=1e-4)
-        assert run.measure(f"c.v.value@{at + 2}ms") == pytest.approx(BANK["leaves"][k] * 1e5, 1e-4)
+        assert run.measure(f"y.v.a.value@{at + 2}ms") == pytest.approx(
+            BANK["leaves"][k] * 1e5, 1e-4
+        )
 
 
 @may_warn("CB.v.a")
 def test_a_gap_restrikes_where_the_voltage_meets_its_limit_and_clears_at_the_first_zero():
     study = bank(open_at=0.019, restrike={"rate": 1e9, "limit": 2.0019e5})
-    run = emt.simulate(study.replace({"simulation.duration": 0.032}))
+    run = emt.simulate(study.replace({"simulation.duration": 0.0312}))
     (strike,) = instants(run, "restrike")
     assert strike == pytest.approx(0.03, abs=1e-4)
-    assert run.measure("c.v.value@31.5ms") == pytest.approx(BANK["leaves"][0] * 1e5, rel=2e-3)
+    assert run.measure("y.v.a.value@31ms") == pytest.approx(BANK["leaves"][0] * 1e5, rel=2e-3)
     assert run.measure("CB.i.a.arcing_time") == instants(run, "open")[-1] - 0.019
     with warns("may strike again"):
         assert run.measure("CB.i.a.restrikes") == 1
@@ -71,10 +69,10 @@ def vacuum(step=1e-8, **changes):
     gap = {"rate": "80 V/us", "quench": "300 A/us"}
     return case(
         emt.VoltageSource("E", between=["s", "earth"], amplitude=9.8e3, angle=angle),
-        emt.Inductor("Ls", between=["s", "n"], inductance=5e-3),
-        emt.Capacitor("Cs", between=["n", "earth"], capacitance=100e-9),
-        *one_pole("n", "p", open_at=100e-6, chop=3, restrike=gap),
-        emt.Resistor("Rk", between=["p", "q"], resistance=2),
+        emt.Inductor("Ls", between=["s", "x.a"], inductance=5e-3),
+        emt.Capacitor("Cs", between=["x.a", "earth"], capacitance=100e-9),
+        one_pole(open_at=100e-6, chop=3, restrike=gap),
+        emt.Resistor("Rk", between=["y.a", "q"], resistance=2),
         emt.Inductor("Lk", between=["q", "m"], inductance=40e-6),
         emt.Capacitor("Cl", between=["m", "earth"], capacitance=10e-9),
         emt.Resistor("Rl", between=["m", "earth"], resistance=10e3),

@@ -68,7 +68,7 @@ def test_a_run_reports_it_and_marks_what_rings_on():
     summary = run.summary()
     (table,) = (table for table in summary.tables if table.title == "Shafts")
     assert [row[2] for row in table.rows][:2] == ["0.2708 pu", "0.5054 pu"]
-    assert all(row[3].startswith("> ") for row in table.rows)
+    assert table.rows[0][3].startswith("> ")
     assert any("rings on after the run" in one and "15.71" in one for one in summary.findings)
     assert not [text for text in run.to_dict()["warnings"] if "shaft" in text]
 

@@ -242,8 +242,9 @@ class Generator(Component):
         setpoint = Setpoint(voltage, math.radians(self.angle), self.p, self.q)
         inertia, shaft = self.h or math.inf, self.shaft.masses() if self.shaft else None
         iron = self.saturation.parabola() if self.saturation else {}
-        data = self.voltage, self.rating, ra, leakage, d, q, inertia, None, setpoint
-        rotor = Rotor(*data, shaft=shaft, **iron)
+        rotor = Rotor(
+            self.voltage, self.rating, ra, leakage, d, q, inertia, None, setpoint, shaft, **iron
+        )
         return replace(rotor, regulator=self.exciter.regulator(rotor)) if self.exciter else rotor
 
     def build(self, wiring: Wiring) -> None:

@@ -18,12 +18,14 @@ from emt.formats.html.notebook import case_table, list_html, table_html
 from emt.measures.names import kind_of
 from emt.measures.reading import Lack
 from emt.plots.diagram.drawing import draw_diagram
+from emt.plots.screen import draw_screened_diagram
 from emt.plots.style import picture
 from emt.results.result import Cell, Result, Table, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.studies.duty.verdict import Duty
 from emt.studies.sample import Sample
+from emt.studies.screen.result import Screen
 from emt.studies.sweep import Sweep
 from emt.studies.worst import Worst
 from emt.version import __version__
@@ -65,7 +67,7 @@ def report_html(result: Result, wishes: Wishes) -> str:
         + _paragraphs(method.about_study(result)),
         "Results": _results(result, wishes),
         run_title: list_html(further) + _closer(result, run) if run and run_title else "",
-        "Network": _image(draw_diagram(case, titled=False), "One-line diagram")
+        "Network": _image(_diagram(result, case), "One-line diagram")
         if case and is_drawable
         else "",
         "Inputs": table_html(case_table(case, digits)._replace(title=before)) if case else "",
@@ -85,6 +87,12 @@ def report_html(result: Result, wishes: Wishes) -> str:
         "</body>\n</html>\n",
     ]
     return "\n".join(page)
+
+
+def _diagram(result: Result, case: Case) -> Figure:
+    if isinstance(result, Screen):
+        return draw_screened_diagram(result, titled=False)
+    return draw_diagram(case, titled=False)
 
 
 def _warnings(result: Result, run: Waveforms | None, measures: Sequence[str]) -> list[str]:

@@ -1,6 +1,6 @@
 """Draws a case's diagram, on as large a page as its labels need."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count, pairwise
 from typing import Any, NamedTuple
 
@@ -25,7 +25,15 @@ from emt.plots.diagram.tree import as_tree
 
 _GROWTH, _TRIES_FOR_WIRES, _MOST_TRIES = 1.12, 3, 25
 _MARGIN, _TITLE, _LEAST_WIDTH = 0.25, 0.5, 5.0
+_KEY = 0.75
 _WIRE_STEP = 0.04
+
+
+class Marked(NamedTuple):
+    """A bus's colour, and more lines for its label."""
+
+    colour: Any
+    lines: list[str]
 
 
 class _Scene(NamedTuple):
@@ -36,13 +44,19 @@ class _Scene(NamedTuple):
 
 
 @style.styled
-def draw_diagram(case: Case, titled: bool = True) -> Figure:
-    visible = shown(case)
+def draw_diagram(
+    case: Case,
+    titled: bool = True,
+    marks: Mapping[str, Marked] | None = None,
+    bus: str | None = None,
+) -> Figure:
+    """With `marks`, it leaves room for their key at its foot."""
+    visible, marks = shown(case, bus), marks or {}
     if not visible.elements:
         raise InputError("the case has no network to draw", file=case.file)
     plan = as_tree(visible.elements) or as_mesh(visible.elements)
     for attempt in count():
-        scene = _scene(case, visible, _scaled(plan, _GROWTH**attempt))
+        scene = _scene(case, visible, _scaled(plan, _GROWTH**attempt), marks)
         wires = _wire_points(scene.plan)
         spots, overlaps, crossings = labels.place(scene.labels, list(_obstacles(scene)), wires)
         if not (overlaps or (crossings and attempt < _TRIES_FOR_WIRES)) or attempt == _MOST_TRIES:
@@ -51,8 +65,10 @@ def draw_diagram(case: Case, titled: bool = True) -> Figure:
         centre + side * size * (1 + 1j) for centre, size in _obstacles(scene) for side in (-1, 1)
     ]
     corners += (spot.centre + side * spot.half for spot in spots for side in (-1, 1))
-    figure, axes = _page(np.append(wires, corners), case.title * titled, visible.note)
-    _draw(axes, case, scene)
+    points = np.append(wires, corners)
+    key = [complex(points.real.mean(), points.imag.min() - _KEY)] * bool(marks)
+    figure, axes = _page(np.append(points, key), case.title * titled, visible.note)
+    _draw(axes, case, scene, marks)
     for label, spot in zip(scene.labels, spots, strict=True):
         side = int(spot.side.real)
         axes.text(
@@ -111,10 +127,11 @@ def _along(one: Placed, share: float) -> complex:
     return complex(np.interp((0.14 + 0.72 * share) * lengths[-1], lengths, path))
 
 
-def _scene(case: Case, visible: Shown, plan: Plan) -> _Scene:
+def _scene(case: Case, visible: Shown, plan: Plan, marks: Mapping[str, Marked]) -> _Scene:
     scene, layout = _Scene(plan, [], [], []), Layout(case)
     for name, (left, right) in plan.bars.items():
         lines = [name[:20], units.show(layout.rated_voltage(name) or 0, "V").removeprefix("0 V")]
+        lines += marks[name].lines if name in marks else ()
         lines += [f"and {visible.hidden[name]:,} more"] * bool(visible.hidden[name])
         anchors = [left] if left == right else [left, right]
         scene.labels.append(Label("\n".join(filter(None, lines)), anchors, 0.09, INK, True, True))
@@ -184,11 +201,23 @@ def _page(points: Any, title: str, note: str) -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def _draw(axes: Axes, case: Case, scene: _Scene) -> None:
+def _draw(axes: Axes, case: Case, scene: _Scene, marks: Mapping[str, Marked]) -> None:
     buses = {bus for part in case.components for bus in part.buses}
     star_buses = Layout(case).star_buses
     for name, (left, right) in scene.plan.bars.items():
-        if left == right:
+        if name in marks:  # a dot, where the bar has no length
+            ends, paint = np.array([left, right]), {"color": marks[name].colour, "zorder": 5}
+            axes.plot(
+                ends.real,
+                ends.imag,
+                "o-",
+                linewidth=7,
+                markersize=7 + 6 * (left == right),
+                markeredgewidth=0,
+                gid=name,
+                **paint,
+            )
+        elif left == right:
             symbols.ring(axes, left, 0.055 if name in buses else 0.03, facecolor=INK, gid=name)
         else:
             symbols.stroke(axes, [left, right], linewidth=3.5 if name in buses else 1.2, gid=name)

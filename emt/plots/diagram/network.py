@@ -44,8 +44,8 @@ class Plan(NamedTuple):
     placed: list[Placed]
 
 
-def shown(case: Case) -> Shown:
-    """Of a large network, that is the neighbourhood of its first fault, or else of a source."""
+def shown(case: Case, bus: str | None = None) -> Shown:
+    """Of a large network, that is the neighbourhood of a bus, its first fault, or a source."""
     layout = Layout(case)
     elements: list[Element] = []
     for part in (part for part in case.components if not part.on_line()):
@@ -58,13 +58,15 @@ def shown(case: Case) -> Shown:
     kept, note = list(neighbours), ""
     if len(kept) > _MOST_PLACES:
         centre = case.faults[0] if case.faults else elements[0].part
-        kept = layout.places(centre)[:1]
+        kept = [bus] if bus else layout.places(centre)[:1]
         for place in kept:
             kept += [other for other in neighbours[place] if other not in kept]
             if len(kept) >= _NEIGHBOURHOOD:
                 break
         kept = kept[:_NEIGHBOURHOOD]
-        note = f"The {len(kept)} of {len(neighbours):,} buses that are nearest to {centre.name}"
+        note = (
+            f"The {len(kept)} of {len(neighbours):,} buses that are nearest to {bus or centre.name}"
+        )
     visible, counts, hidden = [], Counter[str](), Counter[str]()
     for element in sorted(elements, key=lambda element: element.part not in case.faults):
         inside = tuple(place for place in element.places if place in kept)

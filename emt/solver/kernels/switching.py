@@ -216,7 +216,8 @@ def _follow_suit(solver: Solver, ahead: float) -> None:
     lag = solver.network.omegas[0] * solver.network.step**2
     for index in range(len(solver.switches)):
         switch = solver.switches[index]
-        if switch.closed and switch.parting and not switch.always_arcs:
+        has_just_passed = switch.has_restruck and switch.passed_at == solver.cursor.time
+        if switch.closed and switch.parting and not (switch.always_arcs or has_just_passed):
             current = reading(solver, switch.current_row)
             fall = switch.polarity * (current - switch.heading)
             is_due = ahead > 0 and abs(current) * ahead < fall * lag

@@ -1,0 +1,1 @@
+"""Which buses of a network need a closer study."""
