@@ -24,6 +24,7 @@ _RACES = {
 _OTHERS = {
     "grid": scaling.grids,
     "units": scaling.units,
+    "screen": scaling.screening,
     "lines": lines.steps_and_fits,
     "pages": pages.pages,
     "arrester": scaling.idle_arrester,

@@ -9,6 +9,7 @@ from functools import partial
 import emt
 from benchmarks import grid, studies, with_emt
 from benchmarks import workloads as w
+from benchmarks.screening import worst_seconds
 from benchmarks.speed import race
 
 # So that each study takes a few seconds
@@ -69,6 +70,20 @@ print(json.dumps([*grid.timings({buses}, {machines}), megabytes() - before]))
             f"grid of {buses} buses and {buses // 4 * machines} machines: set-up {set_up:.2f} s, "
             f"a step {1e6 * step:.0f} us +{100 * spread:.0f}%, {memory:.0f} MB"
         )
+
+
+def screening() -> Iterator[str]:
+    code = """
+from benchmarks import screening
+screening.screen_seconds(20)
+before = megabytes()
+print(json.dumps([screening.screen_seconds({buses}), megabytes() - before]))
+"""
+    small, large = (_measure(code.format(buses=buses)) for buses in (100, 1000))
+    for buses, (seconds, memory) in (("100", small), ("1,000", large)):
+        yield f"screening {buses} buses: {seconds:.3g} s, {memory:.0f} MB"
+    worst = worst_seconds(1000)
+    yield f"worst at one of them: {worst:.3g} s; screening is {large[0] / worst:.2f} times that"
 
 
 def units() -> Iterator[str]:

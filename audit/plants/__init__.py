@@ -4,6 +4,7 @@ import emt
 from audit.plants.cable import compensated_cable
 from audit.plants.draft import Draft
 from audit.plants.feeder import feeder
+from audit.plants.refinements import refined
 from audit.plants.ship import ship_board
 from audit.plants.station import station
 from audit.plants.transmission import transmission_line
@@ -19,4 +20,5 @@ def plant(seed: int, number: int) -> emt.Case:
     draft = Draft(f"{seed}/{number}")
     title = FAMILIES[number % len(FAMILIES)](draft)
     simulation = {"duration": round(draft.duration, 3), "step": draft.step}
-    return emt.Case(draft.parts, simulation, frequency=draft.frequency, title=title)
+    case = emt.Case(draft.parts, simulation, frequency=draft.frequency, title=title)
+    return refined(case, draft, BREAKER)

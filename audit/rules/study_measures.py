@@ -12,10 +12,11 @@ from audit.trial import Trial
 _COUNT = 4
 _ROUNDING = 1e-6  # in SI; a smaller signal is what is left of terms that cancel
 _OF_POLES = {
-    **dict.fromkeys(("arcing_time", "dc_share", "breaking"), "i"),
-    **dict.fromkeys(("trv_peak", "trv_time", "rrrv"), "v"),
+    **dict.fromkeys(("arcing_time", "dc_share", "breaking", "restrikes"), "i"),
+    **dict.fromkeys(("trv_peak", "trv_time", "rrrv", "trv_share"), "v"),
 }
-_SIGNALS = ("i", "i_out", "i2", "v", "flux", "i_exciting", "energy", "speed", "torque")
+_OF_MACHINES = "speed", "torque", "shaft_torque_0"
+_SIGNALS = ("i", "i_out", "i2", "v", "flux", "i_exciting", "energy", *_OF_MACHINES)
 _DERIVED = ("rms", "fundamental", "dc", "ac", "envelope", "asymmetry", "upper", "lower")
 
 
@@ -66,7 +67,8 @@ def _subjects(trial: Trial, kind: str) -> list[str]:
             for phase in ("", f".{dice.pick('limb', PHASES)}")
         ]
     if kind in _OF_POLES:
-        groups = [f"{breaker.name}.{_OF_POLES[kind]}" for breaker in case.all(emt.Breaker)]
+        breakers = (one for one in case.all(emt.Breaker) if kind != "trv_share" or one.rated.trv)
+        groups = [f"{breaker.name}.{_OF_POLES[kind]}" for breaker in breakers]
         return [f"{group}{phase}" for group in groups for phase in ("", ".a", ".b", ".c")]
     if kind == "peak_pu":
         groups = [name for name in _signals(trial, ("v",)) if _exists(trial, f"{name}.a")]

@@ -214,13 +214,17 @@ def duty(
     from emt.results.ratings import KINDS
     from emt.studies.duty.study import duty as study
 
-    paths = {name: os.path.join(save, f"{name}.toml") for name in KINDS} if save else {}
-    if save:
+    names = [name for name in loaded.scenarios if name in (scenarios or [name])]
+    folders = (
+        {name: os.path.normpath(os.path.join(save, name)) for name in ("", *names)} if save else {}
+    )
+    for folder in folders.values():
         try:
-            Path(save).mkdir(exist_ok=True)
+            Path(folder).mkdir(exist_ok=True)
         except OSError as error:
-            raise InputError(f"cannot be made as a folder: {error.strerror}", file=save) from None
-        options.check_outputs([case], (list(paths.values()), [".toml"]))
+            raise InputError(f"cannot be made as a folder: {error.strerror}", file=folder) from None
+        paths = [os.path.join(folder, f"{name}.toml") for name in KINDS]
+        options.check_outputs([case], (paths, [".toml"]))
     details = [breaker, fault, kinds, settings, scenarios, seed]
     with _Keeper("duty", case, details, None, restart, counts_points=False) as keeper:
         with keeper.computing(workers) as resources:
@@ -233,9 +237,10 @@ def duty(
                 seed=seed,
                 **resources,
             )
-        for name, path in paths.items():
-            if name in result.demands and (worst_case := result.demands[name].case):
-                worst_case.save(path)
+        for scenario, part in ({"": result} | result.scenarios).items() if save else ():
+            for name, demand in part.demands.items():
+                if demand.case:
+                    demand.case.save(os.path.join(folders[scenario], f"{name}.toml"))
         deliver(result, as_json, plot, report)
 
 

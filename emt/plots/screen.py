@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from emt.plots import style
 from emt.plots.diagram.drawing import Marked, draw_diagram
@@ -22,8 +22,9 @@ _OVER_KAPPA = "The worst ku over κ (%)"
 
 
 def _colours(screen: Screen) -> ScalarMappable:
-    most = max((100 * bus.excess for bus in screen.buses.values()), default=0.0)
-    return ScalarMappable(Normalize(0, max(most, 5.0), clip=True), _SCALE)
+    excesses = [100 * max(b.excess, 0.0) for b in screen.buses.values() if math.isfinite(b.excess)]
+    least, most = min(excesses, default=0.0), max(excesses, default=0.0)
+    return ScalarMappable(Normalize(least, max(most, least + 5.0), clip=True), _SCALE)
 
 
 @style.styled
@@ -62,11 +63,12 @@ def _place_ratios(axes: Axes, ratios: np.ndarray) -> np.ndarray:
     low, high = ratios[is_earthed].min(initial=0.7) / 1.2, ratios[is_earthed].max(initial=2.0) * 1.2
     apart = high * (high / low) ** 0.1
     axes.set_xscale("log")
-    ticks = LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)).tick_values(low, high)
+    steps = (1, 1.5, 2, 3, 5, 7) if high < 10 * low else (1, 2, 5) if high < 300 * low else (1,)
+    ticks = LogLocator(subs=steps).tick_values(low, high)
     ticks = [*ticks[(low <= ticks) & (ticks <= high)], *[apart] * (not is_earthed.all())]
     axes.set_xticks(ticks)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: "isolated" if x > high else f"{x:g}"))
-    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set_xticks([], minor=True)
     axes.set_xlim(low, high if is_earthed.all() else apart * (high / low) ** 0.07)
     return np.where(is_earthed, ratios, apart)
 

@@ -82,9 +82,10 @@ def not_covered(
             "run wholly at it; set simulation.step to that for a whole search."
         )
     for step in dict.fromkeys(read_again.values()):
-        duties = " and the ".join(KINDS[n].words for n in read_again if read_again[n] == step)
+        *others, last = (f"the {KINDS[n].words}" for n in read_again if read_again[n] == step)
+        duties = f"{', '.join(others)} and {last}" if others else last
         yield (
-            f"For the {duties}, only the worst few faults were run again at "
+            f"For {duties}, only the worst few faults were run again at "
             f"{units.show(step, 's')}; set simulation.step to that for a whole search."
         )
     rated = trials.breaker.rated.given()

@@ -8,9 +8,7 @@ from emt.case.description import Case, require_case
 from emt.components import Breaker
 from emt.components.fields import text
 from emt.errors import Argument, EmtError, InputError
-from emt.results.result import (
-    warn,
-)
+from emt.results.result import warn
 from emt.studies.duty.faults import Faults
 from emt.studies.duty.judgement import find_duty
 from emt.studies.duty.kinds import chosen_kinds

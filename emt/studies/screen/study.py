@@ -81,8 +81,9 @@ class Screening:
     def __init__(self, case: Case, parting: float, buses: str | Iterable[str] | None) -> None:
         self._case, self._parting, self._places = case, parting, Places(case)
         asked, model = _asked(case, self._places.buses, buses), Model(self._places.network)
-        live = [bus for bus in asked if model.undisturbed(f"{bus}.v.a")]
-        self._unreached = [bus for bus in asked if bus not in set(live)] if live != asked else []
+        voltages = {bus: model.undisturbed(f"{bus}.v.a") for bus in asked}
+        live = [bus for bus in asked if voltages[bus]]
+        self._unreached = [bus for bus in asked if not voltages[bus]]
         seen = dict(zip(live, seen_from(model, live) if live else (), strict=True))
         self._seen = {
             bus: one for bus, one in seen.items() if abs(one.sequences[0]) > _NO_IMPEDANCE
