@@ -22,6 +22,10 @@ class Scenario(NamedTuple):
     #: Of fault, for `emt.duty`. None stands for all, and with none, the faults are left out.
     kinds: tuple[str, ...] | None = None
 
+    @property
+    def is_the_same_plant(self) -> bool:
+        return self.kinds != () and all(key.startswith("simulation.") for key in self.changes)
+
     def all_changes(self, tables: Mapping[str, Table]) -> dict[str, Any]:
         """With the faults left out, what has counted from them counts from time zero."""
         if self.kinds != ():

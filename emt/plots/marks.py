@@ -52,7 +52,7 @@ class Stretch(NamedTuple):
 
 
 def switchings(waves: Waveforms, window: tuple[float, float]) -> list[Event]:
-    """List the events to mark: of too many, the first."""
+    """List the events to mark: of too many, those of the first instant."""
     events = [event for event in waves.events if event.action in _VERBS]
     if not events and isinstance(waves.data, Recorded):
         trigger = waves.data.provenance.trigger
@@ -62,7 +62,9 @@ def switchings(waves: Waveforms, window: tuple[float, float]) -> list[Event]:
         }
         events = sorted(Event(t, name, "mark") for name, t in instants.items() if t is not None)
     events = [event for event in events if window[0] <= event.time <= window[1]]
-    return events[:1] if len(events) > _MOST_INSTANTS else events
+    if len(events) > _MOST_INSTANTS:
+        return [event for event in events[:_MOST_INSTANTS] if event.time == events[0].time]
+    return events
 
 
 def in_words(events: Sequence[Event], room: float) -> list[tuple[float, list[str]]]:

@@ -58,7 +58,7 @@ def test_the_command_gives_one_report_and_saves_each_scenario_s_worst_cases(cli,
     found = cli("duty", "plant.toml", "--breaker", "CB", "--json", *options).json
     assert found["scenarios"] == {n: whole.to_dict()["scenarios"][n] for n in ("usual", "weak")}
     assert found["adequate"] is False
-    assert all(f"In {name}: " in Path("r.html").read_text() for name in ("usual", "weak"))
+    assert all(f"<h3>{name}</h3>" in Path("r.html").read_text() for name in ("usual", "weak"))
     assert emt.load("worst/weak/making_current.toml")["grid"].x1 == 4
 
 
@@ -96,7 +96,7 @@ def test_a_bank_that_is_switched_off_leaves_twice_the_voltage_across_the_pole():
     assert duty.duties["trv_peak"].staged == pytest.approx(crest * (1 + rise), rel=1e-3)
 
 
-@may_warn("CB.v")
+@may_warn("CB.v", "arcing_time")
 def test_a_double_circuit_is_searched_whole_under_its_poles_own_names():
     tower = emt.load("double_circuit_fault").all(emt.Tower)[0]
     sides = {"between": ["bay", "far"], "second": ["hv", "far"]}

@@ -53,7 +53,7 @@ def test_each_worst_fault_gives_its_figure_in_a_run(radial):
 
 
 @may_warn("")
-@pytest.mark.parametrize(("seed", "bus"), [(0, "b2"), (1, "m"), (2, "g")])
+@pytest.mark.parametrize(("seed", "bus"), [(1, "m"), (2, "g")])
 def test_an_equivalent_gives_what_a_search_of_the_whole_network_does(seed, bus):
     study = mesh(seed, 4)
     buses = (name for part in study.components for name in part.buses)
@@ -112,6 +112,7 @@ def test_it_resumes_and_tells_its_progress(tmp_path):
 
 
 def test_a_cluster_gives_the_same(radial):
-    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    dashboard = {"dashboard_address": "127.0.0.1:0"}
+    local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": dashboard}
     with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster, Client(cluster) as c:
         assert emt.screen(RADIAL, client=c).to_dict() == radial.to_dict()

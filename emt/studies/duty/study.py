@@ -92,8 +92,8 @@ def _trials(
                 found[name] = Faults(own, breaker, fault, some)
     if chosen and not found:
         raise InputError("leaves no fault of these scenarios to try", Argument("kinds"), case.file)
-    # A scenario that changes nothing stands for the case, and says which kinds are meant there.
-    if chosen or any(not one.changes and one.kinds != () for one in case.scenarios.values()):
+    # Such a scenario stands for the case, and says which kinds are meant there.
+    if chosen or any(one.is_the_same_plant for one in case.scenarios.values()):
         return found
     own = case.with_scenarios({})
     is_faulted = own.faults or fault is not None

@@ -118,22 +118,32 @@ class Screening:
             self._summits[bus], self._found[bus] = summits, self._bus(bus, summits, True, False)
 
     def confirm(self, runner: Runner) -> None:
-        if efforts := dict(self._to_confirm()):
-            names, rows = list(efforts), []
-            for place, (bus, effort) in enumerate(efforts.items()):
-                seen, known = self._seen[bus], timings.packed(self._summits[bus])
-                rows.append(row_of(seen, abs(seen.voltage), [place, effort, *known]))
-            job = OnNetwork(self._places, names, self._parting)
-            last = replace(_telling(runner, self._first_share, 1.0), checkpoint=None)
-            fingerprint = Fingerprint(self._case, names, (), b"")
-            outcome = last.each(job, np.array(rows), timings.COLUMNS, fingerprint, 1)
-            for bus, summits in self._read(names, outcome):
-                self._found[bus] = self._bus(bus, summits, job.is_even, True)
+        """A bus can come among the gravest as others fall, and is then confirmed in its turn."""
+        efforts, tried, start = dict(self._to_confirm()), set[str](), self._first_share
+        while efforts:
+            self._confirm(efforts, replace(_telling(runner, start, 1.0), checkpoint=None))
+            tried, start = tried | efforts.keys(), 1.0
+            risen = (bus for bus in self._ranked()[:_GRAVEST] if bus not in tried)
+            efforts = {bus: self._effort(self._misfits[bus]) for bus in risen}
         if runner.progress:
             runner.progress(_WHOLE, _WHOLE)
 
+    def _confirm(self, efforts: Mapping[str, Effort], runner: Runner) -> None:
+        names, rows = list(efforts), []
+        for place, (bus, effort) in enumerate(efforts.items()):
+            seen, known = self._seen[bus], timings.packed(self._summits[bus])
+            rows.append(row_of(seen, abs(seen.voltage), [place, effort, *known]))
+        job = OnNetwork(self._places, names, self._parting)
+        fingerprint = Fingerprint(self._case, names, (), b"")
+        outcome = runner.each(job, np.array(rows), timings.COLUMNS, fingerprint, 1)
+        for bus, summits in self._read(names, outcome):
+            self._found[bus] = self._bus(bus, summits, job.is_even, True)
+
+    def _ranked(self) -> list[str]:
+        return sorted(self._found, key=lambda bus: -self._found[bus].excess)
+
     def result(self) -> Screen:
-        ranked = dict(sorted(self._found.items(), key=lambda item: -item[1].excess))
+        ranked = {bus: self._found[bus] for bus in self._ranked()}
         notes = list(self._notes)
         if doubtful := [name for name, bus in ranked.items() if bus.doubtful]:
             notes.append(
@@ -179,7 +189,7 @@ class Screening:
     def _to_confirm(self) -> Iterator[tuple[str, Effort]]:
         """The gravest, and as many as can be afforded of those that could be judged wrongly."""
         found: Mapping[str, Bus] = self._found
-        ranked = sorted(found, key=lambda bus: -found[bus].excess)
+        ranked = self._ranked()
         cycles = {bus: found[bus].zero_free * self._case.frequency for bus in found}
         by_zeros = sorted(found, key=lambda bus: -cycles[bus])
         always = dict.fromkeys(
