@@ -31,6 +31,11 @@ class Printed(NamedTuple):
     warnings: list[str]
 
 
+def crest_at(case: emt.Case, bus: str) -> float:
+    """Return that of its phase voltage at the start."""
+    return abs(Model(case).undisturbed(f"{bus}.v.a"))
+
+
 def unchecked_run(case: emt.Case) -> emt.Run:
     """Return the waveforms, without the cost of the check of the step."""
     return run_case(case)

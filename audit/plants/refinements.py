@@ -1,8 +1,7 @@
 """What any plant may have besides: shafts, and a breaker that can fail or has envelopes."""
 
-import math
-
 import emt
+from audit import product
 from audit.plants.draft import Draft, Fields, rounded
 
 
@@ -12,7 +11,7 @@ def refined(case: emt.Case, draft: Draft, breaker: str) -> emt.Case:
         if generator.h and draft.chance(0.35):
             changes[f"{generator.name}.shaft"] = _shaft(draft, generator.h)
     (own,) = (one for one in case.all(emt.Breaker) if one.name == breaker)
-    crest = math.sqrt(2) * emt.phasors(case).to_dict()["prefault"][f"{own.between[0]}.v.a"]["rms"]
+    crest = product.crest_at(case, own.between[0])
     fields = draft.sometimes(0.2, min_arcing_time=draft.cycles(0.1, 0.6))
     if crest and draft.chance(0.1):
         limit = rounded(crest * draft.between(2.5, 4))

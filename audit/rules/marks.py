@@ -34,6 +34,9 @@ _COLUMNS = {
     "breaking current": ("breaking", "interrupted"),
     "recovery voltage's peak": ("trv_peak",),
     "recovery voltage's rate of rise": ("rrrv",),
+    "recovery voltage over its envelope": ("trv_share",),
+    "how many": ("restrikes",),
+    "most across it": ("peak",),
 }
 _NAME = re.compile(rf"(?<![\w.])(\w+(?:\.\w+)*)\.({'|'.join(product.MEASURES)})(?!\w|\.\w)")
 # A signal matters from this share of its group on, and a current from this share of the highest.
@@ -80,7 +83,7 @@ def _shows(figure: Figure, name: Named) -> bool:
         return figure.row.partition("@")[0] == str(name)
     if name.kind not in _COLUMNS.get(figure.column, ()):
         return False
-    if figure.table in ("Currents", "Overvoltages"):
+    if figure.table in ("Currents", "Overvoltages", "Shafts"):
         return name.subject == figure.row
     (owner, *phase), (named_owner, *rest) = figure.row.split("."), name.subject.split(".")
     return owner == named_owner and (not phase or rest[1:] == phase)

@@ -89,6 +89,9 @@ def stuck_poles(waves: Waveforms) -> Iterator[str]:
             f"{pole} does not open: it finds no current zero between "
             f"{show(stuck.pop(pole), 's')} and its order to close again.",
         )
+    if striking := [pole for pole in stuck if pole in waves.headline.restriking]:
+        names, stuck = some_of(striking), {p: t for p, t in stuck.items() if p not in striking}
+        yield Finding.on("stuck", f"{names} cannot hold: the restrikes go on until the run ends.")
     if stuck:
         verbs = ("finds", "does") if len(stuck) == 1 else ("find", "do")
         yield Finding.on(

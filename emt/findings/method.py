@@ -1,6 +1,7 @@
 """How a result came about: what was varied, and how the step was checked."""
 
 from collections.abc import Iterator, Sequence
+from itertools import starmap
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def _ways(result: Result) -> Iterator[tuple[str, str]]:
         for name, part in result.parts.items():
             scenario = result.case.scenarios.get(name)
             changes = (scenario.written()["set"] if scenario else {}).items()
-            yield name, ", ".join(f"{key} = {value}" for key, value in changes) or "no changes"
+            yield name, "; ".join(starmap(_change, changes)) or "no changes"
             yield from ((f"{name}: {key}", how) for key, how in _ways(part))
     elif isinstance(result, Duty) and not result.fault:
         yield f"{result.breaker}.close_at, open_at", "moved together through a cycle"
@@ -55,6 +56,18 @@ def _ways(result: Result) -> Iterator[tuple[str, str]]:
         yield f"{result.fault}.delay", f"each later pole up to one cycle, {cycle}, after the first"
         if result.closes:
             yield f"{result.breaker}.close_at", "onto each of those faults"
+
+
+def _change(key: str, value: object) -> str:
+    return f"without {key}" if value == "" else f"{key} = {_in_words(value)}"
+
+
+def _in_words(value: object) -> str:
+    if isinstance(value, dict):
+        return f"({', '.join(f'{field} {_in_words(one)}' for field, one in value.items())})"
+    if isinstance(value, list):
+        return ", ".join(map(_in_words, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def _span(low: float, high: float, unit: str) -> str:

@@ -65,8 +65,8 @@ def exceeded_ratings(run: Run) -> Iterator[str]:
     for breaker in run.case.all(Breaker):
         over = [one for one in _held(run, breaker) if one.stress.exceeds(one.rating)]
         over.sort(key=lambda one: -one.stress.least / one.rating)
-        if over:
-            figures = "; and ".join(one.words for one in over)
+        failures = [ratings.breakdown(run, breaker), *(one.words for one in over)]
+        if figures := "; and ".join(filter(None, failures)):
             yield Finding.on("rating", f"{breaker.name} is not adequate for this run: {figures}.")
 
 
@@ -79,6 +79,8 @@ def kept_ratings(run: Run) -> Iterator[str]:
     for breaker in run.case.all(Breaker):
         held = _held(run, breaker)
         if not held or any(one.stress.exceeds(one.rating) for one in held):
+            continue
+        if ratings.breakdown(run, breaker):
             continue
         if healthy := ratings.beside_the_fault(run, breaker):
             yield Finding.on("rating", healthy)

@@ -308,18 +308,22 @@ def _breaker_table(waves: Waveforms) -> Table:
 
 
 def _relay_table(waves: Waveforms, readings: Readings) -> Table:
-    """Each trip has a row, with the pick-up that led to it."""
+    """A trip has a row, with its pick-up, unless nothing has closed since the one before."""
     rows: list[list[str]] = []
     for relay in waves.headline.relays:
-        trips, picked_up = list[tuple[float, float]](), math.inf
-        for time, _, action in (event for event in waves.events if event.name == relay):
-            picked_up = time if action == "pickup" else picked_up
-            trips += [(picked_up, time)] * (action == "trip")
+        trips, picked_up = list[tuple[int, float, float]](), math.inf
+        is_new, count = True, 0
+        for time, name, action in waves.events:
+            is_new |= action == "close"
+            picked_up = time if (name, action) == (relay, "pickup") else picked_up
+            if (name, action) == (relay, "trip"):
+                count += 1
+                trips, is_new = trips + [(count, picked_up, time)] * is_new, False
         pickups = (e.time for e in waves.events if (e.name, e.action) == (relay, "pickup"))
-        first, *later = trips or [(next(pickups, math.inf), math.inf)]
+        (_, *first), *later = trips or [(0, next(pickups, math.inf), math.inf)]
         after = _cells(waves, readings, [f"{relay}.trip_time"])
         rows.append([relay, *(show(time, "s") for time in first), *after])
-        for number, one in enumerate(later, 2):
+        for number, *one in later:
             wait = _later_trip(waves, Event(one[1], relay, "trip"), number)
             rows.append([relay, *(show(time, "s") for time in one), wait])
     return Table("Relays", ["relay", "picks up at", "trips at", "after the fault"], rows)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from emt.compiled import Floats
-from emt.measures.event_table import PART
+from emt.measures.event_table import OPEN, PART
 from emt.measures.traces import Traces
 
 #: Of a peak, an offset and the power frequency must account for this share, or it has no ku.
@@ -62,23 +62,28 @@ def peak_pu(traces: Traces) -> Floats:
 
 
 def tz(traces: Traces) -> Floats:
-    lengths = _past_touches(traces, _instants(traces, "zero_at")) - traces.origins
+    zeros, crosses = _instants(traces, "zero_at"), traces.tallies["crosses_after_crest"]
+    lengths = _past_touches(traces, zeros, crosses) - traces.origins
     return np.where(traces.tallies["crest"] > 0, lengths, np.nan)
 
 
 def zero_free(traces: Traces) -> Floats:
     lengths = traces.tallies["longest"] * traces.step
     ends = zero_free_since(traces) + lengths
-    return np.asarray(lengths + (_past_touches(traces, ends) - ends))
+    later = _past_touches(traces, ends, traces.tallies["crosses_after_longest"])
+    return np.asarray(lengths + (later - ends))
 
 
-def _past_touches(traces: Traces, zeros: Floats) -> Floats:
+def _past_touches(traces: Traces, zeros: Floats, crosses: Any) -> Floats:
     """A trough that all but touches zero counts as one, unless it leaves its own pole arcing."""
     if traces.pole is None or not (traces.events.actions == PART).any():
         return zeros
-    parted, opened, _ = traces.openings
+    events, (parted, opened, _) = traces.events, traces.openings
+    is_next = events.is_of(traces.pole) & (events.times > zeros[:, None] - 2 * traces.step)
+    goes_out = np.where(is_next & (events.actions == OPEN), events.times, np.inf).min(axis=1)
+    opened = np.minimum(opened, goes_out[:, None])  # if only until it restrikes
     arcs_on = (parted < zeros[:, None]) & (zeros[:, None] < opened - traces.cycle / 2 * traces.step)
-    later = np.where(arcs_on, np.minimum(opened, traces.time[-1]), -np.inf)
+    later = np.where(arcs_on & ~crosses[:, None], np.minimum(opened, traces.time[-1]), -np.inf)
     return np.asarray(np.maximum(zeros, later.max(axis=1, initial=-np.inf)))
 
 

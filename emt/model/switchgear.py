@@ -106,12 +106,39 @@ class SwitchHistory:
         burning = [pole for pole, switch in poles if states[switch]]
         meant = burning or last[-1:] or [pole for pole, _ in poles]
         begun.update(place_of(model, pole) for pole in meant)
+        apart = self._faults_apart(meant) if burning or last else set()
         for pole, switch in [*closings, *poles]:
-            states[switch] |= pole.role == Role.MAIN and place_of(model, pole) in begun
+            is_stage = pole.role == Role.MAIN and pole.owner not in apart
+            states[switch] |= is_stage and place_of(model, pole) in begun
         faulted = {pole.owner for pole, switch in poles if states[switch]}
         for pole, switch in closings:
             states[switch] |= pole.role == Role.EARTH_LINK and pole.owner in faulted
         return states
+
+    def _faults_apart(self, meant: Sequence[Pole]) -> set[str]:
+        """Name those that are no stage of these: on at another time, or in the same phases."""
+        faults, owners = self._model.case.faults, {pole.owner for pole in meant}
+        if len(owners) == len(faults):
+            return set()
+        spans = {
+            fault.name: [-math.inf if fault.closed else math.inf, math.inf] for fault in faults
+        }
+        ending, switches = self._history[1][-1], self._model.wiring.switches
+        is_on = {p.owner for p, k in switches.items() if p.role == Role.MAIN and ending[k]}
+        for time, pole, _ in self._moves:
+            if pole.role == Role.MAIN and (span := spans.get(pole.owner)):
+                span[:] = min(span[0], time), math.inf if pole.owner in is_on else time
+        start, end = min(spans[n][0] for n in owners), max(spans[n][1] for n in owners)
+        phases = {
+            fault.name: {(place_of(self._model, Pole(fault.name, p)), p) for p in fault.poles}
+            for fault in faults
+        }
+        taken = set().union(*(phases[name] for name in owners))
+        return {
+            name
+            for name, (first, last) in spans.items()
+            if name not in owners and (first > end or last < start or phases[name] & taken)
+        }
 
     def steady(self, signal: str, instant: float) -> float:
         """Return the amplitude that a signal settles at while nothing more switches."""

@@ -150,6 +150,7 @@ def _draw_arc(axes: Axes, duty: Duty) -> None:
     axes.axhline(0, color="black", linewidth=0.6, zorder=1)
     length = shown("arcing_time", arcing.staged) if math.isfinite(arcing.staged) else "no zero"
     axes.set_title(f"The longest arc, {length}: {arcing.fault}")
-    axes.set(xlabel="Time from the fault's start (ms)", ylabel=style.axis_label("Current", symbol))
+    since = "the fault's start" if run.case.faults else "the first operation"
+    axes.set(xlabel=f"Time from {since} (ms)", ylabel=style.axis_label("Current", symbol))
     axes.margins(x=0)
     style.legend(axes)

@@ -43,7 +43,8 @@ def draw_recovery(figure: SubFigure, duty: Duty, where: str = "") -> None:
     front = (
         1.5 * corners[0, 1] if is_enveloped else 4 * rise if duty.rrrv.case else 1 / run.frequency
     )
-    whole = 1.5 * max(own["delay"], corners[0].max(initial=0.0))
+    shows_peak = not is_enveloped or own["share"] <= own["peak"] / own["uc"]  # it decides
+    whole = 1.5 * max(own["delay"] * shows_peak, corners[0].max(initial=0.0))
     spans = [front, whole] if whole > (2.5 if is_enveloped else 4) * front else [max(front, whole)]
     top = max(own["peak"], corners[1].max(initial=0.0))
     symbol, scale = style.scaled([top], "V")

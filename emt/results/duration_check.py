@@ -103,7 +103,12 @@ class DurationCheck:
         signals = [
             s for s in measure.signals if kind != Later.RECOVERY or self._recovers(s, measure)
         ]
-        if not signals or until < end + 2 * longer.step:
+        # A coarser step's restrikes can leave another charge behind.
+        ours, theirs = (
+            sum(e.action == "restrike" and e.time <= end for e in one.events)
+            for one in (self._run, longer)
+        )
+        if not signals or until < end + 2 * longer.step or ours != theirs:
             return reading
         traces = [longer.trace(signal) for signal in signals]
         if measure.kind_name == "trv_share":

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from emt.components import Breaker
 from emt.components.fields import PHASES
 from emt.components.names import Pole
-from emt.measures.events import openings
+from emt.measures.events import longest_hold, openings
 from emt.measures.names import Measure
 from emt.measures.reading import Doubt, Lack, Reading, rank
 from emt.results import budget
@@ -200,6 +200,13 @@ def _operations(
         for (pole, k), current in added.items()
         if current > least or (is_recovery and k not in under_fault) or is_as_large(pole, k)
     ]
+
+
+def breakdown(run: Run, breaker: Breaker) -> str:
+    """Say it if a pole fails after it has interrupted. Within a quarter cycle, its arc goes on."""
+    held, pole = longest_hold(run.events, breaker.name)
+    is_late = held * run.frequency >= 0.25
+    return f"pole {pole} restrikes {show(held, 's')} after its current has ended" * is_late
 
 
 def beside_the_fault(run: Run, breaker: Breaker, least_current: float = 0.0) -> str:

@@ -20,6 +20,7 @@ _WORDY = (
     "",
     "strikes",
     "worst fault",
+    "worst timing",
     "bypassed",
     "name",
     "fields",

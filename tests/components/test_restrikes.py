@@ -61,6 +61,26 @@ def test_a_pole_that_restrikes_up_to_the_end_is_never_out():
     assert math.isinf(run.readings(["CB.i.a.arcing_time"])["CB.i.a.arcing_time"].value)
 
 
+@may_warn("CB.v", "CB.i", "CB.restrike")
+def test_a_breaker_that_restrikes_on_a_bank_is_not_adequate_whatever_its_ratings():
+    study = bank(
+        open_at=0.019, restrike={"rate": 1e9, "limit": 1.9e5}, rated={"making_current": 1e5}
+    )
+    once = emt.simulate(study.replace({"simulation.duration": 0.0312})).summary().findings
+    assert any("not adequate for this run: pole a restrikes 8.5" in one for one in once)
+    assert not any("keeps to" in one for one in once)
+    study = study.replace({"simulation.step": 1e-5, "R.resistance": 150})
+    assert emt.duty(study, "CB", workers=1).adequate is False
+    assert emt.duty(study.replace({"CB.restrike.limit": 2.1e5}), "CB", workers=1).adequate is True
+
+
+@may_warn("CB.v", "CB.restrike")
+def test_the_time_for_which_a_pole_holds_is_no_time_without_a_zero():
+    study = bank(open_at=0.013, restrike={"rate": 1e9, "limit": 1.9e5})
+    run = emt.simulate(study.replace({"simulation.duration": 0.0312}))
+    assert run.measure("CB.i.a.zero_free") == pytest.approx(0.007, abs=2e-5)
+
+
 def vacuum(step=1e-8, **changes):
     """The current's zero is at 200 us."""
     load = 1 / (1j * OMEGA * 10e-9 + 1e-4 + 1 / (1j * OMEGA * 0.12)) + 2 + 1j * OMEGA * 40e-6
@@ -134,6 +154,13 @@ def test_an_arc_that_passes_a_zero_goes_on_opposing_its_current():
     assert set(signs) == {-1, 1}
     assert run["CB.v.a"][burning] == pytest.approx(0.05 * signs)
     assert 0.015 < run.measure("CB.i.a.arcing_time") < 0.026
+
+
+def test_a_zero_that_the_arc_passes_is_still_a_zero():
+    run = emt.simulate(faulted(min_arcing_time=0.035).replace({"CB.open_at": 0.005}))
+    on = emt.simulate(faulted().replace({"CB.open_at": None}))
+    for measure in ("CB.i.a.zero_free", "CB.i.b.zero_free", "CB.i.c.tz"):
+        assert run.measure(measure) == pytest.approx(on.measure(measure), rel=1e-4)
 
 
 def test_a_least_arcing_time_can_be_swept_and_lengthens_the_duty():

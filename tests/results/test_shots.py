@@ -38,3 +38,14 @@ def test_they_take_memory_in_proportion_to_the_run():
     most = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert most < 2 * run["CB.i"].nbytes
+
+
+@pytest.mark.parametrize("first", [{"clear_at": 0.06}, {"resistance": 0.5}])
+def test_a_later_fault_in_the_same_phases_is_no_stage_of_the_first(first):
+    source, fault = unit_source(0.1 + 1j), emt.Fault("F", bus="hv", at=0.02, **first)
+    both = case(source, fault, emt.Fault("G", bus="hv", at=0.1), duration=0.16, step=1e-4)
+    alone = emt.simulate(both.replace({"G": None})).measure("F.i.ku")
+    assert emt.simulate(both).measure("F.i.ku") == pytest.approx(alone)
+    assert emt.sweep(both, {"G.at": [0.1, 0.11]}, "F.i.ku")["F.i.ku"] == pytest.approx([alone] * 2)
+    if "clear_at" in first:
+        assert emt.simulate(both).measure("G.i.ku") == pytest.approx(alone)

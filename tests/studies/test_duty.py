@@ -211,7 +211,7 @@ def test_the_command_judges_the_recovery_voltage_by_the_envelope(cli):
     study.replace({"simulation.step": 20e-6}).save("case.toml")
     files = "--save", "worst", "--plot", "duty.png", "--report", "duty.html"
     found = cli("duty", "case.toml", "--breaker", "CB", "--json", *files).json
-    assert list(found["duties"]) == list(study["CB"].rated.model_dump())
+    assert list(found["duties"]) == list(study["CB"].rated.model_dump(exclude={"trv"}))
     half_period = math.pi * math.sqrt(inductance * capacitance)
     assert found["duties"]["trv_time"]["simultaneous"] == pytest.approx(half_period, rel=0.1)
     assert found["duties"]["trv_peak"]["margin"] > 0 > found["rrrv"]["margin"]

@@ -97,7 +97,9 @@ def places(kind):
     for case in cases():
         for part in (part for part in case.components if part.kind == kind):
             for key in keys.numeric({part.name: part})[:-1]:
-                found.setdefault(key.removeprefix(part.name), []).append((case, key))
+                item = key + ".0" * key.endswith(("shaft.h", "shaft.k", "shaft.share"))
+                if item == key or part.shaft:
+                    found.setdefault(key.removeprefix(part.name), []).append((case, item))
     return {f: sorted(pairs, key=lambda pair: not value_in(*pair)) for f, pairs in found.items()}
 
 

@@ -44,6 +44,8 @@ STUDIES = {
     "remanence": study("ct_saturation", 0.06, "CT.remanence", -0.7, 0.7, ["CT.i.integral"]),
     "wave": study("travelling_wave", 0.012, "grid.r1_x1", 0.02, 0.2, ["far.v.peak_pu"], 1e-5),
     "wideband": study("secondary_arc", 0.03, "west.r1_x1", 0.02, 0.2, ["F.i.i2t"], 2e-5),
+    "envelopes": study("line_breaker", 0.07, "grid.r1_x1", 0.02, 0.2, ["CB.v.trv_share"], 2e-5),
+    "gap": study("vacuum_breaker", 0.002, "CB.restrike.rate", 2e6, 5e7, ["CB.i.restrikes"], 1e-6),
     "filters": study("three_stage_fault", 0.1, "grid.x0_x1", 0.3, 3, FILTERED),
     "withstand": study("three_stage_fault", 0.06, "F.withstand", 1e4, 8e4, ["F.i.tz", "F.i.ku"]),
 }

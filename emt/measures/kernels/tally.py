@@ -42,6 +42,10 @@ TALLY = record(
     side_since="f8",
     longest="f8",  # time with no zero
     longest_since="f8",
+    last_side="f8",  # that of the last stretch that has ended
+    last_end="f8",
+    crosses_after_crest="?",  # the next stretch has the other sign, so that zero was no touch
+    crosses_after_longest="?",
     area="f8",  # the integral
     squares="f8",  # that of the square
     final_squares="f8",  # the same over the last cycle
@@ -157,12 +161,23 @@ def _follow_zeros(
                 if tally.crest > 0 and zero < tally.zero_at:
                     tally.zero_at = zero
             _end_stretch(tally, zero, origin)
-            tally.side, tally.side_since = side, zero
+            _begin_stretch(tally, side, zero)
         _note_peak(tally, size, at, cycle)
         margin = 1.0 if at - tally.crest_at < cycle / 4 else 1 + 1e-9 + _missed(cycle)
         if size > tally.crest * margin and side != 0 and at > origin + SAME_INSTANT:
             tally.crest, tally.crest_at, tally.zero_at = size, at, math.inf
+            tally.crosses_after_crest = False
         tally.previous = value
+
+
+@kernel
+def _begin_stretch(tally: Record, side: float, at: float) -> None:
+    if tally.side != 0:
+        tally.last_side, tally.last_end = tally.side, at
+    if side * tally.last_side < 0:
+        tally.crosses_after_crest |= tally.zero_at == tally.last_end
+        tally.crosses_after_longest |= tally.longest == tally.last_end - tally.longest_since
+    tally.side, tally.side_since = side, at
 
 
 @kernel
@@ -170,6 +185,7 @@ def _end_stretch(tally: Record, at: float, origin: float) -> None:
     since = tally.side_since if tally.side_since > origin else origin  # what flowed before is load
     if tally.side != 0 and at - since > tally.longest:
         tally.longest, tally.longest_since = at - since, since
+        tally.crosses_after_longest = False
 
 
 @vectorised

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from emt.components import Breaker
 from emt.errors import Caution, some_of
 from emt.measures.reading import Doubt, Lack, Reading
 from emt.model.doubts import all_doubts
@@ -82,7 +83,18 @@ def find_duty(runs: Runs, seed: int, hasty: bool = True) -> Duty:
         coverage.about_parting(trials),
         judged,
         trials.subject,
+        next(_breakdowns(found, trials.breaker), ""),
     )
+
+
+def _breakdowns(found: dict[str, Worst], breaker: Breaker) -> Iterator[str]:
+    """A restrike lengthens the arc, so the search for the longest one finds it."""
+    for one in filter(None, found["arcing_time"]):
+        reading, pole = one.stress.reading, one.stress.pole
+        if reading.finer is None and (failure := ratings.breakdown(one.run, breaker)):
+            yield f"{failure} ({one.words})"
+        elif reading.is_sure and math.isinf(reading.value) and pole in one.run.headline.restriking:
+            yield f"pole {pole.label} never holds, and goes on restriking ({one.words})"
 
 
 def _restrikes(longest: Found | None) -> Iterator[str]:
@@ -143,6 +155,14 @@ def _gaps(
             f"{breaking.words}), so that for {show(covered, 'A')} stands in; add one"
         )
         yield ["trv"], text
+    longest = found["arcing_time"].of_all
+    if (
+        longest
+        and ratings.breakdown(longest.run, search.trials.breaker)
+        and longest.stress.reading.finer
+    ):
+        text = f"{name}: restrikes at this step (with {longest.words}), but that hangs on the step"
+        yield list(KINDS), text
     after_parting = [duty for duty in KINDS if duty != "making_current"]
     if search.uncleared:
         text = (

@@ -106,6 +106,8 @@ class Duty(Result):
     about_parting: str
     judged: dict[str, Judged] = field(repr=False)
     subject: str = ""
+    #: How a pole fails after it has interrupted, in words, if one does.
+    breakdown: str = ""
     #: By scenario, and with the case as given if that was searched beside them.
     parts: dict[str, "Duty"] = field(default_factory=dict)
 
@@ -144,6 +146,8 @@ class Duty(Result):
 
     def _judged(self) -> tuple[bool | None, str]:
         name, demands, rated = self.breaker, self.demands, self._rated
+        if self.breakdown:
+            return False, f"{name} is not adequate: {self.breakdown}."
         if math.isinf((arcing := demands["arcing_time"]).staged) and not arcing.doubtful:
             pole = self.judged["arcing_time"].pole
             reason = f"pole {pole} finds no current zero ({arcing.fault})"
@@ -200,6 +204,9 @@ class Duty(Result):
                 ]
             )
         header = ["duty", "simultaneous", "worst staged", "rated", "margin", "pole", "worst fault"]
+        if not self.fault:
+            header = ["duty", "worst", "rated", "margin", "pole", "worst timing"]
+            rows = [[name, *rest] for name, _, *rest in rows]
         title = f"{self.breaker}, {self.subject}; {self.runs:,} runs"
         findings, latest = [self.verdict], 0.98 / self.case.frequency
         if at_edge := [

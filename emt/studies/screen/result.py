@@ -35,7 +35,7 @@ class Bus(NamedTuple):
     ik : A
         Ik'' of a three-phase fault, RMS.
     x0_x1
-        Infinite where no zero-sequence current can flow.
+        Infinite where no zero-sequence current can flow, and negative if only to capacitances.
     kappa
         IEC 60909's, or NaN.
     peak : A, ku, zero_free : s, dc_share
@@ -132,7 +132,7 @@ class Screen(Result):
         return [
             name,
             show(bus.ik, "A"),
-            f"{bus.x0_x1:.3g}" if math.isfinite(bus.x0_x1) else "isolated",
+            f"{bus.x0_x1:.3g}" if 0 <= bus.x0_x1 < math.inf else "isolated",
             show(bus.kappa, ""),
             *(text + " ?" * bus.doubtful for text in (*worst, show(bus.dc_share, "%"))),
             "yes" * bus.confirmed,
