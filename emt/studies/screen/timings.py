@@ -23,7 +23,7 @@ EVERY_FAMILY = [one.rotated(k) for k in range(len(PHASES)) for one in FAMILIES +
 COLUMNS = 5 * len(FIGURES)
 
 # Each round is for the families that come this near to the best so far.
-_ROUNDS = (0.9, Round(2, 0.6, 1e-2, 2e-3)), (0.985, Round(1, 0.15, 2e-3, 3e-4))
+_ROUNDS = (0.9, Round(4, 0.6, 1e-2, 2e-3)), (0.985, Round(1, 0.15, 2e-3, 3e-4))
 _FEWER = 4
 _NEARBY = 0.04  # in the unit cube: how far from its equivalent's a summit is looked for
 
