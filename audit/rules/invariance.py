@@ -25,13 +25,21 @@ _TOLERANCE = 0.025  # the check of the step allows each of the two runs 1 %
 _STEPS = 3  # by which a time may differ
 _SHARE = 0.01  # by which a DC share may
 _NOISE = 1e-4  # of the largest figure with the same unit
-_INSTANTS = ("at", "parts at", "touches at", "strikes at", "picks up at", "trips at")
-_INSTANTS += ("first at", "last at")
+_OF_RESTRIKES = "first at", "last at"
+_INSTANTS = (
+    "at",
+    "parts at",
+    "touches at",
+    "strikes at",
+    "picks up at",
+    "trips at",
+    *_OF_RESTRIKES,
+)
 #: The figure whose mark an instant shares.
 _MARKED_BY = {
     "at": "peak",
     "strikes at": "across it",
-    **dict.fromkeys(("first at", "last at"), "how many"),
+    **dict.fromkeys(_OF_RESTRIKES, "how many"),
     **dict.fromkeys(("picks up at", "trips at"), "after the fault"),
 }
 _OF_VOLTAGES = ("Overvoltages", "Closings", "recovery peak", "after", "rate of rise")
