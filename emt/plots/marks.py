@@ -97,7 +97,8 @@ def highest_peak(waves: Waveforms, names: Sequence[str]) -> Peak | None:
     has_ratio = ratio.value > 0
     if is_current and not (isinstance(waves, Run) or name in waves.headline.currents):
         has_ratio = False  # this channel of a record shows no fault
-    if has_ratio:
+    is_load = name in waves.headline.currents and name not in waves.headline.short_circuit_currents
+    if has_ratio and not is_load:
         words += f", ku = {ratio.value:.3f}" if is_current else f" = {ratio.value:.2f} pu"
     return Peak(name, at, value, words, is_current, has_ratio)
 

@@ -187,3 +187,12 @@ def test_ku_is_marked_if_a_hardly_higher_peak_comes_later_with_other_switchgear(
     )
     assert (short.is_lower_bound, long.is_sure) == (True, True)
     assert long.value > 1.05 * short.value
+
+
+def test_a_plot_gives_a_load_current_no_ku_either():
+    grid = emt.Source("grid", bus="hv", voltage=110e3, x1=3)
+    load = emt.Load("P", bus="out", voltage=110e3, p=2e7, q=3e7)
+    run = run_case(case(grid, emt.Breaker("CB", between=["hv", "out"], open_at=0.03), load))
+    labels = [text.get_text() for axes in run.plot().axes for text in axes.texts]
+    assert any(label.endswith(" A") for label in labels)
+    assert not any("ku" in label for label in labels)
