@@ -32,6 +32,7 @@ _OTHERS = {
     "growth": scaling.growth,
     "memory": scaling.memory,
 }
+_ON_REQUEST = {"screen"}  # it takes as long as all others together
 
 
 def _time(seconds: float) -> str:
@@ -80,7 +81,7 @@ def main(parts: list[str]) -> None:
             for row in race(peers):
                 print(_line(row), flush=True)
     for name, measure in _OTHERS.items():
-        for line in measure() if name in parts or not parts else ():
+        for line in measure() if name in (parts or _OTHERS.keys() - _ON_REQUEST) else ():
             print(line, flush=True)
 
 
