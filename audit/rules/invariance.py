@@ -128,6 +128,8 @@ def _is_comparable(trial: Trial, ours: Figure, other: Figure, beside: Row, is_lo
         return False
     if "a jump" in (ours.text, other.text):
         return False  # it says that the step shows no rate, which hangs on where the samples fall
+    if ours.column == "recovery voltage over its envelope" and ours.is_lower_bound:
+        return not any("trv_share" in text and "jumps" in text for text in trial.printed.warnings)
     if column := _MARKED_BY.get(ours.column):
         own = trial.figure(ours.table, ours.row, column, ours.shot)
         if own.is_doubtful or own.is_lower_bound or beside(column).is_doubtful:

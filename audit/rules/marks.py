@@ -36,7 +36,7 @@ _COLUMNS = {
     "recovery voltage's rate of rise": ("rrrv",),
     "recovery voltage over its envelope": ("trv_share",),
     "how many": ("restrikes",),
-    "most across it": ("peak",),
+    "highest voltage": ("peak",),
 }
 _NAME = re.compile(rf"(?<![\w.])(\w+(?:\.\w+)*)\.({'|'.join(product.MEASURES)})(?!\w|\.\w)")
 # A signal matters from this share of its group on, and a current from this share of the highest.

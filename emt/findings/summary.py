@@ -250,7 +250,7 @@ def _restrike_table(waves: Waveforms, readings: Readings) -> Table:
         names = of_pole(pole, "restrikes"), f"{pole.signal('v')}.peak"
         count, highest = _cells(waves, readings, names)
         rows.append([pole, count, show(strikes[0], "s"), show(strikes[-1], "s"), highest])
-    return Table("Restrikes", ["pole", "how many", "first at", "last at", "most across it"], rows)
+    return Table("Restrikes", ["pole", "how many", "first at", "last at", "highest voltage"], rows)
 
 
 def _closing_table(run: Run) -> Table:

@@ -201,7 +201,7 @@ class Headline:
         return [
             name
             for name, peak in zip(names, peaks, strict=True)
-            if not peak.at < self._run.origin
+            if not (peak.at < self._run.origin or self.is_idle(name))
             if not (model.case.faults and peak.value < _RAISED * self._load(name))
         ]
 

@@ -132,6 +132,19 @@ def test_the_gap_can_be_swept():
     assert swept[0] > swept[2] == 0
 
 
+@may_warn("CB.v", "CB.i", "CB.restrike")
+def test_a_loop_that_follows_a_reignition_is_chopped_like_any_other():
+    changes = {"CB.restrike.quench": 1e3, "CB.restrike.rate": 2e7, "simulation.duration": 0.012}
+    struck = emt.simulate(vacuum(1e-7, **changes), "m.v.peak")
+    changes |= {"CB.restrike": None, "CB.open_at": 0.002}
+    held = vacuum(1e-7).replace({k: v for k, v in changes.items() if ".restrike." not in k})
+    held = emt.simulate(held, "m.v.peak")
+    assert instants(struck, "restrike")
+    for run in (struck, held):
+        (last,) = (time for time in instants(run, "open") if time > 0.009)
+        assert abs(run["CB.i.a"][run.time < last][-1]) == pytest.approx(3, abs=0.02)
+
+
 def faulted(**fields):
     breaker = emt.Breaker("CB", between=["hv", "out"], open_at=0.0412, **fields)
     return case(unit_source(0.1 + 1j), breaker, emt.Fault("F", bus="out", at=0.003), step=5e-5)

@@ -44,6 +44,17 @@ def test_behind_r_and_x_with_no_earth_it_finds_the_closed_forms():
     assert math.isinf(bus.x0_x1)
 
 
+def test_a_weak_earth_fault_is_a_first_stage_as_it_is_in_a_duty():
+    source, timing = unit_source(0.05 + 1j, neutral={"r": 32}), {"step": 1e-4}
+    bay = (
+        emt.Breaker("CB", between=["hv", "out"], after="F", open_at=0.04),
+        emt.Fault("F", bus="out"),
+    )
+    duty = emt.duty(case(source, *bay, **timing), "CB", kinds="abc-earth", workers=1)
+    screened = emt.screen(case(source, **timing), workers=1).buses["hv"]
+    assert screened.dc_share == pytest.approx(duty.duties["dc_share"].staged, rel=3e-3)
+
+
 def test_each_worst_fault_gives_its_figure_in_a_run(radial):
     for name, bus in radial.buses.items():
         assert bus.confirmed

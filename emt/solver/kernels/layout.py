@@ -92,6 +92,7 @@ SWITCH = record(
     may_restrike="?",  # it is open, and its gap has to hold
     has_restruck="?",  # since it parted
     passed_at="f8",  # s, of the last zero that was too steep
+    chops_from="f8",  # s; by then a restrike's current is that of the power frequency again
     slope="f8",  # A/s, of its current over a step that has an event in it
     level="f8",  # V, at which it is about to close; or infinity
     touch="f8",  # s, when its contacts are next to meet, if it can strike before; or infinity

@@ -19,7 +19,7 @@ from emt.solver.kernels.layout import (
 )
 from emt.solver.kernels.nodal import set_oscillators
 from emt.solver.kernels.output import hand_on
-from emt.solver.kernels.switching import chop_of, waits, withstand_of
+from emt.solver.kernels.switching import waits, withstand_of
 from emt.solver.kernels.vectors import copy
 
 _FAR = 1e300  # beyond any reading, but finite
@@ -110,7 +110,7 @@ def _set_limits(solver: Solver, lanes: Lanes, lane: int) -> None:
     for index in range(len(solver.switches)):
         switch = solver.switches[index]
         if waits(switch):
-            least, is_watching = max(switch.noise_current, chop_of(switch)), True
+            least, is_watching = max(switch.noise_current, switch.chop), True
             row = switch.current_row if switch.closed else switch.voltage_row
             level = min(switch.level, withstand_of(switch, solver.cursor.time))  # which only rises
             low = -level if not switch.closed else least if switch.polarity >= 0 else -_FAR

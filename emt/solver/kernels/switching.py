@@ -27,6 +27,8 @@ ARC_THRESHOLD = 1e-3
 # so that a small shift of the true zero does not cost half a cycle.
 _LOOK_AHEAD = 0.05
 
+_FAST_LOOP = 0.5  # in radians of the power frequency: the longest that such a loop lasts
+
 
 @kernel
 def order(solver: Solver, detector: int) -> None:
@@ -103,8 +105,14 @@ def _closing_level(switch: Record, time: float) -> float:
 
 
 @inlined
-def chop_of(switch: Record) -> float:
-    return 0.0 if switch.has_restruck else float(switch.chop)
+def _chop_of(switch: Record, time: float) -> float:
+    """The fast current of a restrike is not chopped."""
+    return 0.0 if switch.has_restruck and time < switch.chops_from else float(switch.chop)
+
+
+@inlined
+def _expect_fast_zeros(solver: Solver, switch: Record) -> None:
+    switch.chops_from = solver.cursor.time + _FAST_LOOP / solver.network.omegas[0]
 
 
 @kernel
@@ -125,7 +133,7 @@ def margin_of(switch: Record, block: Table, column: int, time: float) -> float:
     if not switch.always_arcs:
         # A current that will reverse is followed to its true zero; any other, into the noise.
         least = 0.0 if switch.heading * switch.polarity < 0 else switch.noise_current
-        return float(switch.polarity * current - max(chop_of(switch), least))
+        return float(switch.polarity * current - max(_chop_of(switch, time), least))
     too_soon = time < switch.signed_from
     if switch.polarity != 0:
         return math.inf if too_soon else switch.polarity * current - ARC_THRESHOLD
@@ -192,6 +200,7 @@ def move_ready(solver: Solver, time: float, end: float, at_once: bool) -> None:
             _close(solver, index, switch.touch)
         elif switch.parting and is_too_steep and switch.polarity != 0:
             switch.polarity, switch.passed_at = -switch.polarity, cursor.time
+            _expect_fast_zeros(solver, switch)
         elif switch.parting and jumped and not switch.always_arcs:
             switch.polarity = -switch.polarity
         elif switch.parting:
@@ -278,6 +287,7 @@ def _restrike(solver: Solver, index: int) -> None:
     switch = solver.switches[index]
     _conduct(solver, index, DID_RESTRIKE)
     switch.has_restruck, switch.timer = True, switch.signed_from
+    _expect_fast_zeros(solver, switch)
     _update_state(solver, index)
 
 

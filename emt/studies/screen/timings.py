@@ -59,8 +59,10 @@ def amplitudes_of(sequences: Phasors) -> dict[str, float]:
     """Return the largest phase's current at a voltage of one, for each kind that draws much."""
     positive, negative, zero = sequences.tolist()
     found = {"abc": 1 / abs(positive), "ab": math.sqrt(3) / abs(positive + negative)}
-    if math.isinf(abs(zero)) or 3 / abs(positive + negative + zero) < WEAK * found["abc"]:
+    if math.isinf(abs(zero)):
         return found
+    if 3 / abs(positive + negative + zero) < WEAK * found["abc"]:  # but it is a first stage
+        return found | {"abc-earth": found["abc"]}
     turns, product = np.exp([2j * np.pi / 3, -2j * np.pi / 3]), zero * (positive + negative)
     both = math.sqrt(3) * np.abs(zero - turns * negative).max() / abs(product + positive * negative)
     earthed = {"a-earth": 3 / abs(positive + negative + zero), "ab-earth": float(both)}
