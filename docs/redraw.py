@@ -18,7 +18,7 @@ def _emt(arguments: list[str]) -> None:
 def _shrink(picture: Image.Image) -> Image.Image:
     """Give it a palette, which makes it a third of the size."""
     return picture.convert("RGB").quantize(
-        255, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+        255, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE
     )
 
 

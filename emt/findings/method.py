@@ -53,7 +53,9 @@ def _ways(result: Result) -> Iterator[tuple[str, str]]:
         yield f"{result.fault}.phases, earth", ", ".join(FAULT_KINDS[k] for k in result.kinds)
         yield f"{result.fault}.angle", "any point on the wave"
         cycle = units.show(1 / result.case.frequency, "s")
-        yield f"{result.fault}.delay", f"each later pole up to one cycle, {cycle}, after the first"
+        if {*result.kinds} - {"a-earth", "ab"}:
+            late = f"each later pole up to one cycle, {cycle}, after the first"
+            yield f"{result.fault}.delay", late
         if result.closes:
             yield f"{result.breaker}.close_at", "onto each of those faults"
 

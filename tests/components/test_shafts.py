@@ -45,7 +45,8 @@ def test_any_shaft_answers_the_air_gap_as_its_equations_of_motion_do(seed):
     h, k = random.uniform(0.1, 1.5, count), random.uniform(10, 90, count - 1)
     share, place = random.dirichlet(np.ones(count)), int(random.integers(count))
     shaft = {"h": h.tolist(), "k": k.tolist(), "share": share.tolist(), "generator": place}
-    run = emt.simulate(emt.load("shaft").replace({"G.shaft": shaft, "simulation.duration": 0.08}))
+    changes = {"G.shaft": shaft, "simulation.duration": 0.08, "simulation.record": None}
+    run = emt.simulate(emt.load("shaft").replace(changes))
     air_gap = run["G.torque"]
     loads = air_gap[0] * (share - np.eye(count)[place])
 
