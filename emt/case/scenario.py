@@ -35,6 +35,17 @@ class Scenario(NamedTuple):
         timing = [f"{name}.after" for name in following if name not in self.changes]
         return self.changes | dict.fromkeys([*timing, *faults])
 
+    def yielding_to(self, settings: Mapping[str, Any]) -> "Scenario":
+        """Return it so that these hold, also where it sets a part of theirs, or their table."""
+        own = {
+            key: value
+            for key, value in self.changes.items()
+            if not any(f"{key}.".startswith(f"{other}.") for other in settings)
+        }
+        tables = tuple(f"{key}." for key in own if "." in key)
+        inside = {key: value for key, value in settings.items() if key.startswith(tables)}
+        return self._replace(changes=own | inside)
+
     def written(self) -> dict[str, Any]:
         changes = {key: "" if value is None else value for key, value in self.changes.items()}
         return {"set": changes} | ({} if self.kinds is None else {"kinds": list(self.kinds)})

@@ -100,11 +100,8 @@ def load_case(name: str, settings: Texts, scenario: str | None = None) -> "Case"
     }
     if not changes:
         return case
-    scenarios = {
-        name: one._replace(changes={k: v for k, v in one.changes.items() if k not in changes})
-        for name, one in case.scenarios.items()
-    }
-    return case.replace(changes).with_scenarios(scenarios)
+    scenarios = {name: one.yielding_to(changes) for name, one in case.scenarios.items()}
+    return case.with_scenarios({}).replace(changes).with_scenarios(scenarios)
 
 
 def _value(key: str, text: str) -> Any:

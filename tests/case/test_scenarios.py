@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import emt
+from emt.cli.options import load_case
 
 BASE = """
 [simulation]
@@ -87,6 +88,22 @@ def test_any_command_takes_one_and_a_setting_goes_before_it(cli, plant, command)
     same = "--set", "grid.x1=5ohm", "--set", "F.delay.b=4ms", "--set", "X="
     assert chosen.json == cli(name, "plant.toml", *rest, "--json", *same).json
     assert chosen.json != cli(name, "plant.toml", *rest, "--json").json
+
+
+@pytest.mark.parametrize(
+    ("own", "setting", "delays"),
+    [
+        ('"F.delay" = { b = "4 ms", c = "2 ms" }', "F.delay.b=1ms", (0.001, 0.002)),
+        ('"F.delay.b" = "4 ms"', 'F.delay={ c = "3 ms" }', (0, 0.003)),
+        ('"F.delay.b" = "4 ms"', "F.delay=", (0, 0)),
+    ],
+)
+def test_a_setting_holds_in_a_scenario_that_sets_its_table_or_a_part(
+    tmp_path, own, setting, delays
+):
+    (file := tmp_path / "plant.toml").write_text(f"{BASE}[scenario.s]\nset = {{ {own} }}")
+    delay = load_case(str(file), [setting]).scenario("s")["F"].delay
+    assert (delay.b, delay.c) == delays
 
 
 @pytest.mark.parametrize(
