@@ -120,6 +120,9 @@ def _demands(trial: Trial, least: float) -> Iterator[tuple[str, str, float]]:
         load = np.abs(trial.run[pole.replace(".", ".i.")][trial.run.time < trial.run.origin])
         breaking = trial.figure("Breakers", pole, "AC, RMS", shot).value
         interrupts = breaking - load.max(initial=0.0) > least
+        if interrupts and not load.any():  # a healthy pole that has just closed has an inrush
+            steady = emt.phasors(trial.case).to_dict()["faulted"]
+            interrupts = steady[pole.replace(".", ".i.")]["rms"] > least / 2
         for name, column in _COLUMNS.items():
             figure = trial.figure("Breakers", pole, column, shot)
             if name == "arcing_time" and figure.text == "never":

@@ -54,7 +54,9 @@ def _of_duty(case: emt.Case, kind: str, options: str) -> Iterator[Check]:
     for name, known in whole.demands.items():
         if name != "trv_time":  # that is only the instant of the worst peak
             one = found.demands[name]
-            for column in ("simultaneous", "staged"):
+            cells = zip(("simultaneous", "staged"), found.judged[name].cells, strict=True)
+            # A lower bound is where the run happens to end, on the way to the same figure.
+            for column in (column for column, cell in cells if not cell.startswith(">")):
                 values = getattr(one, column), getattr(known, column)
                 complaint = _shortfall(f"the {column} {name}", *values)
                 yield Check(f"the duty's {name}", complaint, "duty", options)

@@ -12,7 +12,7 @@ from audit.trial import Trial
 _COUNT = 4
 _ROUNDING = 1e-6  # in SI; a smaller signal is what is left of terms that cancel
 _OF_POLES = {
-    **dict.fromkeys(("arcing_time", "dc_share", "breaking", "restrikes"), "i"),
+    **dict.fromkeys(("arcing_time", "dc_share", "breaking", "restrikes", "restrike_after"), "i"),
     **dict.fromkeys(("trv_peak", "trv_time", "rrrv", "trv_share"), "v"),
 }
 _OF_MACHINES = "speed", "torque", "shaft_torque_0"

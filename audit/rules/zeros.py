@@ -75,11 +75,12 @@ def _arc(trial: Trial, pole: str, parting: float, figure: Figure) -> Iterator[Ch
         return
     # A trickle is as good as nothing for a while before its zero, so it may end anywhere in there.
     sizes = _NOTHING * trial.highest_current, 0.0
-    (breaker,) = (one for one in trial.case.all(emt.Breaker) if one.name == pole.partition(".")[0])
+    breakers = (one for one in trial.case.all(emt.Breaker) if one.name == pole.partition(".")[0])
+    least_arc = next((one.min_arcing_time for one in breakers), 0.0)
     later = [e for e in trial.run.events if e.name == pole and e.time > parting]
     shot = takewhile(lambda event: event.action != "close", later)
     strikes = (event.time for event in shot if event.action == "restrike")
-    since = max([parting + breaker.min_arcing_time, *strikes])
+    since = max([parting + least_arc, *strikes])
     soonest, latest = (_ends(time, size <= least, since) - parting for least in sizes)
     if math.isinf(latest) and parting + figure.value > time[-3]:
         return

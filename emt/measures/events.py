@@ -49,16 +49,5 @@ def openings(events: Sequence[Event], pole: Pole | None) -> list[Opening]:
     return listed(EventTable.of_one_point(events).openings(pole))
 
 
-def longest_hold(events: Sequence[Event], breaker: str) -> tuple[float, str]:
-    """Return the longest time that a pole was out before it struck again, and that pole."""
-    went_out, holds = dict[str, float](), [(0.0, "")]
-    for event in (event for event in events if event.owner == breaker):
-        if event.action == "open":
-            went_out[event.name] = event.time
-        elif event.action == "restrike":
-            holds.append((event.time - went_out.get(event.name, event.time), event.pole.label))
-    return max(holds)
-
-
 def listed(of_one_point: Openings) -> list[Opening]:
     return [*map(Opening, *(times[0].tolist() for times in of_one_point))]

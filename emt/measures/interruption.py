@@ -132,6 +132,17 @@ def restrikes(traces: Traces) -> Floats:
     return np.where(has_parted, restrikes_of(traces).sum(axis=1), math.nan)
 
 
+def holds(traces: Traces) -> Floats:
+    """By point and event: for how long the pole had been out, if it restrikes then; or zero."""
+    events = traces.events
+    zeros = np.where(events.is_of(traces.pole) & (events.actions == OPEN), events.times, 0.0)
+    return np.where(restrikes_of(traces), events.times - np.maximum.accumulate(zeros, axis=1), 0.0)
+
+
+def restrike_after(traces: Traces) -> Floats:
+    return np.where(restrikes(traces) >= 0, holds(traces).max(axis=1), math.nan)
+
+
 def trip_time(traces: Traces) -> Floats:
     events = traces.events
     trips = events.is_of(traces.pole) & (events.actions == TRIP)

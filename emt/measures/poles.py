@@ -47,6 +47,12 @@ def restrikes(trace: Trace) -> Reading:
     )
 
 
+def restrike_after(trace: Trace) -> Reading:
+    longest = float(interruption.restrike_after(trace.batch)[0])
+    instant = trace.batch.events.times[0, interruption.holds(trace.batch)[0].argmax()]
+    return Reading(longest, float(instant) if longest > 0 else math.nan, grain=trace.step)
+
+
 def trip_time(trace: Trace) -> Reading:
     length = float(interruption.trip_time(trace.batch)[0])
     return Reading(length, trace.origin + length, grain=2 * trace.step)  # it acts on samples

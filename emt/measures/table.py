@@ -248,6 +248,14 @@ _ALL = (
         why_none="its contacts never part",
     ),
     Kind(
+        "restrike_after",
+        "s",
+        interruption.restrike_after,
+        poles.restrike_after,
+        follows_parting=True,
+        why_none="its contacts never part",
+    ),
+    Kind(
         "saturation_time",
         "s",
         None,

@@ -141,7 +141,8 @@ class DurationCheck:
             is_over = reading.doubt == Doubt.RISING and until > end + 2 / longer.frequency
             return reading._replace(later=known, doubt=None if is_over else reading.doubt)
         doubt = Doubt.HIGHER_LATER if kind == Later.RECOVERY else Doubt.RISING
-        doubt = Doubt.RINGS_ON if _is_of_shaft(measure) else reading.doubt or doubt
+        doubt = reading.doubt or doubt
+        doubt = Doubt.RINGS_ON if _is_of_shaft(measure) and doubt == Doubt.RISING else doubt
         return reading._replace(doubt=doubt, later=later)
 
     def _recovers(self, signal: Signal, measure: Measure) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from emt.components import Breaker
 from emt.components.fields import PHASES
 from emt.components.names import Pole
-from emt.measures.events import longest_hold, openings
+from emt.measures.events import openings
 from emt.measures.names import Measure
 from emt.measures.reading import Doubt, Lack, Reading, rank
 from emt.results import budget
@@ -204,7 +204,11 @@ def _operations(
 
 def breakdown(run: Run, breaker: Breaker) -> str:
     """Say it if a pole fails after it has interrupted. Within a quarter cycle, its arc goes on."""
-    held, pole = longest_hold(run.events, breaker.name)
+    if not breaker.restrike:
+        return ""
+    names = [of_pole(Pole(breaker.name, phase), "restrike_after") for phase in PHASES]
+    holds = zip(run.data.read(run.data.measures(names)), PHASES, strict=True)
+    held, pole = max(((one.value, phase) for one, phase in holds if one.value > 0), default=(0, ""))
     is_late = held * run.frequency >= 0.25
     return f"pole {pole} restrikes {show(held, 's')} after its current has ended" * is_late
 

@@ -11,6 +11,8 @@ import numpy as np
 
 from emt.case.description import Case
 from emt.circuit import Action
+from emt.errors import EmtError
+from emt.measures.names import Measure
 from emt.model.model import Model
 from emt.studies.search import Floats
 
@@ -21,6 +23,7 @@ _FEWEST_STEPS_A_CYCLE = 100  # samples then miss a crest by half of that error
 _WORTH_IT = 1.9  # times the case's own step
 _FINER = 3  # from one step that is tried to the next
 _CYCLES_TO_A_PEAK = 1.5
+_ABOVE_LOAD = 2  # an earth fault can raise a healthy phase's current by the root of three
 
 
 def steps(model: Model, own: float) -> list[float]:
@@ -37,6 +40,21 @@ def at_step(case: Case, step: float) -> Case:
     return case.replace(
         {"simulation.step": end / math.ceil(end / step), "simulation.duration": end}
     )
+
+
+def peaks_early(case: Case, measure: Measure) -> bool:
+    """A healthy pole's current may leap when others have cleared, and only at some timings."""
+    model = Model(case)
+    timetable = model.timetable()
+    if not any(command.action == Action.OPEN for command in timetable.commands):
+        return True
+    names = [name for signal in measure.signals for name in signal.stored]
+    try:
+        solutions = model.prefault, model.faulted(model.faulted_states(timetable)[0])
+        load, faulted = (max(abs(model.phasor(name, one)) for name in names) for one in solutions)
+    except EmtError:  # it has no steady state
+        return False
+    return bool(faulted > _ABOVE_LOAD * load + model.least_current)
 
 
 def time_to_peak(latest: Case) -> float:

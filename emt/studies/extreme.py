@@ -74,8 +74,9 @@ class Search:
         self.smaller: Space | None = None
         kind, unit = self.measure.kind.name, self.measure.unit
         is_peak = kind == "ku" or (kind, unit) == ("peak", "A")
-        #: Is it after a current's highest peak? A voltage may have one at any opening.
+        #: Is it after a peak that a closing brings? Others may come at any opening.
         self.is_of_current = is_peak and self.sign > 0 and not self.measure.window
+        self.is_of_current = self.is_of_current and coarse.peaks_early(case, self.measure)
         self.runs = 0
 
     def scaled(self, cube: Floats) -> Floats:

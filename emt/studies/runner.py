@@ -22,6 +22,8 @@ from emt.studies.review import Checked, review, settled, telling_points
 from emt.version import __version__
 
 Progress = Callable[[int, int], None]
+#: Where the work is only known by a rough count, progress counts up to this.
+WHOLE = 1000
 
 _Compute = Callable[
     [Job, Iterator[tuple[int, int]], Points, int], Generator[tuple[int, Outcome], None, None]

@@ -5,6 +5,7 @@ needs no gradient, so ridges, plateaus and jumps do not mislead it. All climbs a
 so that each of their moves is one batch of runs.
 """
 
+import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -28,6 +29,8 @@ class Round(NamedTuple):
     #: A climb ends when its corners are this close, or their scores differ by this share.
     place: float
     height: float
+    #: A summit that is lower than its terrain's top by this share is left alone.
+    within: float = math.inf
 
 
 @lru_cache(64)
@@ -104,6 +107,8 @@ def climb(
     going = []
     for index, terrain in enumerate(terrains):
         for summit in terrain.summits(round_.climbs) if best[index] < np.inf else ():
+            if terrain.top - terrain.scores[summit] > round_.within * abs(terrain.top):
+                break
             start, size = terrain.points[summit], round_.size * terrain.spacing
             moves = _simplex(start, terrain.scores[summit], size, round_, best[index : index + 1])
             going.append((index, moves, next(moves)))

@@ -50,6 +50,7 @@ def test_a_gap_restrikes_where_the_voltage_meets_its_limit_and_clears_at_the_fir
     assert strike == pytest.approx(0.03, abs=1e-4)
     assert run.measure("y.v.a.value@31ms") == pytest.approx(BANK["leaves"][0] * 1e5, rel=2e-3)
     assert run.measure("CB.i.a.arcing_time") == instants(run, "open")[-1] - 0.019
+    assert run.measure("CB.i.a.restrike_after") == strike - instants(run, "open")[0]
     with warns("may strike again"):
         assert run.measure("CB.i.a.restrikes") == 1
 
@@ -72,6 +73,22 @@ def test_a_breaker_that_restrikes_on_a_bank_is_not_adequate_whatever_its_ratings
     study = study.replace({"simulation.step": 1e-5, "R.resistance": 150})
     assert emt.duty(study, "CB", workers=1).adequate is False
     assert emt.duty(study.replace({"CB.restrike.limit": 2.1e5}), "CB", workers=1).adequate is True
+
+
+@may_warn("CB.v", "CB.i", "CB.restrike")
+def test_a_restrike_is_found_though_the_longest_arc_has_none():
+    """Only a short arc leaves the gap too narrow. Pole b has a slow current, and longer arcs."""
+    study = bank(open_at=0.02, restrike={"rate": 1.8e7, "limit": 5e5}, rated={"arcing_time": 0.1})
+    study = study.replace({"simulation.step": 1e-5, "R.resistance": 150, "CB.phases": "ab"})
+    slow = emt.VoltageSource("slow", between=["x.b", "earth"], amplitude=1, frequency=10, angle=90)
+    load = emt.Resistor("Rb", between=["y.b", "earth"], resistance=0.1)
+    study = case(*study.components, slow, load, duration=0.1, step=1e-5)
+    duty = emt.duty(study, "CB", workers=1)
+    longest = duty.duties["arcing_time"]
+    assert longest.staged == pytest.approx(0.05, abs=1e-3)
+    assert not instants(emt.simulate(longest.case), "restrike")
+    assert duty.adequate is False
+    assert "pole a restrikes" in duty.verdict
 
 
 @may_warn("CB.v", "CB.restrike")

@@ -196,3 +196,18 @@ def test_a_plot_gives_a_load_current_no_ku_either():
     labels = [text.get_text() for axes in run.plot().axes for text in axes.texts]
     assert any(label.endswith(" A") for label in labels)
     assert not any("ku" in label for label in labels)
+
+
+def test_a_pole_that_carries_only_a_charging_current_gets_no_ku():
+    run = run_case(
+        case(
+            emt.Source("grid", bus="hv", voltage=110e3, x1=3, r1_x1=0.1),
+            emt.Breaker("CB", between=["hv", "out"], open_at=0.05),
+            emt.CapacitorBank(
+                "C", bus="out", voltage=110e3, q=2e3, neutral="solid", resistance=2e3
+            ),
+            emt.Fault("F", bus="out", phases="a", at=0.01),
+        )
+    )
+    has_ku = {row[0]: bool(row[3].strip("-")) for row in run.summary().tables[0].rows}
+    assert has_ku == {"F.i.a": True, "CB.i.a": True, "CB.i.b": False, "CB.i.c": False}

@@ -16,6 +16,7 @@ from emt.studies.duty.plan import OF_ARC, Plan, Timings, Tried
 from emt.studies.duty.recovery import Recoveries
 from emt.studies.duty.runs import Runs, Steps
 from emt.studies.evaluation import Evaluator
+from emt.studies.extreme import Search
 from emt.studies.journal import OtherStudyError
 from emt.studies.runner import Runner
 from emt.studies.worst import find_worst
@@ -62,6 +63,39 @@ def test_all_climbs_share_their_batches_and_reach_a_dome_a_face_and_a_brink():
     search.climb(terrains, score, search.Round(4, 1.0, 1e-6, 1e-7))
     assert [terrain.top for terrain in terrains] == pytest.approx([2, 2, 2], abs=1e-4)
     assert sum(sizes) > 3 * len(sizes)
+
+
+def test_only_the_summits_near_the_top_get_a_fine_climb():
+    terrain, asked = (
+        search.Terrain(np.array([[0.1], [0.5], [0.9]]), np.array([1, 0.99, 0.9]), 0.1),
+        [],
+    )
+
+    def score(cubes):
+        asked.extend(cubes[0].ravel())
+        return [0 * cubes[0][:, 0]]
+
+    search.climb([terrain], score, search.Round(3, 0.1, 1e-3, 1e-3, within=0.02))
+    assert {round(float(x), 1) for x in asked} == {0.1, 0.5}
+
+
+def test_a_healthy_pole_that_carries_the_fault_only_at_a_few_timings_is_searched_in_full():
+    """If one faulted pole clears alone, the other's current returns through the healthy one."""
+    study = case(
+        emt.Source("grid", bus="gen", voltage=20e3, x1=0.3, r1_x1=0.01, x0_x1=3e3),
+        emt.Breaker("CB", between=["gen", "lv"], after="F", open_at=0.03),
+        emt.Impedance("Z", between=["lv", "far"], x=0.3, r=0.01),
+        emt.Source("other", bus="far", voltage=20e3, x1=0.1, x0_x1=1e4, angle=-10),
+        emt.Fault("F", bus="lv", phases="bc"),
+        duration=0.09,
+        step=1e-4,
+    )
+    bounds = {"F.angle": (0, 360), "F.delay.b": (0, 0.02), "F.delay.c": (0, 0.02)}
+    assert Search(study, bounds, "CB.i.b.peak", False, True).is_of_current
+    assert not Search(study, bounds, "CB.i.a.peak", False, True).is_of_current
+    grid = {"F.angle": np.linspace(0, 180, 91), "F.delay.c": np.linspace(0, 0.02, 41)}
+    highest = emt.sweep(study, grid, ["CB.i.a.peak"], workers=1)["CB.i.a.peak"].max()
+    assert emt.worst(study, measure="CB.i.a.peak", workers=1).value >= highest
 
 
 def test_the_worst_of_a_board_of_motors_takes_few_steps_and_is_that_of_a_whole_run(work):
@@ -135,7 +169,7 @@ def test_a_fine_step_from_each_zero_on_gives_what_a_whole_run_at_that_step_does(
 
 
 def test_a_rate_of_rise_is_searched_with_a_fine_step_only_after_the_zero(monkeypatch):
-    monkeypatch.setattr("emt.studies.duty.confirm._SECONDS_A_SEARCH", 0.0)
+    monkeypatch.setattr("emt.studies.duty.confirm.SECONDS_A_SEARCH", 0.0)
     rated = {"trv_peak": 200e3, "trv_time": 1e-4}
     study = behind_r_and_x(STATION, fault={"phases": "a"}, rated=rated)
     result = emt.duty(study, "CB", kinds="a-earth", workers=1)

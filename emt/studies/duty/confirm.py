@@ -19,15 +19,14 @@ from emt.results.step_check import StepCheck, round_down
 from emt.solver import fast
 from emt.studies.duty.kinds import Family
 from emt.studies.duty.plan import GROUPS, LONGEST_WAIT, OF_ARC, OF_RECOVERY, Group, group_of
-from emt.studies.duty.probes import FINER_WITHIN, SPANS
+from emt.studies.duty.probes import FINER_WITHIN, SECONDS_A_SEARCH, SPANS
 from emt.studies.duty.runs import Steps
 from emt.studies.duty.search import SECONDS_TO_CONFIRM, DutySearch
 from emt.studies.search import Floats, at_or_below
 
 # On the brink of a jump, a finer step gives something else. A point this much lower may hold.
 _STEPS_BACK = (0.0, 1e-4, 3e-4, 8e-4, 1.5e-3)
-# By a rough count: the most for a whole search at a finer step, and for one run of it.
-_SECONDS_A_SEARCH, _SECONDS_A_RUN = 2.0, 1.0
+_SECONDS_A_RUN = 1.0  # by a rough count: the most for one at a finer step
 _FAMILIES_READ_AGAIN, _MOST_REFINEMENTS = 4, 3
 _MOST_STEPS = 5_000_000  # of a run alone, whose samples are kept
 _RUNS_TO_CHECK = 4  # what a run alone costs, with its checks
@@ -76,7 +75,7 @@ class Confirmer:
 
     def _of_group(self, group: Group) -> dict[str, Worst]:
         search, names = self._search, self._names(group)
-        if self._rated(group) and search.seconds(group) > _SECONDS_A_SEARCH:
+        if self._rated(group) and search.seconds(group) > SECONDS_A_SEARCH:
             search.glance(group)  # a long search is not to be made at a step that will not do
             self._choose_finer(group, self._needed(group, {n: self._worst(n) for n in names}))
         search.search(group)
@@ -142,6 +141,13 @@ class Confirmer:
             if not is_short or _seconds(run) * LONGEST_WAIT / window > _SECONDS_A_RUN:
                 break
         return found
+
+    def longest_holds(self) -> Iterator[Found]:
+        """Yield the faults in which a pole is out for longest before it strikes again."""
+        for ranked in (self._search.ranked["restrike_after", staged] for staged in (False, True)):
+            for score, family, cube in ranked[:1]:
+                if score and (found := self._run_alone("arcing_time", family, cube)):
+                    yield found
 
     def beside_the_fault(self) -> str:
         """Say it if a healthy pole passes the rated recovery voltage in the user's own case."""
@@ -212,7 +218,7 @@ class Confirmer:
     def _choose_finer(self, group: Group, step: float | None) -> bool:
         """Make ready for a search at this step, if one can be afforded."""
         search = self._search
-        if step and self._plan.seconds(group, Steps(step)) < _SECONDS_A_SEARCH:
+        if step and self._plan.seconds(group, Steps(step)) < SECONDS_A_SEARCH:
             search.choose([group], Steps(step))
         elif step and group == OF_RECOVERY and self._can_splice(step):
             search.choose([group], search.steps[OF_ARC]._replace(fine=step, span=SPANS[-1] * step))

@@ -17,7 +17,7 @@ from emt.studies.search import Floats, Round, Terrain
 Title = tuple[str, bool]
 
 # Each round of climbs is for the families that come this near to the best so far.
-_ROUNDS = (0.85, Round(4, 1.0, 2e-3, 1e-3)), (0.97, Round(2, 0.25, 1e-4, 5e-5))
+_ROUNDS = (0.85, Round(4, 1.0, 2e-3, 1e-3)), (0.97, Round(4, 0.25, 1e-4, 5e-5, 0.015))
 _AMONG_MANY_HILLS = ((0.85, Round(24, 0.5, 2e-3, 1e-3)),)
 _FLAT = 2e-4  # a family whose points differ by less has nothing to climb
 _TEETH = 16

@@ -1,7 +1,7 @@
 """Puts the verdict on one case together: the search, its gaps, and the warnings."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -58,6 +58,11 @@ def find_duty(runs: Runs, seed: int, hasty: bool = True) -> Duty:
     for names, text in _gaps(search, confirmer, found, limits):
         unsure.update(names)
         notes.append(text)
+    arcs = [*filter(None, found["arcing_time"]), *confirmer.longest_holds()]
+    breakdown, doubt = _breakdown(arcs, trials.breaker)
+    if doubt:
+        unsure.update(KINDS)
+        notes.append(doubt)
     demands = {name: _demand(name, found[name], limits[name], name in unsure) for name in duties}
     judged = {name: _judge(name, found[name], name in unsure, jumps) for name in duties}
     later = highest.stress.most if highest and highest.stress.reading.is_lower_bound else 0.0
@@ -83,18 +88,23 @@ def find_duty(runs: Runs, seed: int, hasty: bool = True) -> Duty:
         coverage.about_parting(trials),
         judged,
         trials.subject,
-        next(_breakdowns(found, trials.breaker), ""),
+        breakdown,
     )
 
 
-def _breakdowns(found: dict[str, Worst], breaker: Breaker) -> Iterator[str]:
-    """A restrike lengthens the arc, so the search for the longest one finds it."""
-    for one in filter(None, found["arcing_time"]):
+def _breakdown(arcs: Iterable[Found], breaker: Breaker) -> tuple[str, str]:
+    """Return how a pole surely fails, or else the warning that it may."""
+    doubt = ""
+    for one in arcs:
         reading, pole = one.stress.reading, one.stress.pole
-        if reading.finer is None and (failure := ratings.breakdown(one.run, breaker)):
-            yield f"{failure} ({one.words})"
+        if failure := ratings.breakdown(one.run, breaker):
+            if reading.finer is None:
+                return f"{failure} ({one.words})", ""
+            where = f"at this step (with {one.words})"
+            doubt = f"{breaker.name}: restrikes {where}, but that hangs on the step"
         elif reading.is_sure and math.isinf(reading.value) and pole in one.run.headline.restriking:
-            yield f"pole {pole.label} never holds, and goes on restriking ({one.words})"
+            return f"pole {pole.label} never holds, and goes on restriking ({one.words})", ""
+    return "", doubt
 
 
 def _restrikes(longest: Found | None) -> Iterator[str]:
@@ -155,14 +165,6 @@ def _gaps(
             f"{breaking.words}), so that for {show(covered, 'A')} stands in; add one"
         )
         yield ["trv"], text
-    longest = found["arcing_time"].of_all
-    if (
-        longest
-        and ratings.breakdown(longest.run, search.trials.breaker)
-        and longest.stress.reading.finer
-    ):
-        text = f"{name}: restrikes at this step (with {longest.words}), but that hangs on the step"
-        yield list(KINDS), text
     after_parting = [duty for duty in KINDS if duty != "making_current"]
     if search.uncleared:
         text = (

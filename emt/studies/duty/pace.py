@@ -1,9 +1,6 @@
 """How far a duty has come, though what is left to do only shows on the way."""
 
-from emt.studies.runner import Progress
-
-#: Progress counts up to this.
-WHOLE = 1000
+from emt.studies.runner import WHOLE, Progress
 
 
 class Pace:

@@ -17,7 +17,7 @@ Group = tuple[str, ...]
 
 OF_PEAK = ("peak",)
 OF_PARTING = "interrupted", "dc_share"
-OF_ARC = ("arcing_time",)
+OF_ARC = "arcing_time", "restrike_after"
 OF_RECOVERY = "trv_peak", "trv_share", "rrrv"
 GROUPS: tuple[Group, ...] = OF_PEAK, OF_PARTING, OF_ARC, OF_RECOVERY
 #: How long a zero is waited for, in s.
@@ -140,9 +140,8 @@ class Plan:
 
     def kinds(self, group: Group, tried: dict[Timings, Tried]) -> Group:
         """Beside a voltage that jumps, a rate of rise matters only if it can fail a rating."""
-        rated = self.trials.breaker.rated
-        group = tuple(kind for kind in group if kind != "trv_share" or rated.trv)
-        if "rrrv" not in group or rated.trv_time:
+        group = tuple(filter(self.runs.applies, group))
+        if "rrrv" not in group or self.trials.breaker.rated.trv_time:
             return group
         jumps = any(self.jumping(key.family, one.values).any() for key, one in tried.items())
         return group[:-1] if jumps else group

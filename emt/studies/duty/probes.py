@@ -21,6 +21,8 @@ FINER_WITHIN = 0.01
 SPANS = 250, 1000, 4000
 #: Beside the first points: how many more the climbs take, and how many pass a sieve.
 CLIMBED, SIEVED = 0.5, 0.125
+#: By a rough count: beyond this, a search in whole runs is a long one.
+SECONDS_A_SEARCH = 2.0
 
 
 class Ranking(NamedTuple):
@@ -44,19 +46,27 @@ class Probes:
     def rankings(self, hasty: bool) -> dict[Group, Ranking]:
         """Return the cheapest for each group."""
         best = dict.fromkeys(self._groups, Ranking(self.steps))
-        # Ringing, or a relay that trips on a sample, makes summits too narrow for the probes.
-        model, by_relay = self._plan.runs.model, self._plan.trials.parting is None
-        is_rough = (model.can_ring or by_relay) and not self.steps.fine
         for steps in self._cheaper() if hasty or self.steps.fine else ():
             groups = [
                 group
                 for group, known in best.items()
-                if (not is_rough if group == OF_RECOVERY else not steps.fine)
+                if (self._may_rank_recovery(steps) if group == OF_RECOVERY else not steps.fine)
                 if self.seconds(group, Ranking(steps)) < self.seconds(group, known) / 1.5
             ]
             for group, ranking in self._serving(groups, steps).items():
                 best[group] = min(best[group], ranking, key=lambda one: self.seconds(group, one))
         return best
+
+    def _may_rank_recovery(self, steps: Steps) -> bool:
+        """Ringing, or a relay that trips on a sample, makes summits too narrow for the probes.
+
+        An own step that makes the search long is there for the ringing after each zero, though.
+        """
+        plan, trials = self._plan, self._plan.trials
+        if self.steps.fine or not (plan.runs.model.can_ring or trials.parting is None):
+            return True
+        is_long = plan.seconds(OF_RECOVERY, self.steps) > SECONDS_A_SEARCH
+        return bool(is_long and steps.fine and not trials.breaker.restrike)
 
     def seconds(self, group: Group, ranking: Ranking) -> float:
         """Guess how long a search takes."""

@@ -63,9 +63,15 @@ class Runs:
     def spend(self, seconds: float) -> None:
         self.pace.spend(seconds, is_told=not self._ledger.is_replaying)
 
+    def applies(self, kind: str) -> bool:
+        """Some measures need data that a breaker may lack."""
+        breaker = self.trials.breaker
+        needed = {"trv_share": breaker.rated.trv, "restrike_after": breaker.restrike}
+        return bool(needed.get(kind, True))
+
     def names(self, *kinds: str) -> list[str]:
         poles = [Pole(self.trials.breaker.name, phase) for phase in PHASES]
-        return [of_pole(pole, kind) for kind in kinds for pole in poles]
+        return [of_pole(pole, kind) for kind in filter(self.applies, kinds) for pole in poles]
 
     @cached_property
     def model(self) -> Model:
@@ -86,8 +92,7 @@ class Runs:
         some = parts(
             self.trials.values(batch.family, cube), seconds, bool(self.model.circuit.infeeds)
         )
-        is_enveloped = bool(self.trials.breaker.rated.trv)
-        kinds = tuple(kind for kind in batch.kinds if kind != "trv_share" or is_enveloped)
+        kinds = tuple(filter(self.applies, batch.kinds))
         ledger, keys = self._ledger, [self._key(batch, points) for points in some]
         new = [points for points, key in zip(some, keys, strict=True) if key not in ledger.saved]
         each = map if batch.steps.fine else ledger.team.map

@@ -8,7 +8,7 @@ voltage. No spread of points meets so narrow a window, but it lies where the arc
 import numpy as np
 
 from emt.studies.duty.kinds import Family
-from emt.studies.duty.plan import OF_ARC, Plan, Tried
+from emt.studies.duty.plan import Plan, Tried
 from emt.studies.duty.runs import Batch, Steps
 from emt.studies.search import Floats
 
@@ -28,7 +28,7 @@ def shortest_arcs(plan: Plan, family: Family, tried: Tried) -> Floats:
 def between_zeros(plan: Plan, family: Family, steps: Steps, near: Floats) -> Floats:
     """Close in on the jump beside each of these points, until just one pole catches its zero."""
     period, soonest, found = plan.trials.period, plan.trials.breaker.min_arcing_time, [near[:0]]
-    batch = Batch(family, OF_ARC, soonest + period / 4, steps)
+    batch = Batch(family, ("arcing_time",), soonest + period / 4, steps)
     spans = np.clip(near[:, :1] + [-_REACH, _REACH], 0, 1)
     for _ in range(_ROUNDS):
         if not len(near):

@@ -18,7 +18,7 @@ from emt.solver import fast
 from emt.studies import cores
 from emt.studies.evaluation import Outcome
 from emt.studies.fingerprint import Fingerprint
-from emt.studies.runner import Progress, Runner
+from emt.studies.runner import WHOLE, Progress, Runner
 from emt.studies.screen import timings
 from emt.studies.screen.equivalent import equivalent_of
 from emt.studies.screen.gauge import FIGURES, PEAK
@@ -37,7 +37,7 @@ _GRAVEST, _LONGEST = 5, 2  # so many are always confirmed: by their ku over κ, 
 # By a rough count: an equivalent's search, the most for one confirmation beyond the least, and
 # the most for all others.
 _SECONDS_A_BUS, _SECONDS_FOR_ONE, _SECONDS_FOR_MORE = 0.15, 8.0, 40.0
-_BUSES_AT_ONCE, _WHOLE = 4, 1000
+_BUSES_AT_ONCE = 4
 
 
 def screen(
@@ -126,7 +126,7 @@ class Screening:
             risen = (bus for bus in self._ranked()[:_GRAVEST] if bus not in tried)
             efforts = {bus: self._effort(self._misfits[bus]) for bus in risen}
         if runner.progress:
-            runner.progress(_WHOLE, _WHOLE)
+            runner.progress(WHOLE, WHOLE)
 
     def _confirm(self, efforts: Mapping[str, Effort], runner: Runner) -> None:
         names, rows = list(efforts), []
@@ -223,6 +223,6 @@ def _telling(runner: Runner, start: float, end: float) -> Runner:
         return runner
 
     def tell(done: int, count: int) -> None:
-        progress(min(int(_WHOLE * (start + (end - start) * done / count)), _WHOLE - 1), _WHOLE)
+        progress(min(int(WHOLE * (start + (end - start) * done / count)), WHOLE - 1), WHOLE)
 
     return replace(runner, progress=tell)
