@@ -23,7 +23,7 @@ def refined(case: emt.Case, draft: Draft, breaker: str) -> emt.Case:
 
 def _shaft(draft: Draft, inertia: float) -> Fields:
     turbines = draft.one_of(1, 2, 4)
-    sizes = [draft.size(0.1, 1) for _ in range(turbines + 1)]
+    sizes = [*(draft.size(0.1, 1) for _ in range(turbines)), draft.size(0.5, 1)]
     return {
         "h": [rounded(inertia * size / sum(sizes)) for size in sizes],
         "k": [draft.size(20, 100) for _ in range(turbines)],
