@@ -95,6 +95,8 @@ def _trifle(trial: Trial, name: Named) -> str:
     if name.kind == "trip_time":
         return ""
     size = float(np.abs(run[signal]).max())
+    if name.kind.endswith("peak") and (finer := run.readings([str(name)])[str(name)].finer):
+        size = max(size, finer.value)  # it may be small only because the step hides it
     group = float(np.abs(run[".".join(signal.split(".")[:2])]).max())
     is_primary = run.unit(signal) == "A" and signal in (one.row for one in trial.figures)
     if size < _OF_GROUP * group:

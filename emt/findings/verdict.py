@@ -57,7 +57,8 @@ def conclusions(result: Result, run: Waveforms | None, measures: Sequence[str]) 
     else:
         verdict = list(_of_sample(result)) if isinstance(result, Sample) else []
     if isinstance(result, Duty):  # with scenarios, what each has not tried stands beside its table
-        own = [result.verdict] if result.parts else [*own, *_of_duty(result)]
+        pointer = "What was not tried stands below the table of each scenario."
+        own = [result.verdict, pointer] if result.parts else [*own, *_of_duty(result)]
     said = set(map(_topic, result.summary().findings)) - {""}
     further = []
     if run is not None:

@@ -13,6 +13,7 @@ from emt.results.ratings import KINDS, shown
 from emt.studies.duty.verdict import Duty
 
 _OF_SCENARIOS = style.BLUE, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#777777", "#8C564B"
+_OPAQUE = style.LABEL_BOX | {"alpha": 1.0}
 _MOST_LEAD = 8  # cycles before the parting, which may be that of a later shot
 
 
@@ -57,7 +58,7 @@ def _draw_scenarios(duty: Duty) -> Figure:
         bars = axes.barh(rows, np.minimum(lengths, end / 1.2), 0.9 * width, color=colour)
         texts = [part.judged[name].cells[1] if _is_rated(part, name) else "" for name in names]
         for label, share in zip(axes.bar_label(bars, texts, padding=3), lengths, strict=True):
-            label.set(fontsize=8, color=style.RED if share > 100 else "black", bbox=style.LABEL_BOX)
+            label.set(fontsize=8, color=style.RED if share > 100 else "black", bbox=_OPAQUE)
         bars.set_label(scenario)
     axes.axvline(100, color="black", linewidth=1, zorder=1.5)
     axes.set_yticks(range(len(names)), [KINDS[name].words for name in names], fontsize=8.5)
@@ -102,16 +103,16 @@ def _draw_ratings(axes: Axes, duty: Duty, names: list[str]) -> None:
     shares = 100 * np.array([np.divide(one[:2], one.rated or 1.0) for one in rated.values()])
     end = 1.04 * max(120.0, shares[np.isfinite(shares)].max(initial=0.0))
     shares, rows = np.minimum(np.nan_to_num(shares), end), np.arange(len(rated))
-    axes.barh(
-        rows - 0.19, shares[:, 0], 0.36, color=np.where(shares[:, 0] > 100, "#E8A878", "#B5B5B5")
-    )
-    axes.barh(
-        rows + 0.19, shares[:, 1], 0.36, color=np.where(shares[:, 1] > 100, style.RED, style.BLUE)
-    )
-    for row, name in enumerate(rated):
-        at_once, staged = duty.judged[name].cells
-        for side, text in enumerate((f"{at_once}, simultaneous", f"{staged}, staged")):
-            axes.text(1.01 * end, row - 0.19 + 0.38 * side, text, va="center", fontsize=8)
+    looks = [
+        (0, -0.19, ", simultaneous", "#E8A878", "#B5B5B5"),
+        (1, 0.19, ", staged", style.RED, style.BLUE),
+    ]
+    for column, side, words, over, within in looks if duty.fault else [(1, 0, "", *looks[1][3:])]:
+        colours = np.where(shares[:, column] > 100, over, within)
+        axes.barh(rows + side, shares[:, column], 0.36, color=colours)
+        for row, name in enumerate(rated):
+            text = duty.judged[name].cells[column] + words
+            axes.text(1.01 * end, row + side, text, va="center", fontsize=8)
     axes.axvline(100, color="black", linewidth=1, zorder=1.5)
     labels = [
         KINDS[name].words + f"\nrated {shown(name, one.rated or 0)}" * (name != "trv")
@@ -148,7 +149,7 @@ def _draw_arc(axes: Axes, duty: Duty) -> None:
         *edges, color=style.PHASE_COLOURS[pole], alpha=0.1, linewidth=0, label=f"{pole} arcs"
     )
     axes.axhline(0, color="black", linewidth=0.6, zorder=1)
-    length = shown("arcing_time", arcing.staged) if math.isfinite(arcing.staged) else "no zero"
+    length = duty.judged["arcing_time"].cells[1] if math.isfinite(arcing.staged) else "no zero"
     axes.set_title(f"The longest arc, {length}: {arcing.fault}")
     since = "the fault's start" if run.case.faults else "the first operation"
     axes.set(xlabel=f"Time from {since} (ms)", ylabel=style.axis_label("Current", symbol))

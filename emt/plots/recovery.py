@@ -65,7 +65,9 @@ def draw_recovery(figure: SubFigure, duty: Duty, where: str = "") -> None:
     title = f"The recovery voltage{where}" + ", which jumps at this step" * (not duty.rrrv.case)
     if is_enveloped:
         current = run.data.read(run.data.measures([f"{duty.breaker}.i.{pole}.interrupted"]))[0]
-        title += f": {show(own['share'], '%')} of its envelope, after {show(current.value, 'A')}"
+        title += (
+            f": {duty.judged['trv'].cells[1]} of its envelope, after {show(current.value, 'A')}"
+        )
     figure.suptitle(title, fontsize=10)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 

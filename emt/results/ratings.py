@@ -18,6 +18,7 @@ from emt.results.run import Run
 #: A pole interrupts a fault if that adds this share of the most that it adds in any pole.
 LEAST_INTERRUPTED = 0.1
 _CLEARLY = 1 + budget.TOLERANCE
+_FEW_OPENINGS = 12
 
 
 class Kind(NamedTuple):
@@ -127,9 +128,9 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
 
     unchecked = read("trv_peak" if name == "trv_time" else kind.measure)
     ranked = sorted(range(len(operations)), key=lambda k: rank(unchecked[k]), reverse=True)
-    # Each pole's worst is checked, as a doubt may let it pass the worst of all.
+    # A doubt may let another pass the worst. Of very many, only each pole's worst is checked.
     of_poles = {operations[k][0]: k for k in reversed(ranked)}
-    worst, *rivals = (k for k in ranked if k in of_poles.values())
+    worst, *rivals = (k for k in ranked if k in of_poles.values() or len(ranked) <= _FEW_OPENINGS)
     chosen = measure(kind.measure, worst)
     if name == "breaking_current":  # where they are the same, the usual measure says more
         usual = measure("breaking", worst)

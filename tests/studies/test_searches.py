@@ -15,6 +15,7 @@ from emt.studies.duty.ledger import Ledger
 from emt.studies.duty.plan import OF_ARC, Plan, Timings, Tried
 from emt.studies.duty.recovery import Recoveries
 from emt.studies.duty.runs import Runs, Steps
+from emt.studies.duty.search import DutySearch
 from emt.studies.evaluation import Evaluator
 from emt.studies.extreme import Search
 from emt.studies.journal import OtherStudyError
@@ -166,6 +167,39 @@ def test_a_fine_step_from_each_zero_on_gives_what_a_whole_run_at_that_step_does(
     whole = Evaluator(study.replace({"simulation.step": 1e-6}), keys, names)(points).values
     assert Recoveries(study, keys, names, 1e-6, 1e-3)(points).values == pytest.approx(whole, 2e-3)
     assert (Evaluator(study, keys, names[:3])(points).values < 0.9 * whole[:, :3]).any()
+
+
+def test_a_longest_arc_that_another_step_takes_over_its_brink_is_found_further_back():
+    study = behind_r_and_x(fault={"phases": "a"}, ratio=0.3, min_arcing_time=0.007)
+    study = study.replace({"simulation.step": 1e-5})
+    runs = Runs(Faults(study, "CB", "F", "a-earth"), Ledger(study, ALONE))
+    searching = DutySearch(Plan(runs, 0))
+    searching.prepare()
+    searching.search(OF_ARC)
+    longest = searching.ranked["arcing_time", False][0]
+    (arcs,) = searching.plan.read([OF_ARC], longest.family, Steps(1e-3), longest.cube[None])[
+        "arcing_time"
+    ]
+    assert arcs[0] < 0.008
+    searching.read_again(OF_ARC, 1e-3, 1)
+    assert searching.ranked["arcing_time", False][0].score == pytest.approx(0.017, rel=0.02)
+
+
+@pytest.mark.parametrize("resistance", [2e-3, 2.98e-3])
+def test_a_breaker_that_just_misses_the_zero_of_its_fellow_breaks_the_whole_current(resistance):
+    timing = {"after": "F", "open_at": 0.035}
+    study = case(
+        emt.Source("grid", bus="hv", voltage=72.5e3, x1=1.4, r1_x1=0.05),
+        emt.Impedance("P1", between=["hv", "p1"], r=2e-3, x=0.02),
+        emt.Impedance("P2", between=["hv", "p2"], r=resistance, x=0.03),
+        emt.Breaker("CB", between=["p1", "far"], **timing),
+        emt.Breaker("CB2", between=["p2", "far"], **timing),
+        emt.Fault("F", bus="far", at=0.005),
+        step=5e-5,
+    )
+    duty = emt.duty(study, "CB", kinds="a-earth", workers=1)
+    whole = 72.5e3 / math.sqrt(3) / abs(0.072 + 1.42j)
+    assert duty.duties["breaking_current"].simultaneous == pytest.approx(whole, rel=2e-3)
 
 
 def test_a_rate_of_rise_is_searched_with_a_fine_step_only_after_the_zero(monkeypatch):

@@ -70,6 +70,8 @@ class Confirmer:
         for group in GROUPS:
             found |= self._of_group(group)
             self._alone.clear()
+        for group in filter(self._search.revisit, GROUPS[:-1]):
+            found |= self._confirmed(group)
         beside = (one and self._read(one.run, "trv_time", *one[2:]) for one in found["trv_peak"])
         return found | {"trv_time": Worst(*beside)}
 
@@ -79,6 +81,10 @@ class Confirmer:
             search.glance(group)  # a long search is not to be made at a step that will not do
             self._choose_finer(group, self._needed(group, {n: self._worst(n) for n in names}))
         search.search(group)
+        return self._confirmed(group)
+
+    def _confirmed(self, group: Group) -> dict[str, Worst]:
+        names = self._names(group)
         found = {name: self._worst(name) for name in names}
         for _ in range(_MOST_REFINEMENTS):
             if not self._refine(group, found):

@@ -38,6 +38,10 @@ class Tried(NamedTuple):
     cube: Floats
     values: Values
 
+    def joined(self, other: "Tried") -> "Tried":
+        values = {k: np.concatenate([own, other.values[k]]) for k, own in self.values.items()}
+        return Tried(np.concatenate([self.cube, other.cube]), values)
+
 
 class Plan:
     def __init__(self, runs: Runs, seed: int) -> None:

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +15,16 @@ from emt.studies import coarse
 from emt.studies.duty.hills import Hill, Hills, Title
 from emt.studies.duty.kinds import Family
 from emt.studies.duty.plan import GROUPS, OF_ARC, OF_PEAK, OF_RECOVERY, Group, Plan, Timings, Tried
-from emt.studies.duty.probes import CLIMBED, FINER_WITHIN, SIEVED, Probes, Ranking
+from emt.studies.duty.probes import CLIMBED, FINER_WITHIN, SECONDS_A_SEARCH, SIEVED, Probes, Ranking
 from emt.studies.duty.runs import Steps
-from emt.studies.duty.slivers import between_zeros, shortest_arcs
-from emt.studies.search import Floats
+from emt.studies.duty.slivers import between_zeros, just_past_a_zero, shortest_arcs
+from emt.studies.search import Floats, at_or_below
 
 #: What it takes to run a duty's worst faults alone and check them, beside their steps.
 SECONDS_TO_CONFIRM = 0.03
+
+_FOOTHOLDS = 0.0, 3e-3, 1e-2, 3e-2, 0.1  # by these shares below a summit
+_FALLEN, _HIGHER = 1 + 2 * FINER_WITHIN, 1 + coarse.ALIKE
 
 
 class Point(NamedTuple):
@@ -48,6 +51,7 @@ class DutySearch:
         self._probes: dict[Group, Probes] = {}
         self._rankings: dict[Group, Ranking] = {}
         self._first: dict[Group, dict[Timings, Tried]] = {}
+        self._hills: dict[Group, Hills] = {}
         self._to_do = list(GROUPS)
         self._short_arcs: dict[Timings, Floats] = {}
         #: The worst points of the duties so far, which are often near the next one's.
@@ -106,21 +110,56 @@ class DutySearch:
         self._rank(group, hills)
 
     def read_again(self, group: Group, step: float, count: int) -> None:
-        """Rank just the worst point of a few families anew, in whole runs at another step."""
-        picks: defaultdict[Timings, list[Floats]] = defaultdict(list)
-        for is_staged in (False, True):
-            for points in (self.ranked[kind, is_staged] for kind in group):
-                best = {point.family: point.cube for point in reversed(points)}
-                for family in list(dict.fromkeys(point.family for point in points))[:count]:
-                    picks[Timings(family, is_staged)].append(best[family])
+        """Rank just the worst point of a few families anew, in whole runs at another step.
+
+        That step moves each brink a little. Where a point has fallen over one, lower ones follow.
+        """
+        ladders: dict[Hill, list[Point]] = {}
+        for kind, is_staged in product(group, (False, True)):
+            points = self.ranked[kind, is_staged]
+            for family in list(dict.fromkeys(point.family for point in points))[:count]:
+                own = [point for point in points if point.family == family]
+                ceilings = [own[0].score * (1 - back) for back in _FOOTHOLDS]
+                picks = at_or_below(np.array([point.score for point in own]), ceilings)
+                ladders[Hill(kind, Timings(family, is_staged))] = [own[k] for k in picks]
         self.steps[group] = steps = Steps(step)
-        runs = sum(map(len, picks.values()))
-        self._expect(2 * runs * self.plan.runs.seconds(self.plan.window, steps))
-        tried = {}
-        for timings, some in picks.items():
-            cube = np.unique(some, axis=0)
-            tried[timings] = Tried(cube, self.plan.read([group], timings.family, steps, cube))
+        self._expect(2 * len(ladders) * self.plan.runs.seconds(self.plan.window, steps))
+        tried: dict[Timings, Tried] = {}
+        while ladders:
+            for timings in dict.fromkeys(hill.timings for hill in ladders):
+                some = [rungs[0].cube for hill, rungs in ladders.items() if hill.timings == timings]
+                cube = np.unique(some, axis=0)
+                new = Tried(cube, self.plan.read([group], timings.family, steps, cube))
+                tried[timings] = tried[timings].joined(new) if timings in tried else new
+            tops = Hills(self.plan, group, steps).take(tried).tops
+            ladders = {
+                hill: rungs[1:]
+                for hill, rungs in ladders.items()
+                if rungs[1:] and rungs[1].score > _FALLEN * tops.get(hill.title, 0.0)
+            }
         self._keep(group, tried, steps)
+
+    def revisit(self, group: Group) -> bool:
+        """Try what the later groups have found worst. Say whether that is worse in this one too."""
+        hills, cubes = self._hills[group], defaultdict[Timings, list[Floats]](list)
+        for later in GROUPS[GROUPS.index(group) + 1 :]:
+            for kind, is_staged in product(later, (False, True)):
+                for _, family, cube in self.ranked[kind, is_staged][:1]:
+                    cubes[Timings(family, is_staged)].append(cube)
+        if group != OF_ARC and self.trials.has_other_breakers:
+            for hill, terrain in self._hills[OF_ARC].terrains.items():
+                is_cheap = self.plan.seconds(group, hills.steps) < 2 * SECONDS_A_SEARCH
+                if hill.kind == "arcing_time" and math.isfinite(terrain.top) and is_cheap:
+                    longest = terrain.points[np.nanargmax(terrain.scores)]
+                    brink = just_past_a_zero(self.plan, hill.timings.family, hills.steps, longest)
+                    cubes[hill.timings] += [*brink]
+        before = hills.tops
+        kinds = dict.fromkeys(hill.kind for hill in hills.terrains)
+        hills.visit({Hill(k, t): np.array(some) for t, some in cubes.items() for k in kinds}, hills)
+        if all(top <= _HIGHER * before.get(title, 0.0) for title, top in hills.tops.items()):
+            return False
+        self._rank(group, hills)
+        return True
 
     def _expect(self, more: float = 0.0) -> None:
         for group in self._to_do:
@@ -220,6 +259,7 @@ class DutySearch:
         self._rank(group, Hills(self.plan, group, steps).take(tried))
 
     def _rank(self, group: Group, hills: Hills) -> None:
+        self._hills[group] = hills
         self.ranked |= {(kind, is_staged): [] for kind in group for is_staged in (False, True)}
         for hill, terrain in hills.terrains.items():
             pairs = zip(terrain.scores.tolist(), terrain.points, strict=True)

@@ -2,13 +2,14 @@
 
 Through a weak earthing, two faulted poles carry nearly one current, and their zeros are only
 microseconds apart. If the parting falls between them, one pole clears alone, against another
-voltage. No spread of points meets so narrow a window, but it lies where the arcing time jumps.
+voltage. If it falls between those of two breakers side by side, one is left with the whole
+current. No spread of points meets so narrow a window, but it lies where the arcing time jumps.
 """
 
 import numpy as np
 
 from emt.studies.duty.kinds import Family
-from emt.studies.duty.plan import Plan, Tried
+from emt.studies.duty.plan import OF_ARC, Plan, Tried
 from emt.studies.duty.runs import Batch, Steps
 from emt.studies.search import Floats
 
@@ -43,3 +44,20 @@ def between_zeros(plan: Plan, family: Family, steps: Steps, near: Floats) -> Flo
         spans = np.column_stack([cube[lines, places, 0], cube[lines, places + 1, 0]])
         near = near[lines]
     return np.concatenate(found)
+
+
+def just_past_a_zero(plan: Plan, family: Family, steps: Steps, longest: Floats) -> Floats:
+    """Return points ever nearer to the jump beside that of a longest arc, all on its long side."""
+    period, found = plan.trials.period, [longest]
+    span = np.clip(longest[0] + np.array([-_REACH, _REACH]), 0, 1)
+    for _ in range(_ROUNDS + 1):
+        cube = np.tile(longest, (_ON_A_LINE, 1))
+        cube[:, 0] = np.linspace(span[0], span[1], _ON_A_LINE)
+        arcs = plan.read([OF_ARC], family, steps, family.padded(cube))["arcing_time"]
+        rises = np.diff(np.nan_to_num(arcs, posinf=0.0) * plan.trials.interrupting(family), axis=0)
+        place, pole = np.unravel_index(np.abs(rises).argmax(), rises.shape)
+        if abs(rises[place, pole]) < period / 4:
+            break
+        found.append(cube[place + (rises[place, pole] > 0)])
+        span = cube[place : place + 2, 0]
+    return np.array(found)
