@@ -71,7 +71,9 @@ def exceeded_ratings(run: Run) -> Iterator[str]:
 
 
 def _has_more_to_do(run: Run, breaker: Breaker) -> bool:
-    return any(one.pole.owner == breaker.name and one.time > run.time[-1] for one in run.data.given)
+    last = {event.name: event.action for event in run.events if event.owner == breaker.name}
+    to_come = (one for one in run.data.given if one.time > run.time[-1])
+    return "part" in last.values() or any(one.pole.owner == breaker.name for one in to_come)
 
 
 def kept_ratings(run: Run) -> Iterator[str]:

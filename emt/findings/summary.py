@@ -17,7 +17,17 @@ from emt.results.comparison import Difference
 from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
 from emt.results.operations import MOST_LISTED
 from emt.results.recorded import Recorded
-from emt.results.result import Cell, Finding, Summary, Table, document, marked, plain, show
+from emt.results.result import (
+    Cell,
+    Finding,
+    Summary,
+    Table,
+    as_long_as_waited,
+    document,
+    marked,
+    plain,
+    show,
+)
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.units import parse
@@ -294,14 +304,18 @@ def _parting(waves: Waveforms, event: Event, arcing: Measure) -> str:
 def _breaker_table(waves: Waveforms) -> Table:
     kinds, rows = sorted(OF_POLES, key=list(_HEADINGS).index), []
     for pole, parted, measures in waves.operations.listed:
-        cells: dict[str, str] = {
+        cells = {
             kind: marked(measure, waves.checked([measure])[0], "%" if kind == "dc_share" else None)
             for kind, measure in measures.items()
         }
+        waited = float(waves.data.time[-1]) - parted
+        if math.isinf(cells["arcing_time"].reading.value) and waited * waves.frequency < 1:
+            cells["arcing_time"] = as_long_as_waited(cells["arcing_time"], waited)
+        texts: dict[str, str] = dict(cells)
         if waves.headline.is_idle(pole.signal("v")):
-            cells |= dict.fromkeys(("trv_time", "rrrv"), "-")
+            texts |= dict.fromkeys(("trv_time", "rrrv"), "-")
         parting = _parting(waves, Event(parted, pole, "part"), measures["arcing_time"])
-        rows.append([pole, parting, *(cells[kind] for kind in kinds)])
+        rows.append([pole, parting, *(texts[kind] for kind in kinds)])
     some = f", the first and the hardest of over {MOST_LISTED} openings"
     header = ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)]
     return Table("Breakers" + some * waves.operations.are_too_many, header, rows)

@@ -169,7 +169,7 @@ def _of_duty(duty: Duty) -> Iterator[str]:
         if one.margin is not None and one.rated and name in duty.failing_at_once
         if one.simultaneous < math.inf
     ]
-    if failing:
+    if failing and duty.fault:
         yield f"A fault with no stages is enough to exceed the rating for {' and '.join(failing)}."
 
 

@@ -31,7 +31,7 @@ class Openings(NamedTuple):
 
     parted: Floats
     opened: Floats  # for good, after any restrikes
-    next_closing: Floats  # of any switch
+    next_closing: Floats  # which ends its recovery
 
 
 class EventTable(NamedTuple):
@@ -71,7 +71,8 @@ class EventTable(NamedTuple):
         """The instants at which a waveform may jump; the other events' are infinite."""
         return np.where((self.actions >= CLOSE) & (self.actions <= RESTRIKE), self.times, np.inf)
 
-    def openings(self, pole: Pole | None) -> Openings:
+    def openings(self, pole: Pole | None, recovery: float = 0.0) -> Openings:
+        """Another switch's closing counts only once the pole has had so long (s) to recover."""
         is_own = self.is_of(pole) & (self.actions != BYPASS) & (self.actions != NO_ACTION)
         times, actions = packed(is_own, self.times, self.actions, room=1)
         if (strikes := actions == RESTRIKE).any():  # then the zero before was not its last
@@ -79,8 +80,9 @@ class EventTable(NamedTuple):
             times, actions = packed(holds, times, actions, room=1)
         goes_out = np.where(actions[:, 1:] == OPEN, times[:, 1:], np.inf)
         parted, opened = packed(actions[:, :-1] == PART, times[:, :-1], goes_out)
-        (closings,) = packed(self.actions == CLOSE, self.times, room=1)
-        later = np.where(closings[:, None] > opened[:, :, None], closings[:, None], np.inf)
+        waits = np.where(self.is_of(pole), 0.0, recovery)
+        closings, latest = packed(self.actions == CLOSE, self.times, self.times - waits, room=1)
+        later = np.where(latest[:, None] > opened[:, :, None], closings[:, None], np.inf)
         return Openings(parted, opened, later.min(axis=2))
 
 

@@ -16,6 +16,10 @@ class Doubt(Enum):
     HIGHER_LATER = "is only a lower bound: the voltage is higher after the run has ended"
     RINGS_ON = "is only a lower bound: the shaft rings on, and twists further after the run's end"
     MAY_RESTRIKE = "is only a lower bound: the run ends while the pole may strike again"
+    STILL_ARCING = (
+        "is only a lower bound: another pole still arcs when the run ends; "
+        "lengthen simulation.duration"
+    )
     JUMPS = "is only a lower bound: the voltage jumps within a step, and has no rate of rise"
     ABOVE_ENVELOPES = (
         "is uncertain: the pole breaks more than the current of any envelope, so the highest "
@@ -31,7 +35,7 @@ class Doubt(Enum):
     @property
     def is_lower_bound(self) -> bool:
         others = Doubt.NO_ZERO_YET, Doubt.STILL_FLOWING, Doubt.MAY_RESTRIKE, Doubt.JUMPS
-        return self.is_rising or self in others
+        return self.is_rising or self in (*others, Doubt.STILL_ARCING)
 
     @property
     def is_rising(self) -> bool:

@@ -103,7 +103,7 @@ class Traces:
     @cached_property
     def openings(self) -> Openings:
         """Those that reach into its time."""
-        found = self.events.openings(self.pole)
+        found = self.events.openings(self.pole, 1 / self.frequency)
         if self.operation is not None:
             found = Openings(*(times[:, self.operation :][:, :1] for times in found))
         start, end = self.time[0] - SAME * self.step, self.time[-1] + SAME * self.step

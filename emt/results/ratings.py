@@ -12,7 +12,7 @@ from emt.measures.names import Measure
 from emt.measures.reading import Doubt, Lack, Reading, rank
 from emt.results import budget
 from emt.results.headline import of_pole
-from emt.results.result import marked, show
+from emt.results.result import as_long_as_waited, marked, show
 from emt.results.run import Run
 
 #: A pole interrupts a fault if that adds this share of the most that it adds in any pole.
@@ -72,6 +72,8 @@ class Stress(NamedTuple):
     least: float
     #: Does a recovery voltage jump, so that it lacks its overshoot and has no rate of rise?
     jumps: bool
+    #: Is it an arc that the run has not followed for a cycle?
+    is_cut_short: bool
 
     @property
     def most(self) -> float:
@@ -100,7 +102,8 @@ class Stress(NamedTuple):
         return self.most * (hidden if self.jumps else 1.0) <= rating
 
     def cell(self, name: str) -> str:
-        return marked(self.measure, self.reading, KINDS[name].unit)
+        cell = marked(self.measure, self.reading, KINDS[name].unit)
+        return as_long_as_waited(cell, self.least) if self.is_cut_short else cell
 
 
 def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) -> Stress | None:
@@ -144,6 +147,8 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
         group = f"{chosen.signals[0].group}.{chosen.kind_name}"
         chosen, reading = chosen._replace(name=group), doubted
     pole, operation = operations[worst]
+    if kind.of_fault and name != "dc_share" and any(_still_arcs(run, *one) for one in operations):
+        reading = reading._replace(doubt=Doubt.STILL_ARCING, later=math.nan)
     if math.isnan(reading.value) and not reading.lack:
         return None
     least = min(reading.value, reading.finer.value) if reading.finer else reading.value
@@ -156,7 +161,8 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
     rates = read("rrrv") if kind.of_fault and name != "dc_share" else []
     rates = rates[worst : worst + 1] if name == "trv_time" else rates
     jumps = any(rate.lack == Lack.JUMPS for rate in rates)
-    return Stress(chosen, pole, reading, least, jumps)
+    is_cut_short = math.isinf(reading.value) and least * run.frequency < 1
+    return Stress(chosen, pole, reading, least, jumps, is_cut_short)
 
 
 def _beside(worst: Reading, others: Sequence[Reading]) -> Reading:
@@ -234,6 +240,11 @@ def beside_the_fault(run: Run, breaker: Breaker, least_current: float = 0.0) -> 
         f"reaches {show(highest, 'V')}, above the {show(rating, 'V')} rated for "
         "faults. Hold it against the rating for capacitive or out-of-phase switching."
     )
+
+
+def _still_arcs(run: Run, pole: Pole, operation: int | None) -> bool:
+    parted, opened, _ = openings(run.events, pole)[operation or 0]
+    return math.isinf(opened) and not run.data.closings_after(pole, parted)
 
 
 def _waited(run: Run, pole: Pole, operation: int) -> float:

@@ -146,6 +146,13 @@ def marked(measure: Measure, reading: Reading, unit: str | None = None) -> Cell:
     return cell
 
 
+def as_long_as_waited(never: Cell, waited: float) -> Cell:
+    """After a short wait, "never" would say too much."""
+    cell = Cell(f"> {show(waited, 's')}")
+    cell.measure, cell.reading = never.measure, never.reading
+    return cell
+
+
 def remark_on(names: Sequence[str], reading: Reading, where: str = "") -> Caution:
     """Say why readings have no value, or what there is to doubt about them apart from the step."""
     text = f"{', '.join(names)}: {reading.remark}{where}"

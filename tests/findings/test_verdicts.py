@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import emt
+from emt.results.run import run_case
 from tests.helpers import OMEGA, case, instants, line, may_warn, unit_source, warns
 from tests.references.crests import through_crests
 
@@ -404,3 +405,39 @@ def test_what_a_pole_carries_only_for_the_last_microseconds_is_not_what_it_inter
     first, second = (instants(run, "open", f"{name}.a")[0] for name in ("first", "second"))
     assert 0 < second - first < 1e-3
     assert run.measure("second.i.interrupted") == pytest.approx(RMS / 2, rel=2e-3)
+
+
+def said(run):
+    return " ".join(run.summary().findings)
+
+
+def test_another_closing_does_not_cut_a_recovery_voltage_short():
+    study = case(
+        emt.Source("grid", bus="hv", voltage=33e3, x1=0.3),
+        emt.Breaker("CB", between=["hv", "bay"], open_at=0.021, rated={"trv_peak": 50e3}),
+        emt.CapacitorBank("C", bus="bay", voltage=33e3, q=5e6, neutral="solid"),
+        emt.Breaker("Q", between=["hv", "aux"], closed=False, close_at=0.03),
+        emt.Load("P", bus="aux", voltage=33e3, p=1e5),
+        step=2e-5,
+    )
+    run = run_case(study)
+    peaks = run.readings([f"CB.v.{phase}.trv_peak" for phase in "abc"]).values()
+    crest = 33e3 * math.sqrt(2 / 3)
+    assert [one.value for one in peaks] == pytest.approx([2 * crest] * 3, rel=3e-3)
+    assert "CB is not adequate for this run" in said(run)
+
+
+def test_no_recovery_voltage_is_passed_while_a_pole_has_yet_to_clear():
+    study = case(
+        emt.Source("grid", bus="hv", voltage=72.5e3, x1=2, r1_x1=0.1, x0_x1=0.3),
+        emt.Load("C", bus="hv", voltage=72.5e3, p=3e7, q=-3e5),
+        emt.Breaker("CB", between=["hv", "bay"], open_at=0.06, rated={"trv_peak": 2e5}),
+        emt.Fault("F", bus="bay", at=0.02),
+        duration=0.065,
+        step=2e-6,
+    )
+    tables = {table.title: table.rows for table in run_case(study).summary().tables}
+    assert "> 5.00 ms" in [row[4] for row in tables["Breakers"]]
+    assert tables["Ratings"][0][2].startswith("> ")
+    assert "cannot tell" in said(run_case(study))
+    assert "keeps to the" in said(run_case(study.replace({"simulation.duration": 0.12})))

@@ -7,7 +7,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 import emt
-from tests.helpers import OMEGA, case, instants, unit_source
+from tests.helpers import OMEGA, case, instants, may_warn, unit_source
 from tests.references.switched_circuit import Response
 
 Z = 0.03 + 1j
@@ -118,18 +118,19 @@ def test_a_generators_parts_lie_between_its_crests(at):
     assert run.measure(f"G.i.a.dc_share@{at}s") == pytest.approx(abs(dc) / amplitude, rel=0.01)
 
 
-def test_the_recovery_ends_at_the_next_closing_anywhere_and_its_peak_has_a_time():
+@may_warn("CB.v.a.peak")
+def test_the_recovery_ends_at_any_closing_after_its_first_cycle_and_its_peak_has_a_time():
     c, omega = 2e-6, math.sqrt(OMEGA / 2e-6)
     parts = (
         unit_source(1j),
         emt.Capacitor("C", between=["hv.a", "earth"], capacitance=c),
         emt.Breaker("CB", between=["hv", "out"], phases="a", open_at=0.012),
         emt.Fault("F", bus="out", phases="a", angle=90),
-        emt.Switch("S", between=["hv.a", "x"], close_at=0.018),
+        emt.Switch("S", between=["hv.a", "x"], close_at=0.038),
         emt.Capacitor("charged", between=["x", "earth"], capacitance=c, initial_voltage=20),
     )
-    run = emt.simulate(case(*parts, duration=0.03))
-    t = np.linspace(0, 0.003, 300_001)
+    run = emt.simulate(case(*parts, duration=0.05))
+    t = np.linspace(0, 0.02, 2_000_001)
     exact = np.abs(np.cos(OMEGA * t) - np.cos(omega * t)) / (1 - (OMEGA / omega) ** 2)
     assert run.measure("CB.v.a.peak") > 5
     assert run.measure("CB.v.a.trv_peak") == pytest.approx(exact.max(), rel=2e-3)

@@ -27,8 +27,12 @@ def table_html(table: Table) -> str:
     return f"<table>{caption}{head}<tbody>{''.join(rows)}</tbody></table>"
 
 
+def sentence_html(text: str) -> str:
+    return re.sub(r"`(emt \w+)`", r"<code>\1</code>", escape(text))
+
+
 def list_html(items: Iterable[str]) -> str:
-    entries = "".join(f"<li>{escape(item)}</li>" for item in items)
+    entries = "".join(f"<li>{sentence_html(item)}</li>" for item in items)
     return f"<ul>{entries}</ul>" if entries else ""
 
 

@@ -14,7 +14,7 @@ from emt.errors import Caution
 from emt.findings import method
 from emt.findings.summary import cautions, per_unit_table
 from emt.findings.verdict import conclusions, telling_run
-from emt.formats.html.notebook import case_table, list_html, table_html
+from emt.formats.html.notebook import case_table, list_html, sentence_html, table_html
 from emt.measures.names import kind_of
 from emt.measures.reading import Lack
 from emt.plots.diagram.drawing import draw_diagram
@@ -110,7 +110,8 @@ def _subjects(warning: str) -> set[str]:
 
 def _results(result: Result, wishes: Wishes) -> str:
     if isinstance(result, Duty) and result.parts:
-        overview = _tables(result.summary().tables[:1]) + _image(result.plot(), "The margins")
+        overview = _tables(result.summary().tables[:1])
+        overview += _image(result.plot(), "The margins") if len(result.parts) > 1 else ""
         return overview + "".join(
             f"<h3>{escape(name)}</h3>{_paragraphs([part.verdict])}{_results(part, wishes)}"
             + list_html(part.summary().findings[1:])
@@ -173,7 +174,7 @@ def _provenance(command: str) -> str:
 
 
 def _paragraphs(texts: Iterable[str]) -> str:
-    return "".join(f"<p>{escape(text)}</p>" for text in texts if text)
+    return "".join(f"<p>{sentence_html(text)}</p>" for text in texts if text)
 
 
 def _tables(tables: Iterable[Table]) -> str:

@@ -31,6 +31,7 @@ _FAMILIES_READ_AGAIN, _MOST_REFINEMENTS = 4, 3
 _MOST_STEPS = 5_000_000  # of a run alone, whose samples are kept
 _RUNS_TO_CHECK = 4  # what a run alone costs, with its checks
 _EQUAL = 1e-4
+_CUT_SHORT = Doubt.RISING, Doubt.STILL_ARCING
 _AS_RANKED = 1 - 2 * FINER_WITHIN  # of its score, what a whole run must give
 
 
@@ -143,7 +144,7 @@ class Confirmer:
                 self._alone[repr(at)] = self._run(trials.case(*setting).replace(timing))
             found = self._read(run := self._alone[repr(at)], name, at, words)
             reading = found and found.stress.reading
-            is_short = reading and (math.isinf(reading.value) or reading.doubt == Doubt.RISING)
+            is_short = reading and (math.isinf(reading.value) or reading.doubt in _CUT_SHORT)
             if not is_short or _seconds(run) * LONGEST_WAIT / window > _SECONDS_A_RUN:
                 break
         return found
