@@ -114,7 +114,8 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
     kind, data = KINDS[name], run.data
     if kind.measure == "peak":
         poles = [Pole(breaker.name, phase) for phase in PHASES]
-        operations: list[tuple[Pole, int | None]] = [(pole, None) for pole in poles]
+        is_made = run.case.faults or any(event.action == "close" for event in run.events)
+        operations: list[tuple[Pole, int | None]] = [(pole, None) for pole in poles if is_made]
     else:
         operations = _operations(run, breaker, name, least_current)
     if not operations:

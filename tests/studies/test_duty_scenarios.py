@@ -115,3 +115,20 @@ def test_a_double_circuit_is_searched_whole_under_its_poles_own_names():
     own = emt.worst(study.replace({"F.phases": "a"}), {"F.angle": (0, 360)}, "CB.i.peak")
     assert worst.staged == pytest.approx(own.value, rel=5e-3)
     assert worst.staged > 1.5 * emt.simulate(study).measure("CB.i.peak")
+
+
+@may_warn("CB.v")
+def test_a_load_current_is_no_making_current():
+    rated = {"making_current": 1e3, "breaking_current": 400}
+    study = case(
+        emt.Source("grid", bus="hv", voltage=20e3, x1=1, r1_x1=0.1),
+        emt.Breaker("CB", between=["hv", "bay"], open_at=0.03, rated=rated),
+        emt.CapacitorBank("C", bus="bay", voltage=20e3, q=4e6),
+        step=5e-5,
+    )
+    opening = emt.duty(study, "CB", workers=1)
+    assert math.isnan(opening.duties["making_current"].staged)
+    assert "adequate in all that these operations try" in opening.verdict
+    assert any("Closing was not tried" in text for text in opening.not_covered)
+    closing = study.replace({"CB.closed": False, "CB.close_at": 0.005})
+    assert emt.duty(closing, "CB", workers=1).adequate is False

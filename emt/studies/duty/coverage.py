@@ -53,6 +53,13 @@ def not_covered(
             f"No fault was tried. The operations of {name} were moved together through a cycle, "
             f"with the poles' delays of the case{aimed}."
         )
+        if not trials.breaker.close_at:
+            yield f"Closing was not tried, as {name} does not close in the case; give it close_at."
+    if trials.place and trials.parting is not None:
+        yield (
+            f"The contacts parted only {units.show(trials.parting, 's')} into each fault. Up to a "
+            f"cycle later, the arc can be longer; try other values of {name}.open_at."
+        )
     others = [g.name for g in case.all(Switchgear) if g.name != name and (g.open_at or g.close_at)]
     if others:
         yield f"No other timing of {some_of(others)} was tried, nor a failure to operate."

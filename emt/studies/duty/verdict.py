@@ -166,8 +166,13 @@ class Duty(Result):
             reason = f"as it has no ratings; give them in {name}.rated"
             return None, f"There is no verdict on {name}, {reason}."
         tightest = max(rated, key=shares.__getitem__)
+        is_whole = self.fault or self.case[name].given()["rated"].given().keys() <= {
+            *rated,
+            "trv_time",
+        }
+        covered = "it is rated for" if is_whole else "these operations try"
         return True, (
-            f"{name} is adequate in all that it is rated for, with the least margin, "
+            f"{name} is adequate in all that {covered}, with the least margin, "
             f"{100 * (1 - shares[tightest]):.1f} %, where the {self._figures(tightest)}."
         )
 
