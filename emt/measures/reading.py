@@ -21,6 +21,7 @@ class Doubt(Enum):
         "lengthen simulation.duration"
     )
     JUMPS = "is only a lower bound: the voltage jumps within a step, and has no rate of rise"
+    ANOTHER_JUMPS = "is only a lower bound: in another opening, the voltage jumps within a step"
     ABOVE_ENVELOPES = (
         "is uncertain: the pole breaks more than the current of any envelope, so the highest "
         "stands in; add one to rated.trv"
@@ -35,7 +36,7 @@ class Doubt(Enum):
     @property
     def is_lower_bound(self) -> bool:
         others = Doubt.NO_ZERO_YET, Doubt.STILL_FLOWING, Doubt.MAY_RESTRIKE, Doubt.JUMPS
-        return self.is_rising or self in (*others, Doubt.STILL_ARCING)
+        return self.is_rising or self in (*others, Doubt.STILL_ARCING, Doubt.ANOTHER_JUMPS)
 
     @property
     def is_rising(self) -> bool:

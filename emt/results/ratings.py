@@ -162,6 +162,8 @@ def stress(run: Run, breaker: Breaker, name: str, least_current: float = 0.0) ->
     rates = read("rrrv") if kind.of_fault and name != "dc_share" else []
     rates = rates[worst : worst + 1] if name == "trv_time" else rates
     jumps = any(rate.lack == Lack.JUMPS for rate in rates)
+    if jumps and name == "rrrv" and reading.value >= 0 and not reading.doubt:
+        reading = reading._replace(doubt=Doubt.ANOTHER_JUMPS)
     is_cut_short = math.isinf(reading.value) and least * run.frequency < 1
     return Stress(chosen, pole, reading, least, jumps, is_cut_short)
 

@@ -441,3 +441,40 @@ def test_no_recovery_voltage_is_passed_while_a_pole_has_yet_to_clear():
     assert tables["Ratings"][0][2].startswith("> ")
     assert "cannot tell" in said(run_case(study))
     assert "keeps to the" in said(run_case(study.replace({"simulation.duration": 0.12})))
+
+
+def terminal_fault(at, *parts, **rated):
+    return case(
+        emt.Source("grid", bus="hv", voltage=145e3, x1=3, r1_x1=0.06),
+        *parts,
+        emt.Breaker("CB", between=["hv", "out"], open_at=0.044, rated=rated),
+        emt.Fault("F", bus="out", at=at),
+        duration=0.08,
+        step=1e-5,
+    )
+
+
+def test_a_smooth_voltage_is_no_jump_however_near_a_sample_its_zero_falls():
+    load = emt.Load("town", bus="hv", voltage=145e3, p=120e6, q=-1e6)
+    gaps = []
+    for at in np.linspace(5e-3, 6e-3, 12):
+        study = terminal_fault(at, load)
+        coarse, fine = (run_case(study.replace({"simulation.step": step})) for step in (1e-5, 1e-6))
+        gaps += (-event.time % 1e-5 for event in coarse.events if event.action == "open")
+        names = [f"CB.v.{phase}.rrrv" for phase in "abc"]
+        found, right = (
+            [one.value for one in run.data.read(run.data.measures(names))] for run in (coarse, fine)
+        )
+        assert found == pytest.approx(right, rel=0.02)
+    assert min(gaps) < 5e-7
+
+
+def test_a_rate_of_rise_is_only_a_lower_bound_beside_a_pole_whose_voltage_jumps():
+    parts = (
+        emt.Capacitor("C", between=["hv.a", "earth"], capacitance=1e-6),
+        emt.Resistor("R", between=["hv.a", "earth"], resistance=200),
+    )
+    run = emt.simulate(terminal_fault(5e-3, *parts, trv_peak=500e3, trv_time=1e-5))
+    (rate,) = (row for row in table(run, "Ratings").rows if "rate of rise" in row[1])
+    assert rate[2].startswith("> ")
+    assert rate[4:] == ["", "a"]

@@ -383,3 +383,12 @@ def test_the_highest_dc_share_is_found_where_a_pole_is_a_whole_cycle_late():
     known = study.replace({"F.angle": 287.9, "F.delay": {"b": 0.01666, "c": 0.01343}})
     found = emt.duty(study, "CB", kinds="abc-earth", workers=1).duties["dc_share"]
     assert found.staged >= 0.999 * emt.simulate(known).measure("CB.i.dc_share") > 0.83
+
+
+@may_warn("its recovery voltage jumps")
+def test_a_healthy_pole_that_passes_the_rated_voltage_in_the_worst_fault_is_named():
+    """Its bank keeps its charge, so that it sees twice the crest."""
+    bank = emt.Load("bank", bus="out", voltage=110e3, p=0, q=-5e6)
+    study = behind_r_and_x(bank, rated={"trv_peak": 1.7 * math.sqrt(2) * PHASE})
+    text = str(emt.duty(study, "CB", kinds="a-earth", workers=1).summary())
+    assert "carries little or none of the fault's current, yet its recovery voltage" in text

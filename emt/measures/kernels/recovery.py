@@ -145,12 +145,25 @@ def _slope(time: Floats, voltages: Floats, opened: float, start: float, k: int) 
 
 
 @kernel
+def _is_within_its_error(time: Floats, voltages: Floats, opened: float, start: float) -> bool:
+    """A sample just after the zero is good to the bend of a step, and shows no jump under that."""
+    if len(time) < 3 or not time[0] < time[1] < time[2]:
+        return False
+    size, rise = abs(voltages[0] - start), abs(voltages[1] - voltages[0])
+    bend = abs(voltages[2] - 2 * voltages[1] + voltages[0])
+    is_steep = size * (time[1] - time[0]) > rise * (time[0] - opened)
+    return bool(is_steep and size < min(rise, bend))
+
+
+@kernel
 def _rate(time: Floats, voltages: Floats, opened: float, start: float, scale: float) -> float:
     """Return the slope of the tangent from the current zero, or NaN if the voltage jumps."""
     first = 0
     while first < len(time) and abs(voltages[first] - start) < _NEAR_ZERO * scale:
         first += 1
     first %= len(time)
+    if first == 0 and _is_within_its_error(time, voltages, opened, start):
+        first = 1
     steepest = earliest = _slope(time, voltages, opened, start, first)
     for k in range(first + 1, len(time)):
         if abs(voltages[k] - start) > steepest * (time[k] - opened):

@@ -156,11 +156,16 @@ class Confirmer:
                 if score and (found := self._run_alone("arcing_time", family, cube)):
                     yield found
 
-    def beside_the_fault(self) -> str:
-        """Say it if a healthy pole passes the rated recovery voltage in the user's own case."""
-        run, trials = self._as_given(self._step_of("trv_peak"))[0], self._trials
-        text = ratings.beside_the_fault(run, trials.breaker, trials.least_current)
-        return text and f"In the case as given, {text}"
+    def beside_the_fault(self, worst: Worst) -> str:
+        """Say it if a healthy pole passes the rated recovery voltage in a run that was read."""
+        runs = {"In the case as given": self._as_given(self._step_of("trv_peak"))[0]}
+        runs |= {f"With {one.words}": one.run for one in worst if one}
+        for where, run in runs.items():
+            if text := ratings.beside_the_fault(
+                run, self._trials.breaker, self._trials.least_current
+            ):
+                return f"{where}, {text}"
+        return ""
 
     def _run(self, case: Case) -> Run:
         record = [f"{self._trials.breaker.name}.{quantity}" for quantity in "iv"]

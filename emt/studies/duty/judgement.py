@@ -9,6 +9,7 @@ from emt.components import Breaker
 from emt.errors import Caution, some_of
 from emt.measures.reading import Doubt, Lack, Reading
 from emt.model.doubts import all_doubts
+from emt.model.model import Model
 from emt.results import ratings
 from emt.results.ratings import KINDS
 from emt.results.result import (
@@ -44,7 +45,7 @@ def find_duty(runs: Runs, seed: int, hasty: bool = True) -> Duty:
         limits = {
             n: limits[n] if found[n].of_all or (jumps and n == "rrrv") else None for n in duties
         }
-    notes = [*all_doubts(runs.model), *trials.notes]
+    notes = [*_doubts(runs.model, highest), *trials.notes]
     notes += (
         text for name in duties for text in _cautions(name, found[name], bool(limits["trv_peak"]))
     )
@@ -80,7 +81,7 @@ def find_duty(runs: Runs, seed: int, hasty: bool = True) -> Duty:
         list(trials.kinds),
         any(family.is_closed_onto for family in trials.families),
         [
-            *filter(None, [confirmer.beside_the_fault()]),
+            *filter(None, [confirmer.beside_the_fault(found["trv_peak"])]),
             *_restrikes(found["arcing_time"].of_all),
             *coverage.never_opened(trials, search.unseen),
             *coverage.not_covered(trials, confirmer.read_again, spliced, plan.window, later),
@@ -90,6 +91,14 @@ def find_duty(runs: Runs, seed: int, hasty: bool = True) -> Duty:
         trials.subject,
         breakdown,
     )
+
+
+def _doubts(model: Model, highest: Found | None) -> list[str]:
+    """Leave out those that the finer step of the recovery voltage does away with."""
+    doubts = list(all_doubts(model))
+    if doubts and highest and (step := highest.run.data.step) < model.step:
+        return list(all_doubts(Model(model.case.replace({"simulation.step": step}))))
+    return doubts
 
 
 def _breakdown(arcs: Iterable[Found], breaker: Breaker) -> tuple[str, str]:
