@@ -19,9 +19,9 @@ _HOMES = {
     "case.file": "load",
     "case.simulation": "Simulation",
     "components": (
-        "Arrester Breaker Capacitor CapacitorBank Coil CurrentSource CurrentTransformer "
-        "EarthingTransformer Fault Generator Impedance Inductor Inverter Line Load Meter Motor "
-        "Reactor Relay Resistor SeriesCapacitor Source Switch ThreeWindingTransformer Tower "
+        "Arrester Block Breaker Capacitor CapacitorBank Coil CurrentSource CurrentTransformer "
+        "EarthingTransformer Fault Fuse Generator Impedance Inductor Inverter Line Load Meter "
+        "Motor Reactor Relay Resistor SeriesCapacitor Source Switch ThreeWindingTransformer Tower "
         "Transformer VoltageSource"
     ),
     "errors": "EmtError EmtWarning InputError SimulationError",

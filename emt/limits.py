@@ -6,6 +6,7 @@ RECORDED_SAMPLES = 250_000_000  # signals times samples: 2 GB
 POINTS = 20_000_000  # in one study
 STUDY_STEPS = 10**13  # points times steps
 SECTIONS = 100_000  # in one line
+FORMULA_DEPTH = 100
 MEMORY_STEPS = 10_000_000  # of a wave's travel time, or of a relay's cycle
 CASE_BYTES = 20 * 2**20
 RECORD_BYTES = 2**31  # of a recorder's or another program's file

@@ -28,12 +28,14 @@ _UNITS = {
     "W": ("an active power", "kMG"),
     "var": ("a reactive power", "kMG"),
     "J": ("an energy", "kMG"),
+    "A²s": ("an I²t", ""),
     "VA": ("an apparent power", "kMG"),
 }
 # What a unit can be divided by: its name, and its usual prefix
 _PER = {"m": ("length", "k"), "s": ("time", "m")}
 _OTHER_SPELLINGS = {"sec": "s", "ω": "ohm", "ohms": "ohm", "volt": "V", "volts": "V"}
 _OTHER_SPELLINGS |= {f"{ohm}{dot}m": "ohm m" for ohm in ("ohm", "ω") for dot in ("", *"·*-.")}
+_OTHER_SPELLINGS |= dict.fromkeys(("a2s", "a^2s", "a2·s", "a2*s"), "A²s")
 _OTHER_LENGTHS = {
     word: Decimal(metres)
     for words, metres in (
@@ -82,6 +84,7 @@ def _needs_unit(number: object, unit: str) -> InputError:
         "Hz": [""],
         "ohm": [""],
         "Wb": [""],
+        "A²s": [""],
         "ohm m": [""],
     }
     prefixes = usual.get(base, ["k", "M"] if base in ("W", "var", "VA", "J") else ["", "k"])

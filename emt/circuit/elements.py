@@ -1,6 +1,7 @@
 """Branches, switches, what is not linear, waves and detectors."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -16,13 +17,17 @@ class Action(IntEnum):
     OPEN = 1  # at the next zero of its current
 
 
-class Quantity(IntEnum):
-    """What a detector compares with its setting."""
+class Notice(IntEnum):
+    """What a relay, a recloser, a fuse or a control can announce. Orders may wait for one."""
 
-    CURRENT = 0
-    VOLTAGE = 1
-    LAGGING_CURRENT = 2  # the part of the current that lags the voltage by 90 degrees
-    OPPOSING_CURRENT = 3  # the part of the current that opposes the voltage
+    PICK_UP = 4
+    DROP_OUT = 5
+    TRIP = 6
+    RECLOSE = 7
+    LOCK_OUT = 8
+    MELT = 9
+    ON = 10
+    OFF = 11
 
 
 @dataclass(slots=True)
@@ -174,13 +179,27 @@ class Wave:
         return whole, steps - whole if steps - whole > 1e-9 else 0.0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Detector:
-    """Compares RMS values over a sliding cycle with its settings, and trips after a delay."""
+    """Filters its channels over a sliding cycle, and has its function's kernel compare them."""
 
-    quantity: Quantity
-    current: Form
-    voltage: Form
-    setting: float
-    release: float
+    function: str  # the name of that kernel
+    #: Each is a value, and the harmonic to take of it; with 0, the value as it is.
+    channels: Sequence[tuple[Form, int]]
+    settings: Sequence[float]
+    #: For each phase or loop that has a timer: the phases that it trips for, a bit for each.
+    elements: tuple[int, ...]
     delay: float
+    subject: int  # of its notices; those of its three phases follow
+    level: int  # the variable that stands for the highest element's
+    #: A, B and p of the time A / (level^p - 1) + B, which comes before the delay.
+    curve: tuple[float, float, float] = (0.0, 0.0, 1.0)
+    #: By element: two variables that stand for its place in a plane.
+    points: list[tuple[int, int]] = field(default_factory=list)
+
+
+class Recloser(NamedTuple):
+    subject: int  # of its notices; those of its three poles follow
+    dead_times: Sequence[float]
+    single_pole: bool
+    detectors: list[int]

@@ -142,7 +142,7 @@ class Rotor(Plate):
     @property
     def readings(self) -> tuple[str, ...]:
         torques = (f"shaft_torque_{k}" for k in range(self.springs))
-        return "angle", "speed", "field_voltage", "field_current", "torque", *torques
+        return "angle", "speed", "field_voltage", "field_current", "torque", "turbine", *torques
 
     @property
     def mean_reactance(self) -> float:

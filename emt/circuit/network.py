@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 from emt.by_point import maths
+from emt.circuit.controls import Block, Controls, Drive
 from emt.circuit.elements import (
     Arc,
     Branch,
@@ -12,6 +13,7 @@ from emt.circuit.elements import (
     Detector,
     Magnetising,
     Point,
+    Recloser,
     Switch,
     Varistor,
     Wave,
@@ -53,6 +55,10 @@ class Circuit:
         self.cores: list[Core] = []
         self.lossy_cores: list[Magnetising] = []
         self.detectors: list[Detector] = []
+        self.reclosers: list[Recloser] = []
+        self.controls = Controls()
+        #: The variables of relays, which their kernels put straight among the samples.
+        self.readings: list[int] = []
         self.largest_source = 0.0
         self.leakage = 0.0  # what the conductances draw that only stand in for none
         self.sinusoid(0.0, 0.0, frequency)
@@ -105,6 +111,26 @@ class Circuit:
         if frequency == 0:
             return {cosine: amplitude}
         return {sine: amplitude * maths.cos(angle), cosine: amplitude * maths.sin(angle)}
+
+    def block(self, **fields: Any) -> Block:
+        """Add a control block with these fields."""
+        self.controls.blocks.append(Block(self._variable(), **fields))
+        return self.controls.blocks[-1]
+
+    def meter(self, rate: Any) -> Form:
+        """Return the integral of an expression from time zero. It costs nothing unless it is read."""
+        self.controls.meters.append(Block(self._variable(), rate, denominator=(0.0, 1.0)))
+        return self.controls.meters[-1].reading.form
+
+    def driven(self, block: Block) -> Form:
+        """Return the value of a source that follows a block."""
+        self.controls.sources.append(Drive(self._variable(), block))
+        self.largest_source = maths.largest(self.largest_source, 1.0)
+        return {self.controls.sources[-1].variable: 1.0}
+
+    def reading(self) -> int:
+        self.readings.append(self._variable())
+        return self.readings[-1]
 
     def series(
         self, drop: Form, resistance: float, inductance: float, initial: float | None = None

@@ -5,14 +5,16 @@ from emt.components.branches.impedance import Impedance
 from emt.components.branches.line import Line
 from emt.components.branches.series_capacitor import SeriesCapacitor
 from emt.components.branches.tower import Tower
+from emt.components.controls.block import Block
 from emt.components.elements.ideal_sources import CurrentSource, VoltageSource
 from emt.components.elements.inductor import Inductor
 from emt.components.elements.passive import Capacitor, Resistor
 from emt.components.machines.generator import Generator
 from emt.components.machines.motor import Motor
 from emt.components.protection.current_transformer import CurrentTransformer
+from emt.components.protection.fuse import Fuse
 from emt.components.protection.meter import Meter
-from emt.components.protection.relay import Relay
+from emt.components.protection.relays.relay import Relay
 from emt.components.shunts.arrester import Arrester
 from emt.components.shunts.capacitor_bank import CapacitorBank
 from emt.components.shunts.coil import Coil
@@ -39,6 +41,7 @@ _REGISTRY: tuple[type[Component], ...] = (
     Impedance,
     SeriesCapacitor,
     Breaker,
+    Fuse,
     Load,
     Motor,
     Inverter,
@@ -56,5 +59,6 @@ _REGISTRY: tuple[type[Component], ...] = (
     Meter,
     CurrentTransformer,
     Relay,
+    Block,
 )
 KINDS = {kind.kind: kind for kind in _REGISTRY}

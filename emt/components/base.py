@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 from emt import units
-from emt.circuit import Action
+from emt.circuit import Action, Notice
 from emt.components.fields import Name
 from emt.components.names import Pole
 from emt.components.neutral import Neutral
@@ -22,7 +22,7 @@ class Order(NamedTuple):
     switch: Pole
     action: Action
     time: Any
-    after: str | None = None  # the relay from whose trip the time counts
+    after: tuple[Pole, Notice] | None = None  # from which the time counts
 
 
 class Clock(Protocol):
@@ -35,8 +35,8 @@ class Clock(Protocol):
     #: What a fault's pole carries with no other but the link to earth, over its current with all.
     share_alone: Callable[[Pole], float]
 
-    def poles(self, switchgear: str, action: Action) -> dict[Pole, Any]:
-        """Map each operating pole of a breaker or switch to its delay."""
+    def after_trip(self, switchgear: str, action: Action) -> dict[Pole, Any]:
+        """Map each pole of a breaker or switch that a relay operates to its delay."""
 
     def first_stage(self, fault: str, of_short_circuit: bool = False) -> Any:
         """Return when a fault's current is due to begin, or to be more than a weak earth fault."""
@@ -120,6 +120,10 @@ class Component(Table):
 
     def reads(self) -> Sequence[str]:
         """List the currents of other components that it measures."""
+        return ()
+
+    def senses(self) -> Sequence[str]:
+        """List the names in its formulas, or "t" if they have none."""
         return ()
 
     def scale(self) -> float:

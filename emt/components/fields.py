@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any, NoReturn, cast
@@ -159,14 +159,15 @@ def _flag(value: object) -> bool:
     return word == "true"
 
 
-def one_of(*choices: str) -> PlainValidator:
-    def choose(value: object) -> str:
-        by_folded = {choice.casefold(): choice for choice in choices}
-        if (word := text(value).casefold()) not in by_folded:
-            raise InputError(f"{quoted(value)} is unknown; {suggest(word, choices)}")
-        return by_folded[word]
+def chosen(value: object, choices: Iterable[str]) -> str:
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if (word := text(value).casefold()) not in by_folded:
+        raise InputError(f"{quoted(value)} is unknown; {suggest(word, by_folded.values())}")
+    return by_folded[word]
 
-    return PlainValidator(choose)
+
+def one_of(*choices: str) -> PlainValidator:
+    return PlainValidator(lambda value: chosen(value, choices))
 
 
 def fail(field: str, reason: str) -> NoReturn:
@@ -189,6 +190,7 @@ Times = Annotated[tuple[Time, ...], BeforeValidator(as_list)]
 Duration = Annotated[float, Quantity("s", nonzero=True)]
 Angle = Annotated[float, Quantity(units.ANGLE, -math.inf)]
 Ratio = Annotated[float, Quantity(units.RATIO)]
+Ratios = Annotated[tuple[Ratio, ...], BeforeValidator(as_list)]
 Factor = Annotated[float, Quantity(units.RATIO, nonzero=True)]
 Share = Annotated[float, Quantity(units.RATIO, maximum=1)]
 Ohms = Annotated[float, Quantity("ohm")]

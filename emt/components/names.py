@@ -20,6 +20,7 @@ class Role(Enum):
     MAIN = auto()
     EARTH_LINK = auto()  # from a fault's common point
     BYPASS = auto()  # of the main pole, or of the part, with the same label
+    NOTICE = auto()  # no switch, but a part of a component that gives orders to one
 
 
 class Pole(str):

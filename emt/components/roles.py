@@ -9,6 +9,7 @@ class Reports(Flag):
     STAGES = auto()  # its closings are the disturbance that a run is about
     POLES = auto()  # each opening has a row in the breakers' table
     TRIPS = auto()
+    MELTS = auto()  # each pole that does has a row in the fuses' table
     ENERGY = auto()  # if it has the signal NAME.energy, that is tabled with its voltage
     FLUX = auto()  # if it saturates, the peak of NAME.flux is tabled with when it reached the knee
     SPEED = auto()  # NAME.speed is tabled if it changes; its fault current dies away
@@ -26,4 +27,5 @@ class Symbol(Enum):
     ARROW = auto()
     FLASH = auto()
     ARRESTER = auto()
+    FUSE = auto()
     CONVERTER = auto()

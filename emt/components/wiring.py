@@ -17,10 +17,11 @@ from emt.circuit import (
     triple,
     weighted,
 )
+from emt.circuit.controls import StatelessLoop
 from emt.components.base import Component
 from emt.components.fields import PHASES
 from emt.components.names import COMBINATIONS, Pole, address, node_name
-from emt.errors import InputError, suggest
+from emt.errors import InputError, some_of, suggest
 
 # With fewer, phases are as quick to solve for as modes, and an earthed one is exactly zero.
 _MANY_COMPONENTS = 100
@@ -75,7 +76,19 @@ class Wiring:
         self.switches: dict[Pole, int] = {}
         #: By signal: the pole whose current it is, or across which it is taken.
         self.poles: dict[str, Pole] = {}
+        self.components = {component.name: component for component in components}
+        #: All that can give a notice.
+        self.subjects: list[Pole] = []
         self.detectors: dict[str, int] = {}
+        #: By breaker or switch: the detectors that open it.
+        self.tripped_by: defaultdict[str, list[int]] = defaultdict(list)
+        #: The signals that relays give.
+        self.of_relays: set[str] = set()
+        #: What is to be done once all signals are there.
+        self.links: list[Callable[[], None]] = []
+        #: By a block's output: the key of its formula. By a name in any formula: its meaning.
+        self.block_keys: dict[int, str] = {}
+        self.named: dict[str, Any] = {}
         #: By varistor: the key that sets its voltage, and the rated peak that it stands at.
         self.varistors: list[tuple[str, float]] = []
         #: By core: the key that sets its knee. By component: the flux at which it saturates.
@@ -149,10 +162,44 @@ class Wiring:
         for group in groups:
             self.poles.update(zip((f"{group}.{phase}" for phase in PHASES), poles, strict=True))
 
-    def add_detector(self, name: str, detector: Detector) -> None:
-        """Add a detector that orders and events can name."""
-        self.detectors[name] = len(self.circuit.detectors)
-        self.circuit.detectors.append(detector)
+    def subject(self, name: Pole, has_phases: bool = False) -> int:
+        """Add what can give notices, and perhaps after it each of its phases."""
+        self.subjects += name, *(Pole(name.owner, phase, name.role) for phase in PHASES * has_phases)
+        return self.subjects.index(name)
+
+    def add_detector(self, name: str, **fields: Any) -> Detector:
+        """Add one with these fields, which orders and events can name."""
+        self.detectors[name], subject = len(self.circuit.detectors), self.subject(Pole(name), True)
+        self.circuit.detectors.append(
+            Detector(subject=subject, level=self.circuit.reading(), **fields)
+        )
+        return self.circuit.detectors[-1]
+
+    def link(self) -> None:
+        """Connect the formulas, and refuse a loop that nothing could solve."""
+        links, self.links = self.links, []
+        for link in links:
+            link()
+        try:
+            if links:
+                self.circuit.controls.in_order()
+        except StatelessLoop as loop:
+            names = self.owners(block.output for block in loop.blocks)
+            reason = (
+                f"reads itself{f' by way of {some_of(names[1:])}' * bool(names[1:])}, with no state "
+                "in that loop; give one block in it a delay, or a lag such as denominator = [1, 0.001]"
+            )
+            raise InputError(reason, self.block_keys[loop.blocks[0].output]) from None
+
+    def primary(self, signal: str) -> str:
+        """Follow a current back through all that only measures it."""
+        part = self.components.get(address(signal).owner)
+        return self.primary(part.reads()[0]) if part and part.reads() else signal
+
+    def scale(self, signal: str) -> float:
+        """Return what a current is, over the primary one that it stands for."""
+        part = self.components.get(address(signal).owner)
+        return part.scale() * self.scale(part.reads()[0]) if part and part.reads() else 1.0
 
     def add_varistors(
         self, key: str, drops: Sequence[Form], curve: Sequence[Point], rated_peak: float = 0.0
@@ -226,5 +273,6 @@ class Wiring:
 
     def owners(self, variables: Iterable[int]) -> list[str]:
         """Name the components that added these variables."""
-        indices = (bisect_right(self._first_variables, variable) - 1 for variable in variables)
-        return list(dict.fromkeys(self._owners[index] for index in indices if index >= 0))
+        places = ((v, bisect_right(self._first_variables, v) - 1) for v in variables)
+        keys = (self.block_keys.get(v, self._owners[index]) for v, index in places if index >= 0)
+        return list(dict.fromkeys(key.partition(".")[0] for key in keys))

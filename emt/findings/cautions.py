@@ -54,7 +54,7 @@ def too_short(waves: Waveforms) -> Iterator[str]:
     late = [
         pole
         for pole, command, time in orders
-        if command.detector < 0 and time > end and not _has_struck(waves, pole, command)
+        if command.is_timed and time > end and not _has_struck(waves, pole, command)
     ]
     if late:
         yield f"{late[0]}: is to switch after the run has ended; lengthen simulation.duration"

@@ -12,6 +12,7 @@ from emt.components.roles import Reports
 from emt.components.switching.switch import Switchgear
 from emt.errors import some_of
 from emt.findings.plant import of_cores, of_motors, of_shafts
+from emt.findings.protection import of_protection
 from emt.findings.ratings import exceeded_ratings, kept_ratings
 from emt.measures.events import openings
 from emt.measures.offset import A_CYCLE
@@ -37,6 +38,7 @@ def findings(waves: Waveforms, readings: Readings) -> list[str]:
         *_missing_zeros(waves),
         *_peak_factors(waves, readings),
         *_restrikes(waves),
+        *(of_protection(waves) if isinstance(waves, Run) else ()),
         *(of_cores(waves, readings) if isinstance(waves, Run) else ()),
         *of_motors(waves),
         *of_shafts(waves, readings),

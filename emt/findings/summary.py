@@ -9,6 +9,7 @@ from emt.components.roles import Reports
 from emt.findings.cautions import table_cautions, too_short, unresolved_restrikes
 from emt.findings.claims import Readings, findings, stuck_poles
 from emt.findings.plant import shaft_frequencies
+from emt.findings.protection import protection_tables
 from emt.findings.ratings import rating_table
 from emt.measures.events import Event
 from emt.measures.names import Measure
@@ -92,7 +93,7 @@ def document_waveforms(waves: Waveforms, measures: Sequence[str] = ()) -> dict[s
 def _tables(waves: Waveforms, readings: Readings) -> list[Table]:
     return [
         _signal_table(waves, readings),
-        _fault_table(waves),
+        _fault_table(waves, readings),
         *([_closing_table(waves)] if isinstance(waves, Run) else []),
         _breaker_table(waves),
         _restrike_table(waves, readings),
@@ -102,7 +103,7 @@ def _tables(waves: Waveforms, readings: Readings) -> list[Table]:
         _core_table(waves, readings),
         _motor_table(waves, readings),
         _shaft_table(waves, readings),
-        _relay_table(waves, readings),
+        *protection_tables(waves, readings),
     ]
 
 
@@ -181,7 +182,7 @@ def _signal_table(waves: Waveforms, readings: Readings) -> Table:
     )
 
 
-def _fault_table(waves: Waveforms) -> Table:
+def _fault_table(waves: Waveforms, readings: Readings) -> Table:
     rows = []
     for fault in waves.case.faults if isinstance(waves, Run) else ():
         closings = (
@@ -195,7 +196,10 @@ def _fault_table(waves: Waveforms) -> Table:
         rows.append([fault.name, "before the start" if fault.closed else stages or "never"])
         if waves.origin - min(first.values(), default=math.inf) > 1e-9:
             rows[-1][1] += f"; its current begins at {show(waves.origin, 's')}"
-    return Table("Faults", ["fault", "strikes"], rows)
+        if waves.headline.arcs:
+            energy = waves.headline.arcs.get(fault.name)
+            rows[-1] += _cells(waves, readings, [energy]) if energy else [""]
+    return Table("Faults", ["fault", "strikes", *["energy"] * bool(waves.headline.arcs)], rows)
 
 
 def _voltage_table(waves: Waveforms, readings: Readings) -> Table:
@@ -295,7 +299,7 @@ def _parting(waves: Waveforms, event: Event, arcing: Measure) -> str:
     """Contacts that a relay has told to part are no surer than its trip."""
     if isinstance(waves, Run):
         orders = zip(waves.data.timetable.subjects, waves.data.timetable.commands, strict=True)
-        if any(pole == event.name and command.detector >= 0 for pole, command in orders):
+        if any(pole == event.name and not command.is_timed for pole, command in orders):
             reading = waves.check.of_event(event, lambda at: at, 3 * waves.data.step)
             return marked(arcing._replace(name=f"the start of {arcing.name}"), reading)
     return show(event.time, "s")
@@ -319,37 +323,6 @@ def _breaker_table(waves: Waveforms) -> Table:
     some = f", the first and the hardest of over {MOST_LISTED} openings"
     header = ["pole", "parts at", *(_HEADINGS[kind] for kind in kinds)]
     return Table("Breakers" + some * waves.operations.are_too_many, header, rows)
-
-
-def _relay_table(waves: Waveforms, readings: Readings) -> Table:
-    """A trip has a row, with its pick-up, unless nothing has closed since the one before."""
-    rows: list[list[str]] = []
-    for relay in waves.headline.relays:
-        trips, picked_up = list[tuple[int, float, float]](), math.inf
-        is_new, count = True, 0
-        for time, name, action in waves.events:
-            is_new |= action == "close"
-            picked_up = time if (name, action) == (relay, "pickup") else picked_up
-            if (name, action) == (relay, "trip"):
-                count += 1
-                trips, is_new = trips + [(count, picked_up, time)] * is_new, False
-        pickups = (e.time for e in waves.events if (e.name, e.action) == (relay, "pickup"))
-        (_, *first), *later = trips or [(0, next(pickups, math.inf), math.inf)]
-        after = _cells(waves, readings, [f"{relay}.trip_time"])
-        rows.append([relay, *(show(time, "s") for time in first), *after])
-        for number, *one in later:
-            wait = _later_trip(waves, Event(one[1], relay, "trip"), number)
-            rows.append([relay, *(show(time, "s") for time in one), wait])
-    return Table("Relays", ["relay", "picks up at", "trips at", "after the fault"], rows)
-
-
-def _later_trip(waves: Waveforms, trip: Event, number: int) -> str:
-    if not isinstance(waves, Run):
-        return show(trip.time - waves.origin, "s")
-    (measure,) = waves.data.measures([f"{trip.name}.trip_time"])
-    # It picks up and trips on samples.
-    reading = waves.check.of_event(trip, lambda at: at - waves.origin, 2 * waves.data.step)
-    return marked(measure._replace(name=f"{measure.name} of trip {number}"), reading)
 
 
 def per_unit_peaks(scaled: Waveforms) -> dict[str, float]:

@@ -22,8 +22,12 @@ ACTIONS = (
     "trip",
     "on",
     "off",
+    "reclose",
+    "lockout",
+    "melt",
 )
 NO_ACTION, CLOSE, OPEN, BYPASS, RESTRIKE, PART, PICKUP, DROPOUT, TRIP = range(9)
+ON, OFF, RECLOSE, LOCKOUT, MELT = range(9, 14)
 
 
 class Openings(NamedTuple):

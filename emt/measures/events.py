@@ -9,7 +9,7 @@ from emt.measures.event_table import EventTable, Openings
 #: What each action does to the state of its subject, or to that of a relay's two outputs.
 STATE_CHANGES: dict[str, dict[str, bool]] = {
     **{action: {"": action in ("close", "on")} for action in ("close", "open", "on", "off")},
-    "part": {},
+    **{action: {} for action in ("part", "reclose", "lockout", "melt")},
     "restrike": {"": True},
     "bypass": {".bypass": True},
     "pickup": {".pickup": True},
@@ -22,7 +22,8 @@ SWITCHINGS = ("close", "open", "bypass", "restrike")
 
 class Event(NamedTuple):
     """What a pole did at `time` (s): "close", "part", "open", "restrike" or "bypass"; or a relay,
-    "pickup", "dropout" or "trip"; or a recorder's status channel, "on" or "off"."""
+    "pickup", "dropout" or "trip"; a recloser, "trip", "reclose" or "lockout"; a fuse's element,
+    "melt"; or a switch's control or a recorder's status channel, "on" or "off"."""
 
     time: float
     name: str

@@ -143,6 +143,23 @@ def restrike_after(traces: Traces) -> Floats:
     return np.where(restrikes(traces) >= 0, holds(traces).max(axis=1), math.nan)
 
 
+def cut_off(traces: Traces) -> Floats:
+    """Return the peak, with the corner that it has where an arc's voltage sets in."""
+    parted, highest = partings(traces), np.abs(traces.samples).max(axis=1)
+    for instants in parted.T:
+        has_parted = np.isfinite(instants)
+        instants = np.where(has_parted, instants, traces.time[-1])
+        last = np.maximum(traces.after(instants) - 1, 2)[:, None] - np.arange(3)
+        times, samples = traces.time[last], np.take_along_axis(traces.samples, last, axis=1)
+        slopes = np.diff(samples) / np.diff(times)
+        bend = np.diff(slopes)[:, 0] / (times[:, 2] - times[:, 0])
+        corner = samples[:, 0] + (instants - times[:, 0]) * (
+            slopes[:, 0] + bend * (instants - times[:, 1])
+        )
+        highest = np.maximum(highest, np.abs(corner) * has_parted)
+    return np.where(np.isfinite(parted).any(axis=1), highest, math.nan)
+
+
 def trip_time(traces: Traces) -> Floats:
     events = traces.events
     trips = events.is_of(traces.pole) & (events.actions == TRIP)

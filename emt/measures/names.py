@@ -180,6 +180,8 @@ class Catalogue:
         name = text(name)
         with placed(name):
             subject, word, when = take_apart(name)
+            if word == "energy" and self._find(f"{subject}.energy"):  # it only ever rises
+                subject, word = f"{subject}.energy", "peak"
             if word not in KINDS:
                 raise InputError(self._unknown(name))
             kind = KINDS[word]

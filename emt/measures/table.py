@@ -256,6 +256,13 @@ _ALL = (
         why_none="its contacts never part",
     ),
     Kind(
+        "cut_off",
+        "{}",
+        interruption.cut_off,
+        lambda trace: Reading(float(interruption.cut_off(trace.batch)[0])),
+        why_none="it is not the current of a fuse that melts",
+    ),
+    Kind(
         "saturation_time",
         "s",
         None,

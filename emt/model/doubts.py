@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from emt import units
 from emt.errors import Caution
+from emt.model.controls import control_doubts
 from emt.model.cores import core_doubts
 from emt.model.followers import doubts_in_fault, follower_doubts, started
 from emt.model.model import Model
@@ -47,6 +48,8 @@ def numerical_doubts(model: Model) -> list[str]:
         doubts += core_doubts(wiring, model.start)
     if circuit.followers:
         doubts += follower_doubts(wiring, model.start, model.first_states)
+    if circuit.controls.blocks:
+        doubts += control_doubts(model)
     highest = max(circuit.oscillators)
     if highest * step > 1 / _ADVISED_STEPS_A_CYCLE:
         text = (

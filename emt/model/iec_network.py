@@ -7,6 +7,7 @@ from emt.case.description import Case
 from emt.circuit import Rotor
 from emt.components import (
     Arrester,
+    Block,
     CapacitorBank,
     Coil,
     Component,
@@ -27,7 +28,7 @@ from emt.components.wiring import Wiring
 from emt.model.layout import Groups, Layout, phases_of
 
 _SHUNTS = (Load, CapacitorBank, Reactor, Arrester, Coil)
-_WITHOUT_IMPEDANCE = (Inverter, CurrentSource, Meter, CurrentTransformer, Relay)
+_WITHOUT_IMPEDANCE = (Inverter, CurrentSource, Meter, CurrentTransformer, Relay, Block)
 _IDEAL_CORE = {"magnetising_current": 0.0, "no_load_losses": 0.0, "saturation": None}
 _SERIES_IMPEDANCE = {"model": "pi", "sections": 1, "c1": 0.0, "c0": 0.0, "g1": 0.0, "g0": 0.0}
 

@@ -93,12 +93,6 @@ class Layout:
         end = {"i_out": -1, "i_mv": 1}.get(signal.quantity, 0)
         return self.rated_voltage(places[end]) if places else None
 
-    def scale(self, signal: str) -> float:
-        """Return what a current is, over the primary one that it stands for."""
-        component = self._case.tables().get(address(signal).owner)
-        reads = component.reads() if isinstance(component, Component) else ()
-        return component.scale() * self.scale(reads[0]) if component and reads else 1.0
-
     def doubts(self) -> list[str]:
         """List what is valid but probably not meant."""
         parts = self._case.components

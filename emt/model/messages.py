@@ -59,6 +59,11 @@ _FAILURE = {
         "the network's equations have no single solution{when}; look for extreme values"
     ),
     Cause.NO_CONVERGENCE: "a step did not converge{when}; shorten simulation.step",
+    Cause.DIVISION_BY_ZERO: "divides by zero{when}; keep the divisor off it, as with max(x, 0.01)",
+    Cause.NO_VALUE: (
+        "has no finite value{when}; look for a root or a logarithm of a negative number, or for "
+        "a loop that is unstable"
+    ),
     Cause.DIVERGED: "the solution had diverged{when}; shorten simulation.step, and check the data",
 }
 

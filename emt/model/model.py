@@ -5,6 +5,7 @@ import gc
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,7 @@ from emt.by_point import maths
 from emt.case.description import Case, require_case
 from emt.circuit import Form
 from emt.compiled import Ints
-from emt.components import Component
+from emt.components import Block, Component
 from emt.components.fields import PHASES
 from emt.components.names import BETWEEN_PHASES, Pole, address
 from emt.components.roles import Reports
@@ -36,6 +37,7 @@ from emt.solver.equations import Equations
 from emt.solver.loadflow import LoadFlow
 from emt.solver.phasor import Phasors, PhasorSystem, evaluate, varistor_amplitudes
 from emt.solver.start import Start
+from emt.solver.steady_blocks import with_blocks
 from emt.solver.subtransient import solve_faulted
 
 _MOST_FOLLOWERS = 4
@@ -71,6 +73,7 @@ class Model:
                 self.wiring = Wiring(*parts, measure_for_coils(case, self.layout, self.wiring))
             if not self.wiring.units:
                 raise InputError("the case has towers alone; add a source and a line to run it")
+            self.wiring.link()
             hold_open_fluxes(self.wiring)
             arrange = similar.equations.like if similar else Equations
             self.equations: Equations = arrange(self.wiring.circuit)
@@ -115,12 +118,13 @@ class Model:
         groups += [
             f"{name}.{signal}" for name in measuring * bool(watched) for signal in ("i", "flux")
         ]
+        groups += [f"{block.name}.out" for block in self.case.all(Block) * bool(watched)]
         groups += [f"{place}.v" for c in watched for place in c.buses or [c.name]]
         return [
             name
             for group in dict.fromkeys(groups)
             for name in (phases_of(group) if group in self.wiring.groups else [group])
-        ] or self.wiring.names()
+        ] or [name for name in self.wiring.names() if name not in self.wiring.of_relays]
 
     # Phasors
 
@@ -246,12 +250,14 @@ class Model:
         """Can a current be more than offsets, the power frequency and a machine's harmonics?"""
         circuit = self.circuit
         has_capacitance = bool(self.equations.capacitance.any() or circuit.waves)
-        return has_capacitance or bool(circuit.nonlinear_branches) or len(circuit.oscillators) > 1
+        is_bent = bool(circuit.nonlinear_branches or circuit.controls.sources)
+        return has_capacitance or is_bent or len(circuit.oscillators) > 1
 
     def drifts(self, signal: str, was_beyond_level: bool) -> bool:
         """Has anything but a linear, passive network shaped this signal?"""
         circuit = self.circuit
-        if circuit.infeeds or any(switch.arc and switch.arc.always for switch in circuit.switches):
+        burns = any(switch.arc and switch.arc.always for switch in circuit.switches)
+        if circuit.infeeds or burns or circuit.controls.sources:
             return True
         if not was_beyond_level or circuit.varistors:
             return was_beyond_level
@@ -260,6 +266,11 @@ class Model:
         is_read = isinstance(reader, Component) and bool(reader.reads())
         owners = self.wiring.owners(core.current for core in circuit.cores)
         return is_read or not all(self.case[name].reads() for name in owners)
+
+    def needs_whole_run(self, signal: str) -> bool:
+        """Is it a relay's or a meter's, of which a snapshot keeps nothing?"""
+        meters = {meter.output for meter in self.circuit.controls.meters}
+        return signal in self.wiring.of_relays or not meters.isdisjoint(self.form(signal))
 
     # Time
 
@@ -289,7 +300,8 @@ class Model:
         with self.explained():
             _ = self.prefault if self.circuit.infeeds else None
             flow, self._flow = self._flow, None
-            return Start.steady(self.equations, self.first_states, self.step, flow)
+            start = Start.steady(self.equations, self.first_states, self.step, flow)
+            return with_blocks(start, self.first_states) if self.circuit.controls.blocks else start
 
     def engine(
         self,
@@ -306,10 +318,15 @@ class Model:
     def replaying_engine(
         self, commands: Sequence[Command], signals: Sequence[str], step: float
     ) -> Engine:
-        """Return an engine for the same circuit at any step, in which no relay acts."""
+        """Return an engine for the same circuit at any step, in which no relay gives orders.
+
+        At another step, it is for a short stretch, through which the relays stand as they did.
+        """
         circuit = copy.copy(self.circuit)
-        circuit.detectors = []
-        start = Start(self.equations.with_circuit(circuit), step, self.start.phasors)
+        is_read = circuit.controls.reads_relays or self.wiring.of_relays.intersection(signals)
+        if not (step == self.step and is_read):
+            circuit.detectors = []
+        start = replace(self.start, equations=self.equations.with_circuit(circuit), step=step)
         forms, steps = map(self.form, signals), round(self.steps * self.step / step)
         with self.explained():
             return Engine(start, steps, commands, list(forms), self._floors["A"])

@@ -59,7 +59,7 @@ class Stages:
         drawn = (current for _, current in model.overdriven(model.faulted(states)).values())
         is_linear = max(drawn, default=0.0) < _NONLINEAR * amplitude
         is_linear &= not is_varistor_current(model.wiring, signal)
-        is_linear &= not started_motors(model, states)
+        is_linear &= not (started_motors(model, states) or model.circuit.controls.sources)
         return amplitude * (is_linear and self._is_short_circuit(states))
 
     def _is_short_circuit(self, states: NDArray[np.uint8]) -> bool:

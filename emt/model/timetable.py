@@ -16,7 +16,7 @@ from emt.components import Component
 from emt.components.names import Pole, Role
 from emt.components.roles import Reports
 from emt.components.wiring import Wiring
-from emt.solver.commands import Command
+from emt.solver.commands import Command, trigger_of
 
 Floats = NDArray[np.float64]
 
@@ -55,8 +55,10 @@ class Timetable:
         times, self._of_fault = [], []
         for component in case.components:
             for order in self._varied.get(component.name, component).orders(self):
-                detector = -1 if order.after is None else wiring.detectors[order.after]
-                self.commands.append(Command(wiring.switches[order.switch], order.action, detector))
+                trigger = -1
+                if order.after:
+                    trigger = trigger_of(wiring.subjects.index(order.after[0]), order.after[1])
+                self.commands.append(Command(wiring.switches[order.switch], order.action, trigger))
                 self.subjects.append(order.switch)
                 times.append(order.time)
                 self._of_fault.append(Reports.STAGES in component.reports)
@@ -81,8 +83,8 @@ class Timetable:
     def _component(self, name: str) -> Any:
         return self._varied.get(name) or self._case[name]
 
-    def poles(self, switchgear: str, action: Action) -> dict[Pole, Any]:
-        return dict(self._component(switchgear).poles(action))
+    def after_trip(self, switchgear: str, action: Action) -> dict[Pole, Any]:
+        return dict(self._component(switchgear).after_trip(action))
 
     def first_stage(self, fault: str, of_short_circuit: bool = False) -> Any:
         return self._component(fault).first_stage(self, of_short_circuit)
@@ -98,13 +100,11 @@ class Timetable:
     # Stages
 
     def timed(self, action: Action, of_fault: bool) -> list[int]:
-        """List the commands that wait for no relay."""
+        """List the commands that wait for no notice."""
         return [
             column
             for column, command in enumerate(self.commands)
-            if command.action == action
-            and command.detector < 0
-            and self._of_fault[column] == of_fault
+            if command.action == action and command.is_timed and self._of_fault[column] == of_fault
         ]
 
     @cached_property

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from emt import units
 from emt.errors import InputError
 from emt.measures import parts, whole
+from emt.components.names import Role
 from emt.measures.events import Event
 from emt.measures.trace import Floats
 from emt.plots import style
@@ -53,7 +54,7 @@ class Stretch(NamedTuple):
 
 def switchings(waves: Waveforms, window: tuple[float, float]) -> list[Event]:
     """List the events to mark: of too many, those of the first instant."""
-    events = [event for event in waves.events if event.action in _VERBS]
+    events = [e for e in waves.events if e.action in _VERBS and e.pole.role != Role.NOTICE]
     if not events and isinstance(waves.data, Recorded):
         trigger = waves.data.provenance.trigger
         instants = {

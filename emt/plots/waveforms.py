@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +14,7 @@ from emt.components.names import address
 from emt.errors import Argument, InputError
 from emt.measures.trace import Floats
 from emt.plots import marks, style
+from emt.plots.protection import protection_panels
 from emt.results.recorded import Recorded
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
@@ -27,7 +28,7 @@ _MOST_POINTS = 8000
 _LONG_RECORD = 50  # cycles
 _PHASE_AT_END = re.compile(r"\.([abc])(?:\.\w+)?$")
 _PHASE_IN_NAME = re.compile(r"(?:^|[^a-z])[iuv][ _]?l?([abc123])(?![a-z0-9])")
-PANEL_HEIGHT = 2.3  # inches
+PANEL_HEIGHT, _PLANE_HEIGHT = 2.3, 3.8  # inches
 
 
 @style.styled
@@ -37,10 +38,14 @@ def draw_waveforms(
     """Draw one result, with its findings marked, or lay several over one another."""
     panels = choose_panels(results, signals)
     titles = dict.fromkeys(result.title for result in results)
-    figure = style.new_figure(
-        next(iter(titles)) if len(titles) == 1 else "", 1.1 + PANEL_HEIGHT * (len(panels) + 0.4)
-    )
-    fill_panels(figure, results, panels, window)
+    is_whole_run = isinstance(results[0], Run) and not (results[1:] or signals)
+    below = protection_panels(cast(Run, results[0])) if is_whole_run else []
+    heights = [1.1 + PANEL_HEIGHT * (len(panels) + 0.4), *[_PLANE_HEIGHT] * bool(below)]
+    figure = style.new_figure(next(iter(titles)) if len(titles) == 1 else "", sum(heights))
+    parts = figure.subfigures(2, height_ratios=heights) if below else [figure]
+    fill_panels(parts[0], results, panels, window)
+    for draw, axes in zip(below, parts[1].subplots(1, len(below), squeeze=False)[0] if below else (), strict=True):
+        draw(axes)
     return figure
 
 
@@ -68,7 +73,7 @@ def choose_panels(results: Sequence[Waveforms], signals: Sequence[str] | None) -
     for name, unit in names.items():
         alias = aliases.get(name, name)
         signal = next(r.headline.signal(alias) for r in results if r.data.catalogue.has(alias))
-        kind = signal.group if signal.phase else signal.address.quantity * (unit == "pu")
+        kind = signal.group if signal.phase else signal.address.quantity * (unit == "pu") + name * (not unit and signal.address.quantity == "out")
         panels.setdefault((unit, kind), []).append(name)
     split = [
         group[first : first + _MOST_LINES]
@@ -138,7 +143,7 @@ def curves_of(results: Sequence[Waveforms], names: Sequence[str]) -> tuple[list[
 
 def panel_label(name: str, unit: str, symbol: str) -> str:
     """Name the quantity of a panel's first signal, drawn in `symbol`."""
-    word = address(name).quantity.replace("_", " ").capitalize()
+    word = address(name).quantity.replace("out", "output").replace("_", " ").capitalize()
     quantity = _QUANTITIES.get(unit) or word or "Value"
     return style.axis_label(quantity, "pu" if unit.endswith("pu") else symbol)
 

@@ -78,7 +78,9 @@ class Closeups:
 
     def take(self, signals: Sequence[Signal]) -> None:
         """Record these signals in every close-up, unless that has been done."""
+        model = self.run.model
         names = [s.name for s in signals if s.is_linear and s.name not in self._taken]
+        names = [name for name in names if not model.needs_whole_run(name)]
         if names:
             taken = [list(self._record(level, names)) for level in self.levels]
             self._taken.update(dict.fromkeys(names, taken))

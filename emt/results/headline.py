@@ -72,6 +72,7 @@ def read_by_tables(model: Model) -> list[str]:
         Reports.ENERGY: ("v", "i", "i_varistor", "energy"),
         Reports.FLUX: ("i", "flux", "i_exciting"),
         Reports.SPEED: ("speed",),
+        Reports.MELTS: ("i",),
     }
     groups = [
         f"{part.name}.{ending}"
@@ -81,6 +82,7 @@ def read_by_tables(model: Model) -> list[str]:
     ]
     names = [name for group in groups for name in (group, *phases_of(group))]
     names += [*_fault_currents(model), *_place_voltages(model)]
+    names += (f"{fault.name}.energy" for fault in model.case.faults if fault.arc)
     names += (name for sections in shaft_torques(model).values() for name in sections)
     return [name for name in names if model.wiring.stored_unit(name) is not None]
 
@@ -197,11 +199,13 @@ class Headline:
         names = list(filter(self._is_raised, self.currents)) * bool(closes or self._run.case.faults)
         peaks = self._run.read(self._run.measures(f"{name}.peak" for name in names))
         model = self._run.model
+        melting = (e.time for e in self._run.events if e.action == "melt")
+        limited = min(melting, default=math.inf) - 2 * self._run.step
         # An earlier peak is not the fault's, nor is one that the load's own crests come up to.
         return [
             name
             for name, peak in zip(names, peaks, strict=True)
-            if not (peak.at < self._run.origin or self.is_idle(name))
+            if not (peak.at < self._run.origin or peak.at > limited or self.is_idle(name))
             if not (model.case.faults and peak.value < _RAISED * self._load(name))
         ]
 
@@ -239,6 +243,20 @@ class Headline:
         return sorted(
             {e.pole for e in self._data.events if e.action == "part" and e.owner in breakers}
         )
+
+    @cached_property
+    def melted(self) -> dict[Pole, list[str]]:
+        """Map each pole of a fuse that has melted to the measures of that."""
+        fuses, since = self._reporting(Reports.MELTS), f"{1e3 * self._data.origin:.6g}ms"
+        poles = sorted({e.pole for e in self._data.events if e.action == "part" and e.owner in fuses})
+        kinds = "cut_off", "arcing_time", f"i2t@{since}:"
+        return {pole: [of_pole(pole, kind) for kind in kinds] for pole in poles}
+
+    @cached_property
+    def arcs(self) -> dict[str, str]:
+        """Map each fault that has one to the measure of its energy."""
+        faults = self._run.case.faults if self._run else ()
+        return {fault.name: f"{fault.name}.energy" for fault in faults if fault.arc}
 
     @property
     def restriking(self) -> list[Pole]:
@@ -329,6 +347,7 @@ class Headline:
         measures += (of_pole(pole, "restrikes") for pole in self.restriking)
         measures += (f"{pole.signal('v')}.peak" for pole in self.restriking)
         measures += (f"{name}.peak" for sections in self.shafts.values() for name in sections)
+        measures += (*self.arcs.values(), *(name for some in self.melted.values() for name in some))
         measures += (f"{name}.speed.min" for name in self.motors)
         return measures + [f"{relay}.trip_time" for relay in self.relays]
 

@@ -209,12 +209,12 @@ class Points:
 def origins(model: Model, timetable: Timetable, events: EventTable) -> Floats:
     """Return when each disturbance begins. A pole that its voltage strikes counts from that."""
     times = timetable.times.copy()
-    for column, (index, action, detector) in enumerate(timetable.commands * (not model.is_timed)):
+    for column, (index, action, trigger) in enumerate(timetable.commands * (not model.is_timed)):
         switch, pole = model.circuit.switches[index], timetable.subjects[column]
         strikes = np.where(events.is_of(pole) & (events.actions == CLOSE), events.times, math.inf)
         if action == Action.CLOSE and switch.withstand:
             times[:, column] = strikes.min(axis=1)
-        elif action == Action.CLOSE and switch.rdds and detector < 0:
+        elif action == Action.CLOSE and switch.rdds and trigger < 0:
             last = np.where(strikes <= times[:, column, None], strikes, -math.inf).max(axis=1)
             times[:, column] = np.where(np.isfinite(last), last, times[:, column])
     return Stages(model, timetable.with_times(times)).origins

@@ -51,7 +51,7 @@ class Continuations:
         self._model, self._networks, self._events = model, timetable.networks, events
         self._memory, self._in_lanes = memory, in_lanes
         columns, self._times = orders_given(timetable, events, model.wiring)
-        self._commands = tuple(timetable.commands[k]._replace(detector=-1) for k in columns)
+        self._commands = tuple(timetable.commands[k].by_the_clock() for k in columns)
         self._switches = np.array([command.switch for command in self._commands], int)
         self._closes = np.array([one.action == Action.CLOSE for one in self._commands], bool)
         self._engines: dict[tuple[str, ...], Engine] = {}  # as thousands of commands hash slowly
@@ -150,7 +150,7 @@ class Continuations:
         self, names: Sequence[str], times: Floats, instants: Floats, lasts: Ints
     ) -> Continued | None:
         model, events = self._model, self._events
-        if np.isfinite(events.switchings).sum() <= MANY_SWITCHINGS:
+        if np.isfinite(events.switchings).sum() <= MANY_SWITCHINGS or model.circuit.controls.blocks:
             return None
         firsts, snapshots = self._shots
         if not (shot := bisect_left(firsts, instants[0] / model.step - _QUIET / 2)):

@@ -19,7 +19,11 @@ from emt.solver.kernels import layout
 
 # By what the log says
 _ACTIONS = np.array(
-    [codes.CLOSE, codes.OPEN, codes.PART, codes.RESTRIKE, codes.PICKUP, codes.DROPOUT, codes.TRIP]
+    [
+        *(codes.CLOSE, codes.OPEN, codes.PART, codes.RESTRIKE),
+        *(codes.PICKUP, codes.DROPOUT, codes.TRIP, codes.RECLOSE, codes.LOCKOUT, codes.MELT),
+        *(codes.ON, codes.OFF),
+    ]
 )
 
 
@@ -32,9 +36,9 @@ class Given(NamedTuple):
 
 
 def subjects_of(wiring: Wiring) -> list[Pole]:
-    """List all that has events: the switches in their order, the relays, and what is bypassed."""
+    """List all that has events: the switches in their order, what gives notices, and what is bypassed."""
     bypassed = (Pole(p.owner, p.label) for p in wiring.switches if p.role == Role.BYPASS)
-    return list(dict.fromkeys([*wiring.switches, *map(Pole, wiring.detectors), *bypassed]))
+    return list(dict.fromkeys([*wiring.switches, *wiring.subjects, *bypassed]))
 
 
 def event_table(log: Records, wiring: Wiring) -> EventTable:
@@ -69,15 +73,15 @@ def name_events(log: Records, wiring: Wiring) -> list[Event]:
 def orders_given(
     timetable: Timetable, events: EventTable, wiring: Wiring
 ) -> tuple[list[int], Floats]:
-    """Return each command's number, once for each trip that it follows, and the times by point."""
+    """Return each command's number, once for each notice that it follows, and its times by point."""
     starts = {-1: np.zeros((len(timetable.times), 1))}
-    for name, detector in wiring.detectors.items():
-        (starts[detector],) = packed(
-            events.is_of(Pole(name)) & (events.actions == codes.TRIP), events.times
-        )
-    if not wiring.detectors:
+    for trigger in {command.trigger for command in timetable.commands} - {-1}:
+        subject, notice = divmod(trigger, layout.NOTICES)
+        is_given = events.is_of(wiring.subjects[subject]) & (events.actions == _ACTIONS[notice])
+        (starts[trigger],) = packed(is_given, events.times)
+    if len(starts) == 1:
         return list(range(len(timetable.commands))), timetable.times
-    rows = [(k, starts[command.detector]) for k, command in enumerate(timetable.commands)]
+    rows = [(k, starts[command.trigger]) for k, command in enumerate(timetable.commands)]
     times = [start + timetable.times[:, k, None] for k, start in rows]
     return [k for k, start in rows for _ in start.T], np.hstack([starts[-1][:, :0], *times])
 
@@ -85,6 +89,6 @@ def orders_given(
 def as_given(timetable: Timetable, events: Sequence[Event], wiring: Wiring) -> list[Given]:
     columns, times = orders_given(timetable, EventTable.of_one_point(events), wiring)
     return [
-        Given(timetable.commands[k]._replace(detector=-1), time, timetable.subjects[k])
+        Given(timetable.commands[k].by_the_clock(), time, timetable.subjects[k])
         for k, time in zip(columns, times[0].tolist(), strict=True)
     ]

@@ -48,10 +48,11 @@ class Resolution:
 
     @cached_property
     def has_fronts(self) -> bool:
-        """Do waves or a knee make edges that no mode tells of?"""
+        """Do waves, a knee or a formula make edges that no mode tells of?"""
         circuit = self._run.model.circuit
         return bool(
             (circuit.waves and self.instants)
+            or circuit.controls.blocks
             or (circuit.nonlinear_branches and self._run.was_beyond_level)
         )
 

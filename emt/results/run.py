@@ -179,7 +179,7 @@ class Run(Waveforms):
         peak = (
             voltage
             if unit == "V"
-            else 2 * power / 3 / voltage * self.data.model.layout.scale(place)
+            else 2 * power / 3 / voltage * self.data.model.wiring.scale(place)
         )
         is_rms = is_sequence or signal.filter in ("rms", "fundamental")
         return peak / math.sqrt(2) if is_rms else peak

@@ -77,12 +77,15 @@ class Assembly:
         eq, changing = start.equations, packing.checkpoint.add
         values = companion.with_histories(start.values() + packing.states)
         steady = companion.with_histories(start.steady_parts(values), 2)
-        cursor = np.zeros(1, layout.CURSOR)
-        cursor[["sample", "steady", "switched"]] = -1, steady.size > 0, not start.phasors
-        cursor["damping"] = layout.DAMPED_STEPS * (not start.consistent)
-        states = np.array([first_state(switch) for switch in eq.circuit.switches], np.uint8)
         bundles = [kind.bundle for kind in self.kinds]
         kinds = [bundle for bundle in bundles if isinstance(bundle, Nonlinear)]
+        concluding = [kind for kind in kinds if kind.conclude]
+        cursor = np.zeros(1, layout.CURSOR)
+        cursor[["sample", "steady", "switched"]] = -1, steady.size > 0, not start.phasors
+        cursor["steady"] &= not concluding
+        cursor["margin"] = np.inf
+        cursor["damping"] = layout.DAMPED_STEPS * (not start.consistent)
+        states = np.array([first_state(switch) for switch in eq.circuit.switches], np.uint8)
         blend, carried, halfway, given = np.zeros((4, eq.size))
         return Solver(
             network=companion.network,
@@ -102,6 +105,7 @@ class Assembly:
             due=np.empty(len(commands)),
             kinds=BundleList(kinds),
             nested=BundleList([kind for kind in kinds if kind.solve]),
+            concluding=BundleList(concluding),
             has_knees=any(kind.linear_samples for kind in kinds),
             watchers=BundleList([bundle for bundle in bundles if isinstance(bundle, Watcher)]),
             skip_ahead=skip_ahead if self.is_fast else None,

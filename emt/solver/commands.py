@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from emt.circuit import Action
+from emt.circuit import Action, Notice
+from emt.solver.kernels.layout import NOTICES
 
 
 class Command(NamedTuple):
@@ -10,4 +11,15 @@ class Command(NamedTuple):
 
     switch: int
     action: Action
-    detector: int = -1  # if there is one, the time counts from its trip
+    trigger: int = -1  # if there is one, the time counts from that notice
+
+    @property
+    def is_timed(self) -> bool:
+        return self.trigger < 0
+
+    def by_the_clock(self) -> "Command":
+        return self._replace(trigger=-1)
+
+
+def trigger_of(subject: int, notice: Notice) -> int:
+    return NOTICES * subject + notice

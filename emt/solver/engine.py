@@ -73,7 +73,7 @@ class Engine:
         )
         self._server = Server(start, steps, parts.cache, parts.kinds)
         self._carriers = carriers(circuit, signals)
-        self._waits_for_trip = np.array([command.detector >= 0 for command in commands], bool)
+        self._waits_for_trip = np.array([not command.is_timed for command in commands], bool)
         # A pole that prestrikes acts before its time.
         prestrikes = [bool(circuit.switches[command.switch].rdds) for command in commands]
         self._is_unforeseen = self._waits_for_trip | np.array(prestrikes, bool)
@@ -131,7 +131,7 @@ class Engine:
 
     def _is_worth_a_bound(self, batch: Batch) -> bool:
         """It holds for one network, and only if that can neither bend nor trip."""
-        is_sure = not (batch.networks.any() or self._solver.has_knees or self._waits_for_trip.any())
+        is_sure = not (batch.networks.any() or self._solver.has_knees or self._solver.watchers)
         return is_sure and batch.lasts.sum() > _STEPS_WORTH_A_BOUND
 
     def _from_here(self, batch: Batch) -> Batch:

@@ -50,7 +50,7 @@ class Equations:
 
     In order, that vector holds: node voltages; currents of switches and links; currents, drops
     and history terms of branches; each oscillator's sine and cosine; the EMFs of motors,
-    inverters and ports; and the states of infeeds and nonlinear branches. Switches, links and
+    inverters and ports; and the states of infeeds, nonlinear branches and blocks. Switches, links and
     branches together are the *elements*.
     """
 
@@ -87,6 +87,14 @@ class Equations:
         self.cores = self._allot(
             ({"current": core.current} for core in circuit.cores), BRANCH_STATES
         )
+
+        controls = circuit.controls
+        for block in (*controls.blocks, *controls.meters):
+            self._allot([{"out": block.output}], States(1 + 2 * block.order, {"out": 0}))
+        singles = [*(drive.variable for drive in controls.sources), *circuit.readings]
+        self._allot(({"value": variable} for variable in singles), States(1, {"value": 0}))
+        #: By block that drives a machine: the slot of its output's slope.
+        self.drives = self._allot(({} for _ in controls.machines), States(1, {}))
 
         self.chargeable = np.array([self.slot[node] for node in self.topology.chargeable], np.intp)
         self.right_size = self.currents + len(self.chargeable)

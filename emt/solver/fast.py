@@ -10,7 +10,8 @@ _MOST_INPUTS, _MOST_RESPONSES = 40, 6000  # so many numbers stay in the processo
 
 def is_possible(equations: Equations) -> bool:
     """An arc is no obstacle, but for the switch states in which it burns."""
-    return not (equations.circuit.infeeds or equations.circuit.waves)
+    circuit = equations.circuit
+    return not (circuit.infeeds or circuit.waves or circuit.controls.blocks)
 
 
 def suits_responses(companion: Companion) -> bool:

@@ -53,6 +53,8 @@ class Packing:
         #: What differs between networks; and what changes during a run.
         self.stamps, self.checkpoint = Arrays(), Arrays()
         self._places = 0
+        #: See `Detectors.states`. A circuit that replays its orders may have lost the detectors.
+        self.relay_states = self.checkpoint.add(np.zeros(2 * len(self.circuit.readings), np.int64))
 
     def row_of(self, form: Form) -> int:
         """Return a form's place among the first few probes, or else add it."""

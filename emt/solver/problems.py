@@ -18,6 +18,8 @@ class Cause(Enum):
     ABOVE_CEILING = auto()
     NO_CONVERGENCE = auto()
     DIVERGED = auto()
+    DIVISION_BY_ZERO = auto()
+    NO_VALUE = auto()
 
 
 class SolverError(Exception):

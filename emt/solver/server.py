@@ -13,6 +13,12 @@ from emt.solver.problems import Cause, SolverError
 from emt.solver.start import Start
 from emt.solver.watch import watcher
 
+_OF_CULPRITS = {
+    layout.NOT_CONVERGED: Cause.NO_CONVERGENCE,
+    layout.DIVIDES_BY_ZERO: Cause.DIVISION_BY_ZERO,
+    layout.HAS_NO_VALUE: Cause.NO_VALUE,
+}
+
 
 class Server:
     def __init__(
@@ -68,9 +74,9 @@ class Server:
 
     def _failure(self, solver: Solver) -> SolverError:
         eq, status = self._equations, solver.cursor["status"]
-        if status == layout.NOT_CONVERGED:
+        if status in _OF_CULPRITS:
             culprits = [v for v, slot in eq.slot.items() if slot == solver.cursor["culprit"]]
-            return SolverError(Cause.NO_CONVERGENCE, culprits)
+            return SolverError(_OF_CULPRITS[status], culprits)
         if status == layout.DIVERGED:
             return SolverError(Cause.DIVERGED, [infeed.emfs[0] for infeed in eq.circuit.infeeds])
         return SolverError(Cause.SINGULAR)

@@ -1,16 +1,18 @@
 """The state at time zero: the trapezoidal rule's own steady state, or rest."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import add, gt
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emt import by_point
 from emt.circuit import Core, Form, Varistor
+from emt.circuit.controls import Block
 from emt.solver import remanence
 from emt.solver.equations import Equations
 from emt.solver.harmonic_balance import are_harmonics, with_direct_current
@@ -21,12 +23,38 @@ from emt.solver.terminals import Terminals
 _BALANCED = 1e-11  # per unit
 
 
+class BlockStart(NamedTuple):
+    """By the variable of a block's output. What is not here is at rest."""
+
+    #: That output and its states.
+    values: Mapping[int, NDArray[np.float64]] = {}
+    #: The harmonics of what it delays, and how fast that rises beside them.
+    histories: Mapping[int, tuple[Phasors, NDArray[np.float64]]] = {}
+    period: float = 1.0
+    #: Those in loops for which no steady state was found.
+    unsteady: Sequence[int] = ()
+
+    def past(self, block: Block, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        if block.output not in self.histories:
+            return np.zeros(len(times))
+        harmonics, slope = self.histories[block.output]
+        past, sizes = slope * times, np.abs(harmonics).reshape(-1, harmonics.shape[-1]).max(axis=0)
+        for k in np.flatnonzero(sizes > 1e-13 * sizes.max()):
+            turns = np.exp(2j * math.pi * k / self.period * times)
+            past = past + (1 + (k > 0)) * (harmonics[..., k, None] * turns).real
+        return np.asarray(past)
+
+
+_AT_REST = BlockStart()
+
+
 @dataclass(frozen=True)
 class Start:
     equations: Equations
     step: float
     #: The steady state by frequency; empty at rest.
     phasors: dict[float, Phasors]
+    blocks: BlockStart = _AT_REST
 
     @classmethod
     def steady(
@@ -51,6 +79,7 @@ class Start:
         """Do the values solve the circuit as they are?"""
         branches = self.equations.circuit.branches
         is_given = any(branch.initial is not None for branch in branches)
+        is_given |= bool(self.blocks.unsteady)
         return bool(self.phasors) and not is_given and not any(self.on_curve)
 
     def values(self) -> NDArray[np.float64]:
@@ -63,12 +92,15 @@ class Start:
         }
         initial, residuals = by_point.table(list(given.values())), by_point.table(self.residuals)
         networks = max(eq.networks, initial.shape[:-1], residuals.shape[:-1])
+        networks = max([networks, *(own.shape[:-1] for own in self.blocks.values.values())])
         values = np.zeros((*networks, eq.size))
         for phasors in self.phasors.values():
             values += phasors.imag
         self._set_drops(values)
         values[..., list(given)] = initial
         values[..., self._flux_slots] += residuals
+        for output, own in self.blocks.values.items():
+            values[..., eq.slot[output] : eq.slot[output] + own.shape[-1]] = own
         return values
 
     def steady_parts(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -101,7 +133,7 @@ class Start:
         burns = any(s.closed and s.arc and s.arc.always for s in eq.circuit.switches)
         heights = [*self.varistor_peaks, *self.flux_peaks]
         levels = (limiter.level for limiter in self.nonlinear_branches)
-        is_linear = not burns and not any(map(gt, heights, levels))
+        is_linear = not (burns or eq.circuit.controls.blocks) and not any(map(gt, heights, levels))
         if not (self.consistent and is_linear and eq.circuit.infeeds):
             return self.consistent and is_linear
         # A rotor answers another frequency, or a negative sequence, with harmonics.

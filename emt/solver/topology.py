@@ -79,6 +79,8 @@ def _structure(circuit: Circuit) -> tuple[object, ...]:
         [varistor.energy for varistor in circuit.varistors],
         [(core.sensor.current, core.current) for core in circuit.cores],
         [(type(one.data), one.emfs, one.readings) for one in circuit.infeeds],
+        [(b.output, b.order) for b in (*circuit.controls.blocks, *circuit.controls.meters)],
+        circuit.readings,
     )
 
 
@@ -88,6 +90,7 @@ class Topology:
     def __init__(self, circuit: Circuit) -> None:
         self._circuit = circuit
         self._sources = {variable for pair in circuit.oscillators.values() for variable in pair}
+        self._sources.update(drive.variable for drive in circuit.controls.sources)
         self._fixed = _Elimination(circuit.nodes)
         # Most branches just tie one more node to earth, which takes no elimination to see.
         loose, remaining = set(circuit.nodes), []

@@ -67,7 +67,7 @@ def time_to_peak(latest: Case) -> float:
     model = Model(latest.replace(angles))
     timetable = model.timetable()
     closings = [
-        time if command.detector < 0 and model.is_timed else math.inf
+        time if command.is_timed and model.is_timed else math.inf
         for command, time in zip(timetable.commands, timetable.times[0].tolist(), strict=True)
         if command.action == Action.CLOSE
     ]

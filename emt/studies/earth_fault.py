@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from emt import units
 from emt.case.description import Case
 from emt.circuit import Form, total
-from emt.components import Breaker, Fault, Impedance, Line, Meter, Relay
+from emt.components import Breaker, Fault, Impedance, Line, Meter
+from emt.components.protection.relays.overcurrent import OvercurrentRelay
 from emt.components.names import address
 from emt.model.layout import phases_of
 from emt.model.model import Model
@@ -182,7 +183,9 @@ def earth_fault(case: Case) -> EarthFault:
             "the case has no fault of one or two phases to earth, so the directions mean little"
         )
     relays = {}
-    for relay in (relay for relay in case.all(Relay) if relay.function == "overcurrent"):
+    for relay in case.all(OvercurrentRelay):
+        if relay.function != "overcurrent" or relay.current in model.wiring.groups:
+            continue
         if found := _relay_range(model, model.without_faults(states), relay):
             relays[relay.name] = found
         else:
@@ -240,7 +243,7 @@ def _signed(residual: tuple[float, float, float, str]) -> float:
     return -residual[0] if residual[3] == "reverse" else residual[0]
 
 
-def _relay_range(model: Model, healthy: NDArray[np.uint8], relay: Relay) -> RelayRange | None:
+def _relay_range(model: Model, healthy: NDArray[np.uint8], relay: OvercurrentRelay) -> RelayRange | None:
     """Put a solid fault on phase a at the relay's bus, just behind it and just ahead."""
     where = address(relay.current)
     measured = model.case.tables().get(where.owner)

@@ -34,6 +34,7 @@ def is_even(case: Case, fault: str) -> bool:
 def _unevenness(part: Component) -> Iterator[bool]:
     given = part.given()
     yield bool(part.left_behind()) or given.get("phases", PHASES) != PHASES
+    yield bool(part.senses())
     yield bool(part.nodes) and part.energises()
     for node in part.nodes:
         yield bool(node_name(node).phase)

@@ -8,7 +8,10 @@ from typing import Annotated, NoReturn
 
 from emt import units
 from emt.circuit import Axis, Rotor, Setpoint, across, to_modes, to_phases
+from emt.circuit.controls import Drive
 from emt.components.base import Component
+from emt.components.controls.formula import Formula, names_in
+from emt.components.controls.signals import connect
 from emt.components.fields import (
     Angle,
     Duration,
@@ -44,6 +47,8 @@ _DATA_SHEET = [f"x{axis}{speed}" for axis in "dq" for speed in ("", "_t", "_st")
 ]
 # The stator's behaviour does not depend on xl; only the field current does, a little.
 _USUAL_LEAKAGE_SHARE = 0.7
+#: By field: the reading that it sets.
+CONTROLS = {"field_control": "field_voltage", "power_control": "turbine"}
 _HIGHEST_VOLTAGE = 1.5  # per unit; iron saturates well before
 
 
@@ -134,6 +139,8 @@ class Generator(Component):
         The equivalent circuit, in place of reactances and time constants.
     exciter
         Without one, the field voltage is constant.
+    field_control, power_control
+        A block's signal that gives the field voltage, or the turbine's power, in per unit.
     saturation
         See `OpenCircuitCurve`.
     """
@@ -147,6 +154,7 @@ class Generator(Component):
     alternatives = (
         ("h", "shaft"),
         ("ra", "ta"),
+        ("exciter", "field_control"),
         ("terminal_voltage", "q"),
         *((constant.format("0"), constant.format("")) for constant in _CONSTANTS),
     )
@@ -181,6 +189,8 @@ class Generator(Component):
     tq_st: Duration | None = None
     circuit: RotorCircuit | None = None
     exciter: Exciter | None = None
+    field_control: Formula | None = None
+    power_control: Formula | None = None
     saturation: OpenCircuitCurve | None = None
 
     def check(self) -> None:
@@ -210,7 +220,12 @@ class Generator(Component):
     def energises(self) -> bool:
         return True
 
+    def senses(self) -> Sequence[str]:
+        return [name for _, formula in self.named(CONTROLS) for name in names_in(formula)]
+
     def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
+        if self.power_control and not (self.h or self.shaft):
+            yield "power_control", "has no effect, as the speed is constant; give h"
         if self.saturation and self.saturation.s10 >= 1:
             yield "saturation.s10", "is the excess of the field current; for 1.1 times, give 0.1"
         for axis in "" if self.circuit else "dq":
@@ -267,6 +282,9 @@ class Generator(Component):
         for reading, variable in machine.readings.items():
             scale, unit = (math.degrees(1), "deg") if reading == "angle" else (1.0, "pu")
             wiring.add_signal(f"{self.name}.{reading}", {variable: scale}, unit)
+        for field, formula in self.named(CONTROLS):
+            connect(wiring, block := wiring.circuit.block(), formula, f"{self.name}.{field}")
+            wiring.circuit.controls.machines.append(Drive(machine.readings[CONTROLS[field]], block))
 
     def _leakage(self) -> float:
         if self.xl is not None:

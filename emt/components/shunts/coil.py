@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Annotated
 
-from emt.circuit import Action, Detector, Form, total
-from emt.circuit import Quantity as Sensed
+from emt.circuit import Action, Form, Notice, total
 from emt.components.base import Clock, Component, Order
 from emt.components.fields import Amperes, Duration, Fraction, Node, Quantity, Share, Time
 from emt.components.names import Pole
@@ -77,17 +76,22 @@ class Coil(Component):
             pole = Pole(self.name, "resistor")
             currents.append(wiring.add_switch(pole, star, resistance=self.resistor.resistance))
             threshold = self.resistor.threshold * self._phase_voltage(wiring)
-            detector = Detector(Sensed.VOLTAGE, {}, star, threshold, 0.0, self.resistor.delay)
-            wiring.add_detector(self.name, detector)
+            wiring.add_detector(
+                self.name,
+                function="overcurrent",  # of a voltage
+                channels=[(star, 1)],
+                settings=(threshold, 0.0, 0.0, 0.0),
+                elements=(0b111,),
+                delay=self.resistor.delay,
+            )
         wiring.add_signal(f"{self.name}.i", total(*currents), "A")
 
     def orders(self, clock: Clock) -> Iterable[Order]:
         if self.resistor:
-            yield Order(Pole(self.name, "resistor"), Action.CLOSE, 0.0, self.name)
+            pole, trip = Pole(self.name, "resistor"), (Pole(self.name), Notice.TRIP)
+            yield Order(pole, Action.CLOSE, 0.0, trip)
             if self.resistor.duration:
-                yield Order(
-                    Pole(self.name, "resistor"), Action.OPEN, self.resistor.duration, self.name
-                )
+                yield Order(pole, Action.OPEN, self.resistor.duration, trip)
 
     def _phase_voltage(self, wiring: Wiring) -> float:
         voltage = wiring.rated_voltage(self.node)

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from emt import units
 from emt.by_point import table
-from emt.circuit import Action, Arc, Form, Gap, across
-from emt.components.base import Clock, Component
+from emt.circuit import Action, Arc, Form, Gap, Notice, Recloser, across
+from emt.components.base import Clock, Component, Order
 from emt.components.fields import (
     PHASES,
     Angle,
@@ -21,6 +22,7 @@ from emt.components.fields import (
     RatedVolts,
     Time,
     Volts,
+    as_list,
     fail,
 )
 from emt.components.names import Pole, Role
@@ -75,6 +77,17 @@ class RisingWithstand(Table):
         return Gap(self.withstand, self.rate, self.limit or math.inf, self.quench or math.inf)
 
 
+class Reclose(Table):
+    """After a relay's trip, the contacts touch again `dead_time` (s) later: one for each shot.
+
+    With `single_pole`, a first trip for one phase opens that pole alone. A trip after the last
+    shot, or one that still stands when a dead time is over, locks it out.
+    """
+
+    dead_time: Annotated[tuple[Duration, ...], BeforeValidator(as_list)]
+    single_pole: Flag = False
+
+
 class Breaker(Switchgear):
     """Three poles, each of which opens at its own current zero.
 
@@ -106,6 +119,10 @@ class Breaker(Switchgear):
         An opening pole goes out at this current.
     min_arcing_time : s
         It passes any current zero that comes sooner after the parting.
+    opening_time : s
+        From a relay's trip to the parting.
+    reclose
+        See `Reclose`.
     restrike
         See `RisingWithstand`. Without it, an open pole withstands anything.
     rated
@@ -116,7 +133,7 @@ class Breaker(Switchgear):
     reports = Reports.CURRENTS | Reports.POLES
     joins_level = True
     bus_fields = ("between",)
-    timing_fields = ("close_at", "open_at", "delay", "angle", "close_delay")
+    timing_fields = ("close_at", "open_at", "delay", "angle", "close_delay", "opening_time")
 
     between: Buses
     closed: Flag = True
@@ -129,6 +146,8 @@ class Breaker(Switchgear):
     arc_voltage: Volts = 0.0
     chop: Annotated[float, Quantity("A")] = 0.0
     min_arcing_time: Time = 0.0
+    opening_time: Time = 0.0
+    reclose: Reclose | None = None
     restrike: RisingWithstand | None = None
     rated: Rated = Rated.model_construct()
 
@@ -139,6 +158,31 @@ class Breaker(Switchgear):
             for phase in self.phases
         }
 
+    def check(self) -> None:
+        super().check()
+        if self.reclose and any(np.any(t <= self.opening_time) for t in self.reclose.dead_time):
+            fail("reclose.dead_time", "is over before the opening_time is; it counts from the trip")
+
+    def after_trip(self, action: Action) -> dict[Pole, Any]:
+        """With a recloser, it is that which opens them."""
+        return {} if action == Action.OPEN and self.reclose else self._on_notice(action)
+
+    def _on_notice(self, action: Action) -> dict[Pole, Any]:
+        wait = self.opening_time if action == Action.OPEN else 0.0
+        return {pole: np.maximum(wait + delay, 0.0) for pole, delay in self.poles(action).items()}
+
+    @property
+    def recloser(self) -> str:
+        """The owner of its recloser's events."""
+        return f"{self.name}.reclose"
+
+    def orders(self, clock: Clock) -> Iterable[Order]:
+        yield from super().orders(clock)
+        notices = {Action.OPEN: Notice.TRIP, Action.CLOSE: Notice.RECLOSE} if self.reclose else {}
+        for action, notice in notices.items():
+            for pole, delay in self._on_notice(action).items():
+                yield Order(pole, action, delay, (Pole(self.recloser, pole.label), notice))
+
     def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
         yield from super().doubts(others)
         for field in ("delay", "close_delay"):
@@ -147,7 +191,11 @@ class Breaker(Switchgear):
         yield from ((f"rated.{field}", reason) for field, reason in self.rated.doubts())
         if self.chop > _HIGHEST_CHOP:
             yield "chop", "is far above the tens of amperes that real breakers chop; check its unit"
-        if not (self.close_at or any(self.name in c.given().get("closes", ()) for c in others)):
+        for field in sorted(self.given().keys() & {"opening_time", "reclose"}):
+            if not any(self.name in other.opened() for other in others):
+                yield field, "has no effect, as no relay opens it; name it in a relay's opens"
+        is_closed = any(self.name in other.given().get("closes", ()) for other in others)
+        if not (self.close_at or self.reclose or is_closed):
             for field in sorted(self.given().keys() & {"angle", "close_delay"}):
                 yield field, "has no effect without close_at"
 
@@ -157,6 +205,13 @@ class Breaker(Switchgear):
         wiring.add_group(f"{self.name}.i", currents, "A")
         wiring.add_group(f"{self.name}.i_out", currents, "A")
         wiring.add_group(f"{self.name}.v", drops, "V")
+        if self.reclose:
+            subject, relays = (
+                wiring.subject(Pole(self.recloser, role=Role.NOTICE), True),
+                wiring.tripped_by[self.name],
+            )
+            recloser = Recloser(subject, self.reclose.dead_time, self.reclose.single_pole, relays)
+            wiring.circuit.reclosers.append(recloser)
         wiring.envelopes[self.name] = self.rated.envelopes()
         groups = (f"{self.name}.{quantity}" for quantity in ("i", "i_out", "v"))
         wiring.add_poles(groups, [Pole(self.name, phase) for phase in PHASES])

@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from itertools import combinations
+from operator import add
 from typing import Annotated, Any
 
 import numpy as np
 
 from emt import circuit
 from emt.circuit import Action, Form, across
+from emt.circuit.controls import Reading
 from emt.components.base import Clock, Component, Order
 from emt.components.fields import (
     PHASES,
@@ -180,6 +182,7 @@ class Fault(Component):
         if len(terminals) < len(POLES) and "2" in self.phases:
             reason = f'"{self.line}" has no second circuit; choose from a, b and c'
             raise InputError(reason, f"{self.name}.phases")
+        first_switch = len(wiring.circuit.switches)
         currents = [
             wiring.add_switch(
                 Pole(self.name, pole),
@@ -201,6 +204,7 @@ class Fault(Component):
                 closed=self.closed,
                 resistance=self.earth_resistance,
             )
+        wiring.add_signal(f"{self.name}.energy", self._energy(wiring, first_switch), "J")
         # No group mixes the circuits: each has its own Ik'' and rated voltage.
         own = slice(3, 6) if self.poles[0] in POLES[3:] else slice(3)
         wiring.add_circuits(f"{self.name}.i", [*currents[own], *currents[3:]], "A")
@@ -208,6 +212,12 @@ class Fault(Component):
         poles = [Pole(self.name, pole) for pole in POLES]
         wiring.add_poles([f"{self.name}.i", f"{self.name}.v"], poles[own])
         wiring.add_poles([f"{self.name}.i2", f"{self.name}.v2"], poles[3:])
+
+    def _energy(self, wiring: Wiring, first_switch: int) -> Form:
+        """Return what its arcs and resistances take. Their voltage is that across its switches."""
+        lossy = [one for one in wiring.circuit.switches[first_switch:] if one.arc or one.resistance]
+        powers = [Reading(one.drop) * Reading({one.current: 1.0}) for one in lossy]
+        return wiring.circuit.meter(reduce(add, powers)) if powers else {}
 
     def _behind_reactance(self, wiring: Wiring, common: Form) -> Form:
         if not self.reactance:

@@ -6,11 +6,14 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from emt.circuit import Action, Form
+from emt.circuit import Action, Form, Notice
+from emt.circuit.controls import Trigger
 from emt.components.base import Clock, Component, Order
+from emt.components.controls.formula import Formula, holds, names_in
+from emt.components.controls.signals import connect
 from emt.components.elements.passive import TwoTerminal
 from emt.components.fields import Flag, Name, Times, fail, one_of
-from emt.components.names import Pole
+from emt.components.names import Pole, Role
 from emt.components.roles import Symbol
 from emt.components.wiring import Wiring
 
@@ -30,6 +33,10 @@ class Switchgear(Component):
     def poles(self, action: Action) -> dict[Pole, Any]:
         """Map each pole that operates to its delay."""
         raise NotImplementedError
+
+    def after_trip(self, action: Action) -> dict[Pole, Any]:
+        """Map each pole that a relay operates to its delay from the trip."""
+        return self.poles(action)
 
     def check(self) -> None:
         if any(np.any(close == opening) for close in self.close_at for opening in self.open_at):
@@ -75,12 +82,28 @@ class Switch(Switchgear, TwoTerminal):
     It starts open unless `closed`. It closes at `close_at` (s), and opens at the first current
     zero from `open_at` (s). Each is one time or a list, and counts from the first stage of the
     fault that `after` names, if it names one; with `counts_from` = "short_circuit", from the
-    first that is more than a weak earth fault.
+    first that is more than a weak earth fault. With a `control`, such as a block's signal, it
+    closes when that rises above zero, and is told to open when it ceases to be.
     """
 
     kind = "switch"
 
     closed: Flag = False
+    control: Formula | None = None
+
+    @property
+    def _control(self) -> Pole:
+        return Pole(f"{self.name}.control", role=Role.NOTICE)
+
+    def senses(self) -> Sequence[str]:
+        return names_in(self.control) if self.control else ()
+
+    def orders(self, clock: Clock) -> Iterable[Order]:
+        yield from super().orders(clock)
+        for action, notice in (
+            ((Action.CLOSE, Notice.ON), (Action.OPEN, Notice.OFF)) if self.control else ()
+        ):
+            yield Order(Pole(self.name), action, 0.0, (self._control, notice))
 
     def poles(self, action: Action) -> dict[Pole, Any]:
         return {Pole(self.name): 0.0}
@@ -88,4 +111,11 @@ class Switch(Switchgear, TwoTerminal):
     def connect(self, wiring: Wiring, drop: Form) -> Form:
         pole = Pole(self.name)
         wiring.poles.update(dict.fromkeys(map(pole.signal, "iv"), pole))
+        if self.control:
+            connect(wiring, block := wiring.circuit.block(), self.control, f"{self.name}.control")
+            subject = wiring.subject(self._control)
+            trigger = Trigger(
+                holds(block.reading), block, subject, Notice.ON, Notice.OFF, self.closed
+            )
+            wiring.circuit.controls.triggers.append(trigger)
         return wiring.add_switch(pole, drop, closed=self.closed)

@@ -33,6 +33,7 @@ from emt.version import __version__
 _DIGITS = 6  # of the inputs
 _VERBS = {"on": "goes on", "off": "goes off", "pickup": "picks up", "dropout": "drops out"}
 _VERBS |= {"bypass": "is bypassed", "restrike": "restrikes", "part": "is told to open"}
+_VERBS["lockout"] = "locks out"
 
 
 class Wishes(NamedTuple):

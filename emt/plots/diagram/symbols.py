@@ -85,6 +85,9 @@ def draw_symbol(axes: Axes, placed: Placed) -> None:
             flash(axes, centre + 0.06 * along)
         case Symbol.BOX:
             box(0.16, 0.06)
+        case Symbol.FUSE:
+            box(0.16, 0.06)
+            stroke(axes, turned(-0.16, 0.16))
         case Symbol.ARRESTER:
             box(0.16, 0.07)
             stroke(axes, turned(-0.16, 0.0))

@@ -47,6 +47,8 @@ def _solve_all(solver: Solver, time: float, carry: float) -> None:
         solve_within(solver, 0)
     for k in range(len(kinds)):
         call(kinds[k].correct, kinds[k], solver, time, carry)
+    for k in range(len(solver.concluding)):
+        call(solver.concluding[k].conclude, solver.concluding[k], solver, time, carry)
     if len(solver.nested) > 0 and carry > 0:
         remember(network, TRAPEZOID_CURRENT, solver.values)
 
@@ -105,6 +107,13 @@ def damped_step(solver: Solver, span: float) -> None:
         _pass_knee(solver, span)
     copy(blend, values)
     remember(network, TRAPEZOID_CURRENT, values)
+    settle(solver, cursor.time + span * network.step)
+
+
+@inlined
+def settle(solver: Solver, time: float) -> None:
+    for k in range(len(solver.concluding)):
+        call(solver.concluding[k].settle, solver.concluding[k], solver, time)
 
 
 @kernel

@@ -105,6 +105,12 @@ class Nonlinear(Bundle):
     solve: Hook = None
     #: (time, carry): finish its states, now that the network's values are known.
     correct: Hook = None
+    #: (time, carry): finish them after all kinds have. Only a kind that does has the next two.
+    conclude: Hook = None
+    #: (time): make what follows from its states fit them, at the start and after a damped step.
+    settle: Hook = None
+    #: (time): turn the comparisons that have brought the cursor's `margin` to zero.
+    turn: Hook = None
     #: Take note of the sample that has just been accepted.
     accept: Hook = None
     #: React to a switching, before the step that follows it.
@@ -114,7 +120,7 @@ class Nonlinear(Bundle):
 
 
 class Watcher(Bundle):
-    """A kind that watches rows of the block, and gives orders by `order` and `note`."""
+    """A kind that watches rows of the block, and gives orders by `announce`."""
 
     #: Take in the cursor's sample, and say whether it has reacted.
     sense: Hook
@@ -154,7 +160,7 @@ class Copy(Bundle):
 
 class Batch(Bundle):
     times: Table  # s, by point and command
-    due: Table  # the same at the outset; infinite for those that are past or wait for a trip
+    due: Table  # the same at the outset; infinite for those that are past or wait for a notice
     networks: Ints  # by point
     lasts: Ints  # by point: its last sample
     was_beyond_level: Flags  # by point
@@ -183,6 +189,7 @@ class Solver(Bundle):
     due: Floats  # s, when each command is next to be obeyed
     kinds: BundleList[Nonlinear]
     nested: BundleList[Nonlinear]  # those that have a `solve`, the outermost first
+    concluding: BundleList[Nonlinear]
     has_knees: bool
     watchers: BundleList[Watcher]
     skip_ahead: Hook  # the fast path

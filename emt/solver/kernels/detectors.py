@@ -1,109 +1,213 @@
-"""Detectors: a Fourier filter over the last cycle, a comparison and a timer."""
+"""Detectors: Fourier filters over the last cycle, their function's comparison, and timers."""
 
 import math
 from typing import Annotated
 
-import numpy as np
-from numpy.typing import NDArray
-
-from emt.compiled import Array, Record, Records, hook, inlined, record
+from emt.compiled import (
+    Array,
+    BundleList,
+    Complexes,
+    Floats,
+    Ints,
+    Record,
+    Records,
+    call,
+    fused,
+    hook,
+    inlined,
+    kernel,
+)
 from emt.solver.kernels.bundles import Solver, Watcher
 from emt.solver.kernels.layout import DID_DROP_OUT, DID_PICK_UP, DID_TRIP, SAME_INSTANT
-from emt.solver.kernels.output import note
-from emt.solver.kernels.switching import order
+from emt.solver.kernels.reclosing import RECLOSER, follow
+from emt.solver.kernels.relays.detector import RESET_RATIO, Detector
+from emt.solver.kernels.switching import announce
 from emt.solver.kernels.vectors import turned
 
-# What a detector compares; the same numbers as `circuit.Quantity`
-CURRENT, VOLTAGE, LAGGING_CURRENT, OPPOSING_CURRENT = range(4)
-#: A detector that has picked up holds until its quantity falls below this share of the setting.
-RESET_RATIO = 0.95
-
-DETECTOR = record(
-    quantity="i8",
-    row="i8",  # of its current; the voltage follows
-    setting="f8",  # A or V, RMS
-    release="f8",  # V, RMS
-    delay="f8",  # s
-    picked_up="?",
-    trip_at="f8",  # s
-)
+#: A detector's `timing`. At a level M, it takes FACTOR / (M^EXPONENT - 1) + CONSTANT, and DELAY (s).
+DELAY, FACTOR, CONSTANT, EXPONENT = range(4)
+#: The tables that its `outputs` name. Of the levels, the highest element's is given.
+LEVELS, ACROSS, UP = range(3)
 
 
 class Detectors(Watcher):
-    records: Annotated[Records, Array(DETECTOR)]
-    #: Running sums, by place in a ring and channel. The two after the newest are a cycle old.
-    sums: Annotated[NDArray[np.complex128], Array(complex, 2)]
+    detectors: BundleList[Detector]
+    #: By detector: the phases for which it has picked up, and then those for which it has tripped.
+    states: Ints
     cycle: float  # in steps
+    lag: int  # in the rings, from a sum back to that of a whole number of steps in a cycle
+    turns: Complexes  # exp(-j omega t) over a block, from 1 on
+    reclosers: Annotated[Records, Array(RECLOSER)]
+    dead_times: Floats
+    #: Pairs of a recloser and a detector that trips it.
+    trips: Ints
 
 
 @hook
-def sense(detectors: Detectors, solver: Solver) -> bool:
+def sense(watcher: Detectors, solver: Solver) -> bool:
     cursor, has_reacted = solver.cursor, False
     turn = turned(-solver.network.omegas[0] * cursor.time)
-    place = cursor.sample % len(detectors.sums)
-    for k in range(len(detectors.records)):
-        detector = detectors.records[k]
-        if _turns_over(detectors, solver, k, place, cursor.buffered, turn):
-            detector.picked_up, has_reacted = not detector.picked_up, True
-            detector.trip_at = cursor.time + detector.delay if detector.picked_up else math.inf
-            note(solver, k, DID_PICK_UP if detector.picked_up else DID_DROP_OUT)
-        if detector.trip_at <= cursor.time + SAME_INSTANT * solver.network.step:
-            detector.trip_at, has_reacted = math.inf, True
-            note(solver, k, DID_TRIP)
-            order(solver, k)
+    for k in range(len(watcher.detectors)):
+        _measure(watcher, watcher.detectors[k], solver, cursor.sample, cursor.buffered, 1, turn)
+        if _quiet_columns(watcher, k, solver, cursor.sample, 1) == 1:
+            _take(watcher.detectors[k], 1)
+        else:
+            _react(watcher.detectors[k], solver, watcher.states[2 * k :])
+            has_reacted = True
+    for k in range(len(watcher.reclosers)):
+        demanded = 0
+        for pair in range(0, len(watcher.trips), 2):
+            if watcher.trips[pair] == k:
+                demanded |= watcher.states[2 * watcher.trips[pair + 1] + 1]
+        has_reacted |= follow(watcher.reclosers[k], watcher.dead_times, solver, demanded)
     return has_reacted
 
 
 @hook
-def quiet_samples(detectors: Detectors, solver: Solver, count: int) -> int:
+def quiet_samples(watcher: Detectors, solver: Solver, count: int) -> int:
     """The first sample that is not quiet must be taken in again, by `sense`."""
-    first, size, step = solver.cursor.sample + 1, len(detectors.sums), solver.network.step
-    angle = -solver.network.omegas[0] * step
-    turn, rotation, place = turned(angle * first), turned(angle), first % size
-    for column in range(count):
-        for k in range(len(detectors.records)):
-            trips = detectors.records[k].trip_at < (first + column + 0.5) * step
-            if _turns_over(detectors, solver, k, place, column, turn) or trips:
-                return column
-        turn *= rotation
-        place = place + 1 if place + 1 < size else 0
+    first, step = solver.cursor.sample + 1, solver.network.step
+    turn = turned(-solver.network.omegas[0] * step * first)
+    for k in range(len(watcher.reclosers)):
+        count = _before(watcher.reclosers[k].close_at, step, first, count)
+    for k in range(len(watcher.detectors)):
+        _measure(watcher, watcher.detectors[k], solver, first, 0, count, turn)
+        count = _quiet_columns(watcher, k, solver, first, count)
+    for k in range(len(watcher.detectors)):
+        _take(watcher.detectors[k], count)
     return count
 
 
 @inlined
-def _turns_over(
-    detectors: Detectors, solver: Solver, k: int, place: int, column: int, turn: complex
-) -> bool:
-    """Filter one sample of a detector, and say whether it picks up or drops out with that."""
-    detector, block = detectors.records[k], solver.recorder.block
-    current = _filter(detectors, 2 * k, place, block[detector.row, column] * turn)
-    voltage = _filter(detectors, 2 * k + 1, place, block[detector.row + 1, column] * turn)
-    return bool(_exceeds(detector, current, voltage) != detector.picked_up)
+def _before(instant: float, step: float, first: int, count: int) -> int:
+    """Return how many of so many samples, from the `first` on, come before an instant."""
+    ahead = instant / step - SAME_INSTANT - first
+    return max(math.ceil(ahead), 0) if ahead < count else count
+
+
+@fused
+def _measure(
+    watcher: Detectors,
+    detector: Detector,
+    solver: Solver,
+    first: int,
+    column: int,
+    count: int,
+    turn: complex,
+) -> None:
+    """Filter so many samples from a column of the block on, and compare them."""
+    block, size = solver.recorder.block, detector.sums.shape[1]
+    part, scale = watcher.cycle - int(watcher.cycle), math.sqrt(2) / watcher.cycle
+    for channel in range(len(detector.rows)):
+        samples, sums = block[detector.rows[channel]][column:], detector.sums[channel]
+        phasors, harmonic = detector.phasors[channel][1:], detector.harmonics[channel]
+        if harmonic == 0:
+            for k in range(count):
+                phasors[k] = samples[k]
+            continue
+        # A cycle need not be a whole number of steps, so its start lies between two old sums.
+        total, older = sums[(first - 1) & (size - 1)], sums[(first - 1 - watcher.lag) & (size - 1)]
+        for k in range(count):
+            here = turn * watcher.turns[k]
+            here = here if harmonic == 1 else here * here
+            total += complex(samples[k] * here.real, samples[k] * here.imag)
+            sums[(first + k) & (size - 1)] = total
+            old = sums[(first + k - watcher.lag) & (size - 1)]
+            real = total.real - old.real + part * (old.real - older.real)
+            imaginary = total.imag - old.imag + part * (old.imag - older.imag)
+            phasors[k], older = complex(scale * real, scale * imaginary), old
+    call(detector.compare, detector, count)
+    for output in detector.outputs:
+        row, table = (
+            block[output[0]][column:],
+            detector.across if output[1] == ACROSS else detector.up,
+        )
+        for k in range(count):
+            row[k] = detector.levels[0, k] if output[1] == LEVELS else table[output[2], k]
+            for element in range(len(detector.elements) if output[1] == LEVELS else 0):
+                row[k] = max(row[k], detector.levels[element, k])
 
 
 @inlined
-def _filter(detectors: Detectors, channel: int, newest: int, product: complex) -> complex:
-    """Add to a channel's running sum, and return the RMS phasor of the last cycle."""
-    sums, size = detectors.sums, len(detectors.sums)
-    oldest = newest + 1 if newest + 1 < size else 0
-    second = oldest + 1 if oldest + 1 < size else 0
-    sums[newest, channel] = sums[newest - 1, channel] + product
-    part = detectors.cycle - int(detectors.cycle)  # a cycle need not be a whole number of steps
-    before = (1 - part) * sums[second, channel] + part * sums[oldest, channel]
-    return complex((sums[newest, channel] - before) * (math.sqrt(2) / detectors.cycle))
+def _quiet_columns(watcher: Detectors, number: int, solver: Solver, first: int, count: int) -> int:
+    """Return how many pass before an element picks up, drops out, ends its curve or trips."""
+    detector, tripped = watcher.detectors[number], watcher.states[2 * number + 1]
+    timing, step = detector.timing, solver.network.step
+    for index in range(len(detector.elements)):
+        element, levels = detector.elements[index], detector.levels[index]
+        count, progress = _before(element.trip_at, step, first, count), element.progress
+        least = RESET_RATIO if element.picked_up else 1.0
+        others = element.phases & ~tripped if _has_tripped(element) else 0
+        for k in range(count):
+            if (levels[k] >= least) != element.picked_up or detector.faulted[k] & others:
+                count = k
+                break
+            if element.picked_up and element.progress < 1:
+                detector.rates[index, k] = step * _speed(timing, levels[k])
+                progress += detector.rates[index, k]
+                if progress >= 1:
+                    count = k
+                    break
+    return count
 
 
 @inlined
-def _exceeds(detector: Record, current: complex, voltage: complex) -> bool:
-    ratio = RESET_RATIO if detector.picked_up else 1.0
-    size = math.sqrt(voltage.real**2 + voltage.imag**2)
-    if size < ratio * detector.release:
-        return False
-    if detector.quantity == CURRENT:
-        quantity = math.sqrt(current.real**2 + current.imag**2)
-    elif detector.quantity == VOLTAGE:
-        quantity = size
-    else:
-        power = current * voltage.conjugate()
-        quantity = -(power.imag if detector.quantity == LAGGING_CURRENT else power.real) / size
-    return bool(quantity >= ratio * detector.setting)
+def _has_tripped(element: Record) -> bool:
+    return bool(element.progress >= 1 and element.trip_at == math.inf)
+
+
+@inlined
+def _speed(timing: Floats, level: float) -> float:
+    """Return one over the curve's time (s)."""
+    excess = level ** timing[EXPONENT] - 1 if level > 1 else 0.0
+    return float(excess / (timing[FACTOR] + timing[CONSTANT] * excess))
+
+
+@inlined
+def _take(detector: Detector, count: int) -> None:
+    for index in range(len(detector.elements)):
+        element = detector.elements[index]
+        for k in range(count if element.picked_up and element.progress < 1 else 0):
+            element.progress += detector.rates[index, k]
+    for channel in range(len(detector.phasors)):
+        detector.phasors[channel, 0] = detector.phasors[channel, count]
+
+
+@kernel
+def _react(detector: Detector, solver: Solver, states: Ints) -> None:
+    """Take in one sample that is not quiet, and give notice of what it brings."""
+    time, step, timing = solver.cursor.time, solver.network.step, detector.timing
+    picked_up, tripping, standing = 0, 0, 0
+    for index in range(len(detector.elements)):
+        element, level = detector.elements[index], detector.levels[index, 0]
+        was_running = element.progress < 1 or not element.picked_up
+        if level < (RESET_RATIO if element.picked_up else 1.0):
+            element.picked_up, element.progress, element.trip_at = False, 0.0, math.inf
+            continue
+        if not element.picked_up:
+            element.picked_up, element.progress = True, 1.0 * (timing[FACTOR] == 0)
+        elif was_running:
+            element.progress += step * _speed(timing, level)
+        if was_running and element.progress >= 1:
+            element.trip_at = time + timing[DELAY]
+        if element.trip_at <= time + SAME_INSTANT * step:
+            element.trip_at, tripping = math.inf, tripping | element.phases
+        picked_up |= element.phases
+        standing |= element.phases * _has_tripped(element)
+    for channel in range(len(detector.phasors)):
+        detector.phasors[channel, 0] = detector.phasors[channel, 1]
+
+    if (picked_up != 0) != (states[0] != 0):
+        announce(solver, detector.subject, DID_PICK_UP if picked_up else DID_DROP_OUT)
+    # A trip is for all phases that have picked up by then, as far as they carry the fault.
+    has_phases, tripped = len(detector.elements) > 1, states[1] & picked_up
+    faulted = (picked_up if tripping else standing) & detector.faulted[0]
+    new = (faulted if faulted else tripping) & ~tripped
+    if new:
+        if tripped == 0:
+            announce(solver, detector.subject, DID_TRIP)
+        for phase in range(3 * has_phases):
+            if new >> phase & 1:
+                announce(solver, detector.subject + 1 + phase, DID_TRIP)
+        tripped |= new
+    states[0], states[1] = picked_up, tripped

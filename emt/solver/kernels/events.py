@@ -2,10 +2,10 @@
 
 import math
 
-from emt.compiled import kernel
+from emt.compiled import call, kernel
 from emt.solver.kernels.advance import damped_step
 from emt.solver.kernels.bundles import Solver
-from emt.solver.kernels.layout import NO_KNEE, SAME_INSTANT
+from emt.solver.kernels.layout import DAMPED_STEPS, NO_KNEE, SAME_INSTANT
 from emt.solver.kernels.output import read_probes
 from emt.solver.kernels.switching import least_margin, move_ready, take_aim, take_slopes
 from emt.solver.kernels.vectors import copy
@@ -37,7 +37,12 @@ def step_to_event(solver: Solver, due: float) -> bool:
     if cursor.carrying and cursor.damping < 2:  # only a whole blend leads back to the trapezoids
         cursor.damping = 2
     if is_ready:
-        move_ready(solver, instant + at_once * _RESOLUTION * (end - start), end, at_once)
+        seen_at = instant + at_once * _RESOLUTION * (end - start)
+        move_ready(solver, seen_at, end, at_once)
+        if cursor.margin <= 0:
+            cursor.damping = DAMPED_STEPS
+            for k in range(len(solver.concluding)):
+                call(solver.concluding[k].turn, solver.concluding[k], solver, seen_at)
     return bool(not is_ready and end == goal)
 
 

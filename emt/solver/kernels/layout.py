@@ -19,10 +19,14 @@ DAMPED_STEPS = 3
 OPEN, CLOSED, ARCING = range(3)
 # What a switch is told; the same numbers as `circuit.Action`
 DO_CLOSE, DO_OPEN = range(2)
-# What the log says of a switch, and of a detector
-DID_CLOSE, DID_OPEN, DID_PART, DID_RESTRIKE, DID_PICK_UP, DID_DROP_OUT, DID_TRIP = range(7)
+# What the log says of a switch; and the notices of others, with the numbers of `circuit.Notice`
+DID_CLOSE, DID_OPEN, DID_PART, DID_RESTRIKE = range(4)
+DID_PICK_UP, DID_DROP_OUT, DID_TRIP, DID_RECLOSE, DID_LOCK_OUT = range(4, 9)
+#: A command's trigger is so many times the subject of a notice, and that notice.
+NOTICES = 16
 # How a run stands. It has ended once no later sample can change what is wanted of it.
-RUNNING, ENDED, SINGULAR, NOT_CONVERGED, DIVERGED, REFUSED, ABORTED = range(7)
+RUNNING, ENDED, SINGULAR, NOT_CONVERGED, DIVERGED, DIVIDES_BY_ZERO, HAS_NO_VALUE = range(7)
+REFUSED, ABORTED = range(7, 9)
 # What the loop asks of Python, and the answers. A kind adds its place to the last request.
 NEEDS_ENTRY, NEEDS_BOUND, LOG_IS_FULL, PAUSES, HAS_FAILED, KIND_ASKS = range(6)
 ABORT, GO_ON, GIVE_UP = range(3)
@@ -103,8 +107,8 @@ SWITCH = record(
     heading="f8",  # A, during a search for an instant: its current at the step's end
 )
 
-#: With a detector, the command's time counts from that detector's trip.
-COMMAND = record(switch="i8", action="i8", detector="i8")
+#: With a trigger, the command's time counts from that notice.
+COMMAND = record(switch="i8", action="i8", trigger="i8")
 
 EVENT = record(point="i8", time="f8", subject="i8", what="i8")
 
@@ -133,6 +137,7 @@ CURSOR = record(
     beyond_level="?",  # a nonlinear branch may draw more than its linear part does
     was_beyond_level="?",  # one has done so in this run
     knee="i8",
+    margin="f8",  # how far the nearest comparison of a kind is from turning; at zero, it is ready
     switched="?",  # a switch has moved since the kinds were last told
     entry="i8",  # in the factor cache; -1 after a switch has moved
     buffered="i8",  # samples in the block

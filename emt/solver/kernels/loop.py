@@ -7,7 +7,7 @@ the hooks of `Nonlinear`, `Watcher` and `Reducer`, and what only Python can do, 
 import math
 
 from emt.compiled import Bytes, call, entry, hook, inlined, kernel
-from emt.solver.kernels.advance import damped_step, entry_of, set_steady, trapezoidal_step
+from emt.solver.kernels.advance import damped_step, entry_of, set_steady, settle, trapezoidal_step
 from emt.solver.kernels.bundles import Copy, Solver
 from emt.solver.kernels.events import step_to_event
 from emt.solver.kernels.layout import (
@@ -72,6 +72,8 @@ def begin(solver: Solver, point: int) -> None:
     cursor.network = network if len(batch.stamps) > 0 else 0  # else all have the same factors
     for row in range(solver.recorder.signals):
         solver.recorder.is_past[row] = False
+    if cursor.sample < 0:
+        settle(solver, 0.0)
     if cursor.sample < 0 and not batch.consistent:
         attend_to_switches(solver)
         if cursor.status == RUNNING:

@@ -22,14 +22,17 @@ FIELD_CURRENT, TORQUE, IRON = range(18, 21)
 # For the step in hand, as alpha + j beta: where the d axis points, and the EMF (V), which is
 # IDLE + BY_ALPHA * i_alpha + BY_BETA * i_beta
 D_AXIS, IDLE, BY_ALPHA, BY_BETA = range(22, 30, 2)
+#: Its power or, on a shaft of several masses, its torque.
+TURBINE = 30
 MACHINE_STATES = States(
-    30,
+    31,
     {
         "angle": ANGLE,
         "speed": SPEED,
         "field_voltage": FIELD_VOLTAGE,
         "field_current": FIELD_CURRENT,
         "torque": TORQUE,
+        "turbine": TURBINE,
     },
 )
 
@@ -57,7 +60,6 @@ MACHINE = record(
     saturation="f8",
     q_saturation="f8",
     inverse_inertia="f8",  # 1/s: 1 / 2H
-    power="f8",
     gain="f8",
     inverse_lag="f8",  # 1/s
     inverse_sensing_lag="f8",  # 1/s
@@ -204,7 +206,7 @@ def correct(machine: Record, network: Network, values: Floats) -> None:
     demand = larger(0.0, smaller(demand, machine.ceiling * smaller(state[SENSED_SUPPLY], 1.0)))
     rates = (
         network.omegas[0] * (state[SPEED] - 1),
-        machine.inverse_inertia * (machine.power / state[SPEED] - state[TORQUE]),
+        machine.inverse_inertia * (state[TURBINE] / state[SPEED] - state[TORQUE]),
         machine.inverse_sensing_lag * (size_of(voltage) - state[SENSED_VOLTAGE]),
         machine.inverse_sensing_lag * (supply - state[SENSED_SUPPLY]),
         machine.inverse_lag * (demand - state[FIELD_VOLTAGE]),

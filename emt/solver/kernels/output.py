@@ -52,7 +52,7 @@ def hand_on(recorder: Recorder, block: Table, point: int, last: int, count: int)
 
 @kernel
 def note(solver: Solver, subject: int, what: int) -> None:
-    """Log an event of a switch or a detector."""
+    """Log an event of a switch, or a notice."""
     recorder, cursor = solver.recorder, solver.cursor
     if recorder.logged[0] == len(recorder.log):
         request(solver, LOG_IS_FULL)

@@ -9,7 +9,7 @@ from typing import Annotated
 from emt.compiled import Array, Floats, Record, Records, hook, inlined, record
 from emt.solver.kernels.bundles import Lanes, Nonlinear, Solver
 from emt.solver.kernels.layout import States
-from emt.solver.kernels.machine import MACHINE_STATES, RATES, SPEED, TORQUE
+from emt.solver.kernels.machine import MACHINE_STATES, RATES, SPEED, TORQUE, TURBINE
 
 SHAFT = record(
     machine="i8",  # its first slot; the shaft's states follow its own, and their rates those
@@ -22,8 +22,8 @@ FIRST = MACHINE_STATES.size
 
 class Shafts(Nonlinear):
     records: Annotated[Records, Array(SHAFT)]
-    #: A row for each state: what the turbine adds to it in half a step, what a unit of air-gap
-    #: torque does, and then its row of the inverse of 1 - A * step / 2.
+    #: A row for each state: what a unit of the turbine's torque adds to it in half a step, what
+    #: one of the air gap's does, and then its row of the inverse of 1 - A * step / 2.
     tables: Floats
 
 
@@ -54,7 +54,7 @@ def _twist(shaft: Record, tables: Floats, half: float, carry: float, values: Flo
         rates[k] = states[k] + carry * half * rates[k]
     for k in range(size):
         row = tables[shaft.table + k * (size + 2) :]
-        total = row[0] + row[1] * machine[TORQUE]
+        total = row[0] * machine[TURBINE] + row[1] * machine[TORQUE]
         for other in range(size):
             total += row[2 + other] * rates[other]
         states[k] = total

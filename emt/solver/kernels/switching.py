@@ -16,6 +16,7 @@ from emt.solver.kernels.layout import (
     DID_PART,
     DID_RESTRIKE,
     DO_CLOSE,
+    NOTICES,
     OPEN,
     SAME_INSTANT,
 )
@@ -31,10 +32,11 @@ _FAST_LOOP = 0.5  # in radians of the power frequency: the longest that such a l
 
 
 @kernel
-def order(solver: Solver, detector: int) -> None:
-    """Start the commands that wait for this detector's trip."""
+def announce(solver: Solver, subject: int, notice: int) -> None:
+    """Log a notice, and start the commands that wait for it."""
+    note(solver, subject, notice)
     for k in range(len(solver.commands)):
-        if solver.commands[k].detector == detector:
+        if solver.commands[k].trigger == NOTICES * subject + notice:
             solver.due[k] = solver.cursor.time + solver.batch.times[solver.cursor.point, k]
 
 
@@ -120,7 +122,7 @@ def any_waits(solver: Solver) -> bool:
     for index in range(len(solver.switches)):
         if waits(solver.switches[index]):
             return True
-    return False
+    return len(solver.concluding) > 0
 
 
 @inlined
@@ -147,7 +149,7 @@ def margin_of(switch: Record, block: Table, column: int, time: float) -> float:
 
 @kernel
 def least_margin(solver: Solver, column: int, time: float) -> float:
-    least = math.inf
+    least = float(solver.cursor.margin)
     for index in range(len(solver.switches)):
         if waits(solver.switches[index]):
             margin = margin_of(solver.switches[index], solver.recorder.block, column, time)
@@ -246,7 +248,7 @@ def have_ended(solver: Solver) -> bool:
             return False
     for k in range(len(solver.commands) if len(carriers) > 0 else 0):
         command = solver.commands[k]
-        may_come = solver.due[k] < math.inf or command.detector >= 0
+        may_come = solver.due[k] < math.inf or command.trigger >= 0
         if may_come and command.action == DO_CLOSE and carriers[command.switch]:
             return False
     return len(carriers) > 0

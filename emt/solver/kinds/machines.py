@@ -52,7 +52,7 @@ def _records(start: Start, values: NDArray[np.float64]) -> NDArray[Any]:
             _set_axis(record, number, axis, omega, start.step)
         state = values[first : first + kernels.MACHINE_STATES.size]
         _set_state(rotor, *point, state)
-        record["power"] = state[kernels.TORQUE]
+        state[kernels.TURBINE] = state[kernels.TORQUE]
         _set_regulator(record, machine, *point[1:], state)
     return records
 

@@ -14,11 +14,10 @@ def pack_shafts(packing: Packing) -> Packed | None:
         if not (shaft := machine.data.shaft):
             continue
         springs, torque = len(shaft.springs), packing.states[first + TORQUE]
-        turbine = torque * np.array(shaft.shares)
+        turbine = np.array(shaft.shares)
         air_gap = -np.eye(springs + 1)[shaft.generator]
-        packing.states[first + kernels.FIRST :][:springs] = (turbine + torque * air_gap).cumsum()[
-            :-1
-        ]
+        twists = torque * (turbine + air_gap).cumsum()[:-1]
+        packing.states[first + kernels.FIRST :][:springs] = twists
 
         rates = shaft.rates(packing.circuit.omega)
         implicit = np.linalg.inv(np.eye(len(rates)) - half * rates)

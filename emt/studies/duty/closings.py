@@ -34,7 +34,7 @@ class Closings:
             breaker.name in p.given().get("closes", ()) for p in retiming.case.components
         )
         #: Does each of its closings wait for an angle? A relay's does not.
-        self.is_controlled = breaker.angle is not None and not by_relay
+        self.is_controlled = breaker.angle is not None and not (by_relay or breaker.reclose)
         earliest = min(getattr(breaker.close_delay, phase) for phase in PHASES)
         #: From the fault to the closing.
         self.lead = retiming.period + max(-earliest, 0.0)

@@ -88,7 +88,7 @@ class Recoveries:
     def _closeups(self, batch: Points) -> Iterator[Iterator[_Closeup]]:
         model, events = batch.model, batch.events
         columns, times = orders_given(batch.timetable, events, model.wiring)
-        commands = tuple(batch.timetable.commands[k]._replace(detector=-1) for k in columns)
+        commands = tuple(batch.timetable.commands[k].by_the_clock() for k in columns)
         if commands not in self._replaying:
             self._replaying[commands] = (
                 model.replaying_engine(commands, [], model.step),

@@ -1,10 +1,12 @@
 """The user's network at rest, with one fault put at any bus."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from emt import units
 from emt.case.description import Case
-from emt.components import Fault
+from emt.components import Block, Breaker, Component, Fault, Fuse, Relay
+from emt.components.elements.ideal_sources import IdealSource
 from emt.components.switching.switch import Switchgear
 from emt.studies.screen.gauge import Timing
 from emt.studies.symmetry import angles_of
@@ -13,22 +15,28 @@ _OF_OPERATING = {
     *("open_at", "close_at", "after", "counts_from", "angle", "delay", "close_delay"),
     *("closing_resistor", "rdds", "arc_voltage", "chop", "min_arcing_time", "restrike"),
 }
+_OF_CONTROL = {"control", "field_control", "power_control", "opening_time", "reclose"}
 _CYCLES = 4.5  # of a run that shows a fault's peak, wherever on the wave it begins
 
 
 class Places:
-    """Its faults and all that measures are left out, and its switchgear stays as it starts."""
+    """Its faults and all that measures or controls are left out, and nothing in it switches."""
 
     def __init__(self, case: Case) -> None:
-        idle = (part.name for part in case.components if part.reads() or isinstance(part, Fault))
-        changes = dict.fromkeys([*idle, "simulation.record", "simulation.start"])
+        idle = [p.name for p in case.components if p.reads() or isinstance(p, Fault | Block | Relay)]
+        changes: dict[str, Any] = dict.fromkeys([*idle, "simulation.record", "simulation.start"])
+        for part in case.components:
+            changes |= {f"{part.name}.{field}": None for field in part.given().keys() & _OF_CONTROL}
+            if isinstance(part, IdealSource) and part.control:
+                changes[f"{part.name}.amplitude"] = 0.0
         for gear in case.all(Switchgear):
             changes |= {
                 f"{gear.name}.{field}": None for field in gear.given().keys() & _OF_OPERATING
             }
         timing = {"step": case.simulation.first_step, "duration": _CYCLES / case.frequency}
         changes |= {f"simulation.{field}": value for field, value in timing.items()}
-        self.network = case.with_scenarios({}).replace(changes)
+        still = case.with_scenarios({}).replace(changes)
+        self.network = _with_parts(still, map(_unmelting, still.components))
         self.buses = list(dict.fromkeys(b for part in self.network.components for b in part.buses))
         names = (*(fault.name for fault in case.faults), "F", "screened_fault")
         self.fault = next(
@@ -37,9 +45,7 @@ class Places:
 
     def with_fault(self, bus: str, at: dict[str, Any] | None = None) -> Case:
         """By default, it is in three phases to earth."""
-        network, parts = self.network, (*self.network.components, Fault(self.fault, bus=bus))
-        top: dict[str, Any] = {"frequency": network.frequency, "title": network.title}
-        case = Case(parts, network.simulation, **top, file=network.file)
+        case = _with_parts(self.network, (*self.network.components, Fault(self.fault, bus=bus)))
         return case.replace(at) if at else case
 
     def at(self, bus: str, timing: Timing, is_even: bool) -> dict[str, Any]:
@@ -57,3 +63,11 @@ class Places:
         late = "".join(f", {pole} +{units.show(t, 's', 3)}" for pole, t in delays if t > 1e-6)
         kind = fields["phases"] + ("-earth" if fields["earth"] else " unearthed")
         return f"{kind} at {fields['angle']:.1f}°{late}"
+
+
+def _unmelting(part: Component) -> Component:
+    return Breaker(part.name, between=part.between) if isinstance(part, Fuse) else part
+
+
+def _with_parts(case: Case, parts: Iterable[Component]) -> Case:
+    return Case(parts, case.simulation, frequency=case.frequency, title=case.title, file=case.file)

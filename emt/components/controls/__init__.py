@@ -1,0 +1,1 @@
+"""Control blocks, and the formulas that they and other parts are given."""

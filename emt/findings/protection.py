@@ -1,0 +1,139 @@
+"""What a run's relays, reclosers and fuses have done."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from emt.components import Breaker
+from emt.components.names import Role
+from emt.errors import some_of
+from emt.findings.grading import grading
+from emt.measures.events import Event
+from emt.measures.reading import Reading
+from emt.results.result import Finding, Table, marked, show
+from emt.results.run import Run
+from emt.results.waveforms import Waveforms
+
+_VERBS = {"pickup": "picks up", "trip": "trips", "reclose": "recloses", "lockout": "locks out"}
+_MOST_LISTED = 60
+
+
+def protection_tables(waves: Waveforms, readings: Mapping[str, Reading]) -> list[Table]:
+    if not isinstance(waves, Run):
+        return []
+    tables = _relay_table(waves, readings), _sequence_table(waves), _fuse_table(waves, readings)
+    return [*tables, _grading_table(waves)]
+
+
+def _phases(run: Run, event: Event) -> str:
+    """Name those for which the same is done at that instant."""
+    same = (e for e in run.events if (e.time, e.owner, e.action) == (event.time, event.owner, event.action))
+    return ", ".join(filter(None, (one.pole.label for one in same)))
+
+
+def _shots(run: Run, relay: str) -> Iterator[tuple[int, float, Event]]:
+    """Yield the number, the pick-up and the event of its first trip after each closing."""
+    picked_up, is_new, count = math.inf, True, 0
+    for event in run.events:
+        is_new |= event.action == "close"
+        picked_up = event.time if event[1:] == (relay, "pickup") else picked_up
+        if event[1:] == (relay, "trip"):
+            count += 1
+            yield from [(count, picked_up, event)] * is_new
+            is_new = False
+
+
+def _relay_table(run: Run, readings: Mapping[str, Reading]) -> Table:
+    rows: list[list[str]] = []
+    for relay in run.headline.relays:
+        (measure,) = run.data.measures([f"{relay}.trip_time"])
+        first = marked(measure, readings[measure.name])
+        if not (shots := list(_shots(run, relay))):
+            pickups = (event.time for event in run.events if event[1:] == (relay, "pickup"))
+            rows.append([relay, show(next(pickups, math.inf), "s"), "never", first, ""])
+        for number, picked_up, trip in shots:
+            wait = _wait(run, trip, f"{measure.name} of trip {number}") if number > 1 else first
+            rows.append([relay, show(picked_up, "s"), show(trip.time, "s"), wait, _phases(run, trip)])
+    header = ["relay", "picks up at", "trips at", "after the fault", "for"]
+    width = len(header) - (not any(row[-1] for row in rows))
+    return Table("Relays", header[:width], [row[:width] for row in rows])
+
+
+def _wait(run: Run, event: Event, name: str) -> str:
+    (measure,) = run.data.measures([f"{run.headline.relays[0]}.trip_time"])
+    # A relay picks up and trips on samples.
+    reading = run.check.of_event(event, lambda at: at - run.origin, 2 * run.data.step)
+    return marked(measure._replace(name=name), reading)
+
+
+def _sequence_table(run: Run) -> Table:
+    """The relays' own table tells all if there is one story, and no recloser."""
+    reclosers = {one.recloser: one.name for one in run.case.all(Breaker) if one.reclose}
+    names = {relay: relay for relay in run.headline.relays} | reclosers
+    events = (e for e in run.events if e.owner in names and e.action in _VERBS)
+    firsts = list({(e.time, e.owner, e.action): e for e in reversed([*events])}.values())[::-1]
+    if sum(event.action == "pickup" for event in firsts) < 2 and not reclosers:
+        return Table("", [], [])
+    rows = []
+    for event in firsts[:_MOST_LISTED]:
+        is_order = event.pole.role == Role.NOTICE and event.action == "trip"
+        verb, phases = "is told to open" if is_order else _VERBS[event.action], _phases(run, event)
+        name = f"the time at which {names[event.owner]} {verb}"
+        does = f"{verb}{' in' if event.owner in reclosers else ' for'} {phases}" if phases else verb
+        rows.append([names[event.owner], does, show(event.time, "s"), _wait(run, event, name)])
+    title = "Protection, in order" + f", the first of {len(firsts):,}" * (len(firsts) > len(rows))
+    return Table(title, ["who", "what", "at", "after the fault"], rows)
+
+
+def _fuse_table(run: Run, readings: Mapping[str, Reading]) -> Table:
+    rows = []
+    for pole, names in run.headline.melted.items():
+        melts = next(event.time for event in run.events if event[1:] == (pole, "part"))
+        cells = (marked(measure, readings[measure.name]) for measure in run.data.measures(names))
+        rows.append([pole, show(melts, "s"), *cells])
+    return Table("Fuses", ["pole", "melts at", "cut-off", "arcing time", "I²t let through"], rows)
+
+
+def _grading_table(run: Run) -> Table:
+    rows = [
+        [
+            one.device.name,
+            show(one.current, "A"),
+            show(one.time, "s"),
+            one.backs_up.device.name if one.backs_up else "",
+            show(one.margin, "s") if one.backs_up else "",
+        ]
+        for one in grading(run.data.model)
+    ]
+    header = ["name", "Ik''", "takes", "backs up", "margin"]
+    return Table("Grading, by the curves alone", header, rows * bool(rows[1:]))
+
+
+def is_in_dead_time(run: Run, breaker: Breaker) -> bool:
+    actions = [event.action for event in run.events if event.owner == breaker.recloser]
+    return "lockout" not in actions and actions[-1:] == ["trip"]
+
+
+def of_protection(run: Run) -> Iterator[str]:
+    for one in grading(run.data.model):
+        if one.backs_up and one.margin <= 0:
+            sooner = f"{show(-one.margin, 's')} before" if one.margin else "together with"
+            yield Finding.on(
+                "grading",
+                f"By their curves, {one.device.name} acts {sooner} {one.backs_up.device.name}, "
+                "which it is to back up.",
+            )
+    for breaker in (breaker for breaker in run.case.all(Breaker) if breaker.reclose):
+        own = [event for event in run.events if event.owner == breaker.recloser]
+        count = len({event.time for event in own if event.action == "reclose"})
+        shots = {0: "does not reclose", 1: "recloses once", 2: "recloses twice"}
+        story = f"{breaker.name} {shots.get(count, f'recloses {count} times')}"
+        if locked := [event.time for event in own if event.action == "lockout"]:
+            yield Finding.on("reclosing", f"{story}, and locks out at {show(locked[0], 's')}.")
+        elif is_in_dead_time(run, breaker):
+            yield Finding.on("reclosing", f"The run ends within a dead time of {breaker.name}.")
+        elif count:
+            yield Finding.on("reclosing", f"{story}, and is not tripped again in this run.")
+    for fuse in dict.fromkeys(pole.owner for pole in run.headline.melted):
+        phases = [pole.label for pole in run.headline.melted if pole.owner == fuse]
+        if whole := [phase for phase in "abc" if phase not in phases]:
+            yield f"{fuse} melts in {some_of(phases)}, and leaves {some_of(whole)} connected."
