@@ -118,7 +118,7 @@ class Circuit:
         return self.controls.blocks[-1]
 
     def meter(self, rate: Any) -> Form:
-        """Return the integral of an expression from time zero. It costs nothing unless it is read."""
+        """Return an expression's integral from time zero, which costs nothing unless it is read."""
         self.controls.meters.append(Block(self._variable(), rate, denominator=(0.0, 1.0)))
         return self.controls.meters[-1].reading.form
 

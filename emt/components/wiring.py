@@ -164,7 +164,10 @@ class Wiring:
 
     def subject(self, name: Pole, has_phases: bool = False) -> int:
         """Add what can give notices, and perhaps after it each of its phases."""
-        self.subjects += name, *(Pole(name.owner, phase, name.role) for phase in PHASES * has_phases)
+        self.subjects += (
+            name,
+            *(Pole(name.owner, phase, name.role) for phase in PHASES * has_phases),
+        )
         return self.subjects.index(name)
 
     def add_detector(self, name: str, **fields: Any) -> Detector:
@@ -186,8 +189,9 @@ class Wiring:
         except StatelessLoop as loop:
             names = self.owners(block.output for block in loop.blocks)
             reason = (
-                f"reads itself{f' by way of {some_of(names[1:])}' * bool(names[1:])}, with no state "
-                "in that loop; give one block in it a delay, or a lag such as denominator = [1, 0.001]"
+                f"reads itself{f' by way of {some_of(names[1:])}' * bool(names[1:])}, with no "
+                "state in that loop; give one block in it a delay, or a lag such as "
+                "denominator = [1, 0.001]"
             )
             raise InputError(reason, self.block_keys[loop.blocks[0].output]) from None
 

@@ -67,11 +67,15 @@ def _beyond(model: Model, one: Graded, others: list[Graded]) -> list[Graded]:
     closed = [p for p in model.case.components if not isinstance(p, Switchgear) or p.closed]
 
     def cuts_off(part: str) -> bool:
-        links = [[p.name, *model.layout.places(p)] for p in closed if p.name not in (part, fault.name)]
+        links = [
+            [p.name, *model.layout.places(p)] for p in closed if p.name not in (part, fault.name)
+        ]
         joined = Groups([*links, [fault.name, fault.line or fault.bus or ""]])
         return joined[own] != joined[fault.name]
 
-    return [other for other in others if _part(model, other) != own and cuts_off(_part(model, other))]
+    return [
+        other for other in others if _part(model, other) != own and cuts_off(_part(model, other))
+    ]
 
 
 def _part(model: Model, one: Graded) -> str:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import takewhile
 
 from emt.components import Breaker
 from emt.components.names import Role
@@ -9,7 +10,7 @@ from emt.errors import some_of
 from emt.findings.grading import grading
 from emt.measures.events import Event
 from emt.measures.reading import Reading
-from emt.results.result import Finding, Table, marked, show
+from emt.results.result import Finding, Table, as_long_as_waited, marked, show
 from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 
@@ -26,8 +27,19 @@ def protection_tables(waves: Waveforms, readings: Mapping[str, Reading]) -> list
 
 def _phases(run: Run, event: Event) -> str:
     """Name those for which the same is done at that instant."""
-    same = (e for e in run.events if (e.time, e.owner, e.action) == (event.time, event.owner, event.action))
+    same = (
+        e
+        for e in run.events
+        if (e.time, e.owner, e.action) == (event.time, event.owner, event.action)
+    )
     return ", ".join(filter(None, (one.pole.label for one in same)))
+
+
+def _all_phases(run: Run, trip: Event) -> str:
+    """Name those for which it trips until it drops out."""
+    later = (e for e in run.events if e.owner == trip.owner and e.time >= trip.time)
+    shot = takewhile(lambda event: event.action != "dropout", later)
+    return ", ".join(sorted({event.pole.label for event in shot} - {""}))
 
 
 def _shots(run: Run, relay: str) -> Iterator[tuple[int, float, Event]]:
@@ -48,11 +60,16 @@ def _relay_table(run: Run, readings: Mapping[str, Reading]) -> Table:
         (measure,) = run.data.measures([f"{relay}.trip_time"])
         first = marked(measure, readings[measure.name])
         if not (shots := list(_shots(run, relay))):
-            pickups = (event.time for event in run.events if event[1:] == (relay, "pickup"))
-            rows.append([relay, show(next(pickups, math.inf), "s"), "never", first, ""])
+            own = [event for event in run.events if event.name == relay]
+            row = [relay, show(own[0].time if own else math.inf, "s"), "never", first, ""]
+            if own and own[-1].action == "pickup":
+                row[2:4] = "not yet", as_long_as_waited(first, run.time[-1] - run.origin)
+            rows.append(row)
         for number, picked_up, trip in shots:
             wait = _wait(run, trip, f"{measure.name} of trip {number}") if number > 1 else first
-            rows.append([relay, show(picked_up, "s"), show(trip.time, "s"), wait, _phases(run, trip)])
+            rows.append(
+                [relay, show(picked_up, "s"), show(trip.time, "s"), wait, _all_phases(run, trip)]
+            )
     header = ["relay", "picks up at", "trips at", "after the fault", "for"]
     width = len(header) - (not any(row[-1] for row in rows))
     return Table("Relays", header[:width], [row[:width] for row in rows])
@@ -114,6 +131,11 @@ def is_in_dead_time(run: Run, breaker: Breaker) -> bool:
 
 
 def of_protection(run: Run) -> Iterator[str]:
+    trips = (e for e in run.events if e.action == "trip" and e.time < run.origin)
+    early = list(dict.fromkeys(e.name for e in trips if e.name in run.headline.relays))
+    if early and run.case.faults:
+        verb = "trip" if early[1:] else "trips"
+        yield Finding.on("grading", f"{some_of(early)} {verb} before the fault has begun.")
     for one in grading(run.data.model):
         if one.backs_up and one.margin <= 0:
             sooner = f"{show(-one.margin, 's')} before" if one.margin else "together with"
@@ -136,4 +158,5 @@ def of_protection(run: Run) -> Iterator[str]:
     for fuse in dict.fromkeys(pole.owner for pole in run.headline.melted):
         phases = [pole.label for pole in run.headline.melted if pole.owner == fuse]
         if whole := [phase for phase in "abc" if phase not in phases]:
-            yield f"{fuse} melts in {some_of(phases)}, and leaves {some_of(whole)} connected."
+            melted, left = (" and ".join(some) for some in (phases, whole))
+            yield f"{fuse} melts in {melted}, and leaves {left} connected."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from emt.components import Breaker
+from emt.findings.protection import is_in_dead_time
 from emt.results import ratings
 from emt.results.ratings import KINDS, Stress, shown
 from emt.results.result import Finding, Table
@@ -73,7 +74,8 @@ def exceeded_ratings(run: Run) -> Iterator[str]:
 def _has_more_to_do(run: Run, breaker: Breaker) -> bool:
     last = {event.name: event.action for event in run.events if event.owner == breaker.name}
     to_come = (one for one in run.data.given if one.time > run.time[-1])
-    return "part" in last.values() or any(one.pole.owner == breaker.name for one in to_come)
+    is_busy = "part" in last.values() or is_in_dead_time(run, breaker)
+    return is_busy or any(one.pole.owner == breaker.name for one in to_come)
 
 
 def kept_ratings(run: Run) -> Iterator[str]:

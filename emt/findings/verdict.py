@@ -123,7 +123,7 @@ def _cell(waves: Waveforms, name: str) -> str:
 
 def _of_relays(waves: Waveforms, readings: Readings) -> Iterator[str]:
     times = {relay: readings[f"{relay}.trip_time"] for relay in waves.headline.relays}
-    tripping = (relay for relay, time in times.items() if math.isfinite(time.value))
+    tripping = (relay for relay, time in times.items() if 0 <= time.value < math.inf)
     for relay in sorted(tripping, key=lambda relay: times[relay].value)[:_MOST_NAMED]:
         after = _cell(waves, f"{relay}.trip_time")
         yield f"The relay {relay} trips {after} after the fault begins."

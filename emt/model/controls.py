@@ -34,8 +34,8 @@ def control_doubts(model: Model) -> Iterator[str]:
             key = wiring.block_keys[block.output]
             name = key.partition(".")[0]
             yield (
-                f"{key}: starts at {given:.4g}, but {name} needs {needed:.4g} to hold its load flow, "
-                "so the difference is added throughout; start the block there, or at zero"
+                f"{key}: starts at {given:.4g}, but {name} needs {needed:.4g} to hold its load "
+                "flow, so the difference is added throughout; start the block there, or at zero"
             )
     for fuse in (fuse for fuse in model.case.all(Fuse) if not fuse.curve):
         loads = (abs(model.phasor(name, model.healthy)) for name in phases_of(f"{fuse.name}.i"))

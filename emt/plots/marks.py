@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from emt import units
+from emt.components.names import Role
 from emt.errors import InputError
 from emt.measures import parts, whole
-from emt.components.names import Role
 from emt.measures.events import Event
 from emt.measures.trace import Floats
 from emt.plots import style

@@ -6,7 +6,9 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import NDArray
 
 from emt.components import Relay
 from emt.components.protection.relays.relay import Plane
@@ -14,6 +16,8 @@ from emt.findings.grading import Graded, grading
 from emt.plots import style
 from emt.results.result import show
 from emt.results.run import Run
+
+Points = NDArray[np.complex128]
 
 _MOST_PANELS = 3
 _LONGEST, _SHORTEST = 100.0, 0.005  # s, unless a point lies beyond
@@ -37,7 +41,9 @@ def _draw_grading(graded: Sequence[Graded], axes: Axes) -> None:
     for one, at, colour in zip(graded, referred, cycle(style.ALL_COLOURS), strict=False):
         curve = np.array([one.device.time_at(i * one.scale) for i in currents / one.referral])
         lowest = min(lowest, currents[curve < np.inf].min())
-        axes.plot(currents, np.clip(curve, 1.1 * bottom, 10 * top), color=colour, label=one.device.name)
+        axes.plot(
+            currents, np.clip(curve, 1.1 * bottom, 10 * top), color=colour, label=one.device.name
+        )
         axes.plot(at, max(one.time, 1.1 * bottom), "o", color=colour, markersize=4)
         if one.backs_up:
             ends = np.maximum([one.backs_up.time, one.time], 1.1 * bottom)
@@ -56,11 +62,20 @@ def _draw_grading(graded: Sequence[Graded], axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
+    if currents[-1] < 1e3 * lowest:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.grid(True, "minor", color="#F3F3F3")
     is_referred = any(one.referral != 1 for one in graded)
     axes.set_xlabel("Current" + ", at the fault's voltage" * is_referred + " (A)")
     axes.set(ylabel="Time (s)", title="Curves, and margins at Ik''")
     style.legend(axes, loc="upper right")
+
+
+def _is_in_zone(path: Points, border: Points, is_closed: bool) -> NDArray[np.bool_]:
+    if not is_closed:
+        return path.imag >= np.interp(path.real, border.real, border.imag)
+    outline, points = (np.column_stack([one.real, one.imag]) for one in (border, path))
+    return Path(outline).contains_points(points)
 
 
 def _draw_plane(run: Run, relay: str, plane: Plane, axes: Axes) -> None:
@@ -74,23 +89,36 @@ def _draw_plane(run: Run, relay: str, plane: Plane, axes: Axes) -> None:
         size, middle = np.ptp(border.real), border.mean()
         corners = middle + np.array([-1, 1]) * (0.5 + _AROUND) * size * (1 + 1j)
         paths = {loop: np.where(path == 0, np.nan, path) for loop, path in paths.items()}
-        axes.fill(border.real, border.imag, color=style.RED, alpha=0.08, linewidth=0)
+        axes.fill(
+            border.real, border.imag, color=style.RED, alpha=0.08, linewidth=0, label="_child"
+        )
         axes.set_aspect("equal")
     else:
         every = np.concatenate([*paths.values(), 1.5 * border[1:-1]])
         corners = np.array([0, 1.1 * complex(every.real.max(), every.imag.max())])
-        axes.fill_between(border.real, border.imag, corners[1].imag, color=style.RED, alpha=0.08, linewidth=0)
+        axes.fill_between(
+            border.real, border.imag, corners[1].imag, color=style.RED, alpha=0.08, linewidth=0
+        )
     axes.plot(border.real, border.imag, color="black", linewidth=1)
     trips = [event.time for event in run.events if event[1:] == (relay, "trip")]
-    others = cycle(style.OTHER_COLOURS[1:])
+    others, is_idle = cycle(style.OTHER_COLOURS[1:]), run[f"{relay}.level"] < 1
+    at_trip, was_held = [run.data.index(time) for time in trips[:1]], False
     for loop, path in paths.items():
-        inside = (corners[0].real <= path.real) & (path.real <= corners[1].real)
-        if (inside & (corners[0].imag <= path.imag) & (path.imag <= corners[1].imag)).any():
+        in_view = (corners[0].real <= path.real) & (path.real <= corners[1].real)
+        if (in_view & (corners[0].imag <= path.imag) & (path.imag <= corners[1].imag)).any():
             colour = style.PHASE_COLOURS.get(loop) or next(others) if loop else style.BLUE
-            axes.plot(path.real, path.imag, color=colour, linewidth=1, label=loop or "_child")
-            at_trip = path[[run.data.index(time) for time in trips[:1]]]
-            axes.plot(at_trip.real, at_trip.imag, "o", color=colour, markersize=4)
-    verdict = f"trips at {show(trips[0], 's')} (dots)" if trips else "does not trip"
+            in_zone = _is_in_zone(path, border, plane.is_closed)
+            is_held = in_zone & is_idle
+            is_held &= np.roll(is_held, 1) | np.roll(is_held, -1)  # not one sample on the border
+            free, held = np.where(is_held, np.nan, path), np.where(is_held, path, np.nan)
+            axes.plot(free.real, free.imag, color=colour, linewidth=1, label=loop or "_child")
+            axes.plot(held.real, held.imag, ":", color=colour, linewidth=1)
+            dot = path[at_trip][in_zone[at_trip]]
+            axes.plot(dot.real, dot.imag, "o", color=colour, markersize=5, markeredgecolor="black")
+            was_held |= bool(is_held.any())
+    if was_held:
+        axes.plot([], [], ":", color="black", linewidth=1, label="blocked")
+    verdict = f"trips at {show(trips[0], 's')} (dot)" if trips else "does not trip"
     unit = plane.unit.replace("ohm", "Ω")
     labels = [style.axis_label(word, unit) for word in plane.words]
     axes.set(xlim=corners.real, ylim=corners.imag, xlabel=labels[0], ylabel=labels[1])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from emt import units
 from emt.components.names import address
@@ -42,9 +42,12 @@ def draw_waveforms(
     below = protection_panels(cast(Run, results[0])) if is_whole_run else []
     heights = [1.1 + PANEL_HEIGHT * (len(panels) + 0.4), *[_PLANE_HEIGHT] * bool(below)]
     figure = style.new_figure(next(iter(titles)) if len(titles) == 1 else "", sum(heights))
-    parts = figure.subfigures(2, height_ratios=heights) if below else [figure]
-    fill_panels(parts[0], results, panels, window)
-    for draw, axes in zip(below, parts[1].subplots(1, len(below), squeeze=False)[0] if below else (), strict=True):
+    if not below:
+        fill_panels(figure, results, panels, window)
+        return figure
+    upper, lower = cast(Sequence[SubFigure], figure.subfigures(2, height_ratios=heights))
+    fill_panels(upper, results, panels, window)
+    for draw, axes in zip(below, lower.subplots(1, len(below), squeeze=False)[0], strict=True):
         draw(axes)
     return figure
 
@@ -73,7 +76,12 @@ def choose_panels(results: Sequence[Waveforms], signals: Sequence[str] | None) -
     for name, unit in names.items():
         alias = aliases.get(name, name)
         signal = next(r.headline.signal(alias) for r in results if r.data.catalogue.has(alias))
-        kind = signal.group if signal.phase else signal.address.quantity * (unit == "pu") + name * (not unit and signal.address.quantity == "out")
+        kind = (
+            signal.group
+            if signal.phase
+            else signal.address.quantity * (unit == "pu")
+            + name * (not unit and signal.address.quantity == "out")
+        )
         panels.setdefault((unit, kind), []).append(name)
     split = [
         group[first : first + _MOST_LINES]

@@ -248,7 +248,9 @@ class Headline:
     def melted(self) -> dict[Pole, list[str]]:
         """Map each pole of a fuse that has melted to the measures of that."""
         fuses, since = self._reporting(Reports.MELTS), f"{1e3 * self._data.origin:.6g}ms"
-        poles = sorted({e.pole for e in self._data.events if e.action == "part" and e.owner in fuses})
+        poles = sorted(
+            {e.pole for e in self._data.events if e.action == "part" and e.owner in fuses}
+        )
         kinds = "cut_off", "arcing_time", f"i2t@{since}:"
         return {pole: [of_pole(pole, kind) for kind in kinds] for pole in poles}
 

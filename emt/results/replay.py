@@ -36,7 +36,7 @@ class Given(NamedTuple):
 
 
 def subjects_of(wiring: Wiring) -> list[Pole]:
-    """List all that has events: the switches in their order, what gives notices, and what is bypassed."""
+    """List all that has events: the switches in order, what gives notices, and the bypassed."""
     bypassed = (Pole(p.owner, p.label) for p in wiring.switches if p.role == Role.BYPASS)
     return list(dict.fromkeys([*wiring.switches, *wiring.subjects, *bypassed]))
 
@@ -73,7 +73,7 @@ def name_events(log: Records, wiring: Wiring) -> list[Event]:
 def orders_given(
     timetable: Timetable, events: EventTable, wiring: Wiring
 ) -> tuple[list[int], Floats]:
-    """Return each command's number, once for each notice that it follows, and its times by point."""
+    """Return each command's number, once for each notice that it follows, and times by point."""
     starts = {-1: np.zeros((len(timetable.times), 1))}
     for trigger in {command.trigger for command in timetable.commands} - {-1}:
         subject, notice = divmod(trigger, layout.NOTICES)

@@ -50,8 +50,8 @@ class Equations:
 
     In order, that vector holds: node voltages; currents of switches and links; currents, drops
     and history terms of branches; each oscillator's sine and cosine; the EMFs of motors,
-    inverters and ports; and the states of infeeds, nonlinear branches and blocks. Switches, links and
-    branches together are the *elements*.
+    inverters and ports; and the states of infeeds, nonlinear branches and blocks. Switches,
+    links and branches together are the *elements*.
     """
 
     def __init__(self, circuit: Circuit) -> None:

@@ -132,7 +132,7 @@ class Listing:
         return result
 
     def _branch(self, code: int, holds: int, branch: Expression, result: int) -> list[int]:
-        """Add a leap and what it passes over, which nothing outside can rely on. Return the leap."""
+        """Add a leap, and return it. Nothing outside can rely on what it passes over."""
         self._emit(code, holds, target=0)
         leap, self._known = self.instructions[-1], self._known.new_child()
         self._emit(codes.COPY, self._value(branch), target=result)

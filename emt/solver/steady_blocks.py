@@ -192,7 +192,7 @@ class _Balance:
     def _undriven(self, form: Form) -> tuple[Any, Any]:
         """Return a signal with the blocks' sources at zero, and each one's gain by harmonic."""
         eq, start = self._eq, self._start
-        own = by_point.table([evaluate(eq, form, self._constants).real])
+        own = by_point.table([evaluate(eq, form, self._constants.astype(complex)).real])
         for frequency in self._turns:
             phasor = by_point.table([evaluate(eq, form, start.phasors[frequency])], complex)
             own = own + (phasor * np.exp(2j * math.pi * frequency * self._times)).imag

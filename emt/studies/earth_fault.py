@@ -13,8 +13,8 @@ from emt import units
 from emt.case.description import Case
 from emt.circuit import Form, total
 from emt.components import Breaker, Fault, Impedance, Line, Meter
-from emt.components.protection.relays.overcurrent import OvercurrentRelay
 from emt.components.names import address
+from emt.components.protection.relays.overcurrent import OvercurrentRelay
 from emt.model.layout import phases_of
 from emt.model.model import Model
 from emt.results.result import Result, Summary, Table, document, plain, warn
@@ -243,7 +243,9 @@ def _signed(residual: tuple[float, float, float, str]) -> float:
     return -residual[0] if residual[3] == "reverse" else residual[0]
 
 
-def _relay_range(model: Model, healthy: NDArray[np.uint8], relay: OvercurrentRelay) -> RelayRange | None:
+def _relay_range(
+    model: Model, healthy: NDArray[np.uint8], relay: OvercurrentRelay
+) -> RelayRange | None:
     """Put a solid fault on phase a at the relay's bus, just behind it and just ahead."""
     where = address(relay.current)
     measured = model.case.tables().get(where.owner)

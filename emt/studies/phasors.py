@@ -185,7 +185,7 @@ def phasors(case: Case, *, per_unit: float | str | None = None) -> Phasors:
         for name, unit in unit_of.items():
             voltage = model.rated_amplitude(name) / (math.sqrt(2) if frequency else 1)
             current = power / (3 if frequency else 1) / voltage
-            base = voltage if unit == "V" else current * model.layout.scale(name)
+            base = voltage if unit == "V" else current * model.wiring.scale(name)
             before[name], during[name], unit_of[name] = (
                 before[name] / base,
                 during[name] / base,

@@ -57,7 +57,9 @@ def test_with_a_curve_a_steady_current_melts_it_at_the_time_of_that(current):
     study = board(fuse={"curve": CURVE}, resistance=resistance, duration=2.2, step=1e-4)
     melts = instants(run_case(study), "part") or [math.inf]
     along = 2 * (700 / 400) ** (math.log(0.025) / math.log(2.5))
-    expected = {190: math.inf, 400: 2, 700: along, 1200: 0.05 / 1.2**4, 5000: 2e4 / 5000**2}[current]
+    expected = {190: math.inf, 400: 2, 700: along, 1200: 0.05 / 1.2**4, 5000: 2e4 / 5000**2}[
+        current
+    ]
     assert study["FU"].time_at(current) == pytest.approx(expected)
     assert melts[0] - 0.001 == pytest.approx(expected, abs=0.005, rel=0.005)
 

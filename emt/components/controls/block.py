@@ -65,8 +65,8 @@ class Block(Component):
 
     def _polynomials(self) -> list[tuple[float, ...]]:
         """Return the numerator and the denominator, with no power of s that both have."""
-        both = [
-            tuple(np.trim_zeros(list(one), "b")) or (0.0,)
+        both: list[tuple[float, ...]] = [
+            tuple(np.trim_zeros(np.array(one, float), "b").tolist()) or (0.0,)
             for one in (self.numerator, self.denominator)
         ]
         while all(len(one) > 1 and not one[0] for one in both):

@@ -24,7 +24,7 @@ from emt.solver.kernels.relays.detector import RESET_RATIO, Detector
 from emt.solver.kernels.switching import announce
 from emt.solver.kernels.vectors import turned
 
-#: A detector's `timing`. At a level M, it takes FACTOR / (M^EXPONENT - 1) + CONSTANT, and DELAY (s).
+#: A detector's `timing` (s). At a level M, it takes FACTOR / (M^EXPONENT - 1) + CONSTANT, + DELAY.
 DELAY, FACTOR, CONSTANT, EXPONENT = range(4)
 #: The tables that its `outputs` name. Of the levels, the highest element's is given.
 LEVELS, ACROSS, UP = range(3)

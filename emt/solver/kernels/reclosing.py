@@ -20,6 +20,7 @@ RECLOSER = record(
     tripped="i8",
     is_locked_out="?",
     close_at="f8",  # s, or infinity
+    told_at="f8",  # s
 )
 
 
@@ -30,7 +31,7 @@ def follow(recloser: Record, dead_times: Floats, solver: Solver, demanded: int) 
     is_due = recloser.close_at <= time + SAME_INSTANT * solver.network.step
     recloser.demanded = demanded
     if recloser.is_locked_out:
-        if new:  # someone else may have closed it
+        if new and solver.cursor.closed_at > recloser.told_at:  # by someone else
             _tell(recloser, solver, ALL_PHASES, DID_TRIP)
     elif (new and recloser.shot == recloser.shots) or (is_due and demanded):
         _tell(recloser, solver, ALL_PHASES & ~recloser.tripped, DID_TRIP)
@@ -51,6 +52,7 @@ def follow(recloser: Record, dead_times: Floats, solver: Solver, demanded: int) 
 
 @kernel
 def _tell(recloser: Record, solver: Solver, poles: int, notice: int) -> None:
+    recloser.told_at = solver.cursor.time
     for pole in range(3):
         if poles >> pole & 1:
             announce(solver, recloser.subject + 1 + pole, notice)

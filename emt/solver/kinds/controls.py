@@ -135,11 +135,12 @@ def _transfers(packing: Packing, listed: Sequence[tuple[Block, bool]]) -> tuple[
 
 
 def _delay_lines(packing: Packing, listed: Sequence[tuple[Block, int]]) -> tuple[Records, Floats]:
-    records, rings, step = np.zeros(len(listed), DELAY), [np.empty((0, 2))], packing.start.step
+    records, step = np.zeros(len(listed), DELAY), packing.start.step
+    rings: list[Floats] = [np.empty((0, 2))]
     for record, (block, register) in zip(records, listed, strict=True):
         length = float(block.window or block.delay)
         spacing = max(step, length / _MOST_SAMPLES)
-        times = np.arange(-math.ceil(length / spacing) - 1, 1) * spacing
+        times = np.arange(-math.ceil(length / spacing) - 1, 1, dtype=np.float64) * spacing
         values = packing.start.blocks.past(block, times)
         ring = np.zeros(
             (*values.shape[:-1], 1 << (_POINTS_A_SAMPLE * len(times) + 8).bit_length(), 2)

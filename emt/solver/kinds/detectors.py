@@ -25,7 +25,9 @@ def pack_detectors(packing: Packing) -> Packed | None:
     lag = min(int(cycle), packing.steps + BLOCK + 3)
     counts = np.append(np.arange(1, lag + 1), int(cycle) + 1)
     detectors = [_detector(packing, one, signals, counts, cycle) for one in own.detectors]
-    reclosers, dead_times, trips = np.zeros(len(own.reclosers), RECLOSER), [], []
+    reclosers = np.zeros(len(own.reclosers), RECLOSER)
+    dead_times: list[float] = []
+    trips: list[int] = []
     for k, (record, one) in enumerate(zip(reclosers, own.reclosers, strict=True)):
         record["subject"], record["single_pole"] = one.subject, one.single_pole
         record["first"], record["shots"] = len(dead_times), len(one.dead_times)

@@ -23,7 +23,9 @@ class Places:
     """Its faults and all that measures or controls are left out, and nothing in it switches."""
 
     def __init__(self, case: Case) -> None:
-        idle = [p.name for p in case.components if p.reads() or isinstance(p, Fault | Block | Relay)]
+        idle = [
+            p.name for p in case.components if p.reads() or isinstance(p, Fault | Block | Relay)
+        ]
         changes: dict[str, Any] = dict.fromkeys([*idle, "simulation.record", "simulation.start"])
         for part in case.components:
             changes |= {f"{part.name}.{field}": None for field in part.given().keys() & _OF_CONTROL}
