@@ -4,6 +4,7 @@ import emt
 from audit.plants.cable import compensated_cable
 from audit.plants.draft import Draft
 from audit.plants.feeder import feeder
+from audit.plants.protection import protected
 from audit.plants.refinements import refined
 from audit.plants.ship import ship_board
 from audit.plants.station import station
@@ -21,4 +22,4 @@ def plant(seed: int, number: int) -> emt.Case:
     title = FAMILIES[number % len(FAMILIES)](draft)
     simulation = {"duration": round(draft.duration, 3), "step": draft.step}
     case = emt.Case(draft.parts, simulation, frequency=draft.frequency, title=title)
-    return refined(case, draft, BREAKER)
+    return protected(refined(case, draft, BREAKER), draft, BREAKER)

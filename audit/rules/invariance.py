@@ -33,6 +33,8 @@ _INSTANTS = (
     "strikes at",
     "picks up at",
     "trips at",
+    "acts at",
+    "melts at",
     *_OF_RESTRIKES,
 )
 #: The figure whose mark an instant shares.
@@ -40,9 +42,11 @@ _MARKED_BY = {
     "at": "peak",
     "strikes at": "across it",
     **dict.fromkeys(_OF_RESTRIKES, "how many"),
-    **dict.fromkeys(("picks up at", "trips at"), "after the fault"),
+    **dict.fromkeys(("picks up at", "trips at", "acts at"), "after the fault"),
+    "melts at": "cut-off",
 }
 _OF_VOLTAGES = ("Overvoltages", "Closings", "recovery peak", "after", "rate of rise")
+_OF_PHASES = "strikes", "bypassed", "what", "for"
 _SWITCHINGS = ("close", "open", "part", "bypass", "restrike")
 
 
@@ -124,7 +128,7 @@ def _in_its_row(table: Mapping[Place, Figure], figure: Figure, column: str) -> F
 
 
 def _is_comparable(trial: Trial, ours: Figure, other: Figure, beside: Row, is_longer: bool) -> bool:
-    if ours.is_doubtful or other.is_doubtful or ours.column in ("strikes", "bypassed"):
+    if ours.is_doubtful or other.is_doubtful or ours.column in _OF_PHASES:
         return False
     if "a jump" in (ours.text, other.text):
         return False  # it says that the step shows no rate, which hangs on where the samples fall
@@ -155,7 +159,7 @@ def _belongs_to_the_end(trial: Trial, figure: Figure) -> bool:
     if figure.column == "lowest":  # of a speed that still falls, with its ripple
         lowest = trial.run.time[trial.run[f"{figure.row}.speed"].argmin()]
         return bool(lowest > trial.run.time[-1] - trial.cycle)
-    return figure.column == "at the end" or figure.text in ("never", "-")
+    return figure.column == "at the end" or figure.text in ("never", "not yet", "-")
 
 
 def _holds(trial: Trial, ours: Figure, other: Figure, shift: float) -> bool:

@@ -35,6 +35,8 @@ _COLUMNS = {
     "recovery voltage's peak": ("trv_peak",),
     "recovery voltage's rate of rise": ("rrrv",),
     "recovery voltage over its envelope": ("trv_share",),
+    "cut-off": ("cut_off",),
+    "I²t let through": ("i2t",),
     "how many": ("restrikes",),
     "highest voltage": ("peak",),
 }

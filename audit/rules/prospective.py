@@ -16,6 +16,8 @@ def prospective_case(trial: Trial, parting: float) -> emt.Case | None:
     It is None if no case file can say that.
     """
     case, changes = trial.case, dict[str, Any]()
+    if case.all(emt.Fuse):
+        return None
     for relay in case.all(emt.Relay):
         if relay.closes:
             return None
@@ -30,6 +32,10 @@ def prospective_case(trial: Trial, parting: float) -> emt.Case | None:
         openings = {pole: _count(trial, pole, "open", parting - _AT_ONCE) for pole in poles}
         closings = max(_count(trial, pole, "close", parting) for pole in poles)
         count = max(openings.values())
+        if isinstance(gear, emt.Breaker):
+            if gear.reclose and closings:
+                return None
+            changes |= dict.fromkeys([f"{gear.name}.reclose", f"{gear.name}.opening_time"])
         if count > min(openings.values()):
             if count > 1 or closings:
                 return None

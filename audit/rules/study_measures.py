@@ -16,7 +16,7 @@ _OF_POLES = {
     **dict.fromkeys(("trv_peak", "trv_time", "rrrv", "trv_share"), "v"),
 }
 _OF_MACHINES = "speed", "torque", "shaft_torque_0"
-_SIGNALS = ("i", "i_out", "i2", "v", "flux", "i_exciting", "energy", *_OF_MACHINES)
+_SIGNALS = ("i", "i_out", "i2", "v", "flux", "i_exciting", "energy", "level", "out", *_OF_MACHINES)
 _DERIVED = ("rms", "fundamental", "dc", "ac", "envelope", "asymmetry", "upper", "lower")
 
 
@@ -58,6 +58,8 @@ def _subjects(trial: Trial, kind: str) -> list[str]:
     case, dice = trial.case, trial.dice
     if kind == "trip_time":
         return [relay.name for relay in case.all(emt.Relay)]
+    if kind == "cut_off":
+        return [f"{fuse.name}.i{phase}" for fuse in case.all(emt.Fuse) for phase in ("", ".a")]
     if kind == "saturation_time":
         cores = [signal.partition(".")[0] for signal in _signals(trial, ("flux",))]
         saturating = (name for name in cores if _has_knee(case, name))

@@ -95,7 +95,8 @@ def _sequence_table(run: Run) -> Table:
         is_order = event.pole.role == Role.NOTICE and event.action == "trip"
         verb, phases = "is told to open" if is_order else _VERBS[event.action], _phases(run, event)
         name = f"the time at which {names[event.owner]} {verb}"
-        does = f"{verb}{' in' if event.owner in reclosers else ' for'} {phases}" if phases else verb
+        which = "for" if event.owner not in reclosers else "poles" if phases[1:] else "pole"
+        does = f"{verb} {which} {phases}" if phases else verb
         rows.append([names[event.owner], does, show(event.time, "s"), _wait(run, event, name)])
     title = "Protection, in order" + f", the first of {len(firsts):,}" * (len(firsts) > len(rows))
     return Table(title, ["who", "what", "at", "after the fault"], rows)

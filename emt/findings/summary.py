@@ -13,7 +13,7 @@ from emt.findings.protection import protection_tables
 from emt.findings.ratings import rating_table
 from emt.measures.events import Event
 from emt.measures.names import Measure
-from emt.measures.reading import Reading, rank
+from emt.measures.reading import Doubt, Reading, rank
 from emt.results.comparison import Difference
 from emt.results.headline import OF_CURRENTS, OF_POLES, of_pole
 from emt.results.operations import MOST_LISTED
@@ -156,6 +156,19 @@ def _has_zeros(waves: Waveforms, name: str, readings: Readings) -> bool:
     return not math.isnan(wait)
 
 
+def _before_its_tail(waves: Waveforms, name: str, readings: Readings) -> str:
+    """Once its source is cut off, a fault keeps what was trapped in a core. That misses no zero."""
+    if not isinstance(waves, Run) or readings[f"{name}.zero_free"].doubt != Doubt.NO_ZERO_YET:
+        return ""
+    signal = waves.headline.signal(name)
+    spans, faults = waves.data.alternating(signal), [fault.name for fault in waves.case.faults]
+    is_a_fault = signal.address.owner in faults
+    if not (is_a_fault and spans and waves.origin < spans[-1][1] < waves.time[-1]):
+        return ""
+    (measure,) = waves.data.measures([f"{name}.zero_free@:{1e3 * spans[-1][1]:.2f}ms"])
+    return marked(measure, waves.checked([measure])[0])
+
+
 def _signal_table(waves: Waveforms, readings: Readings) -> Table:
     kappas = waves.data.kappas if isinstance(waves, Run) else {}
     rows, currents, with_ku = [], waves.headline.currents, waves.headline.short_circuit_currents
@@ -166,6 +179,8 @@ def _signal_table(waves: Waveforms, readings: Readings) -> Table:
             row.pop("ku", None)
         if "tz" in row and not (name in currents and _has_zeros(waves, name, readings)):
             del row["tz"], row["zero_free"]
+        elif "tz" in row and (before_its_tail := _before_its_tail(waves, name, readings)):
+            row["zero_free"] = before_its_tail
         if "ku" in row and (kappa := kappas.get(waves.headline.fault_of(name))):
             row["kappa"] = f"{kappa:.4f}"
         rows.append((name, row))

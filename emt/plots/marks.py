@@ -27,6 +27,7 @@ _VERBS = {
     "part": "parts",
     "restrike": "restrikes",
     "trip": "trips",
+    "melt": "melts",
 }
 _VERBS |= {"bypass": "bypassed", "mark": ""}
 _MOST_INSTANTS, _MOST_STATES = 24, 10
@@ -55,6 +56,12 @@ class Stretch(NamedTuple):
 def switchings(waves: Waveforms, window: tuple[float, float]) -> list[Event]:
     """List the events to mark: of too many, those of the first instant."""
     events = [e for e in waves.events if e.action in _VERBS and e.pole.role != Role.NOTICE]
+    if isinstance(waves, Run):
+        melted = waves.headline.melted
+        events = [
+            e._replace(action="melt") if e.action == "part" and e.pole in melted else e
+            for e in events
+        ]
     if not events and isinstance(waves.data, Recorded):
         trigger = waves.data.provenance.trigger
         instants = {

@@ -10,6 +10,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
+from emt import units
 from emt.components import Relay
 from emt.components.protection.relays.relay import Plane
 from emt.findings.grading import Graded, grading
@@ -41,15 +42,14 @@ def _draw_grading(graded: Sequence[Graded], axes: Axes) -> None:
     for one, at, colour in zip(graded, referred, cycle(style.ALL_COLOURS), strict=False):
         curve = np.array([one.device.time_at(i * one.scale) for i in currents / one.referral])
         lowest = min(lowest, currents[curve < np.inf].min())
-        axes.plot(
-            currents, np.clip(curve, 1.1 * bottom, 10 * top), color=colour, label=one.device.name
-        )
+        shown = np.where(curve > 0, np.minimum(curve, 10 * top), 1.1 * bottom)
+        axes.plot(currents, shown, color=colour, label=one.device.name)
         axes.plot(at, max(one.time, 1.1 * bottom), "o", color=colour, markersize=4)
         if one.backs_up:
             ends = np.maximum([one.backs_up.time, one.time], 1.1 * bottom)
             axes.plot([at, at], ends, color="black", linewidth=0.8, zorder=1.9)
             axes.annotate(
-                f"{'+' * (one.margin > 0)}{show(one.margin, 's')}",
+                f"{'+' * (one.margin > 0)}{units.show(one.margin, 's', 3)}",
                 (at, float(np.sqrt(ends.prod()))),
                 (5, 0),
                 textcoords="offset points",
@@ -103,6 +103,7 @@ def _draw_plane(run: Run, relay: str, plane: Plane, axes: Axes) -> None:
     trips = [event.time for event in run.events if event[1:] == (relay, "trip")]
     others, is_idle = cycle(style.OTHER_COLOURS[1:]), run[f"{relay}.level"] < 1
     at_trip, was_held = [run.data.index(time) for time in trips[:1]], False
+    tripped = {e.pole.label for e in run.events if e.owner == relay and e.time in trips[:1]} - {""}
     for loop, path in paths.items():
         in_view = (corners[0].real <= path.real) & (path.real <= corners[1].real)
         if (in_view & (corners[0].imag <= path.imag) & (path.imag <= corners[1].imag)).any():
@@ -113,7 +114,9 @@ def _draw_plane(run: Run, relay: str, plane: Plane, axes: Axes) -> None:
             free, held = np.where(is_held, np.nan, path), np.where(is_held, path, np.nan)
             axes.plot(free.real, free.imag, color=colour, linewidth=1, label=loop or "_child")
             axes.plot(held.real, held.imag, ":", color=colour, linewidth=1)
-            dot = path[at_trip][in_zone[at_trip]]
+            dot = path[at_trip][
+                in_zone[at_trip] & bool(not (tripped and loop) or tripped & set(loop))
+            ]
             axes.plot(dot.real, dot.imag, "o", color=colour, markersize=5, markeredgecolor="black")
             was_held |= bool(is_held.any())
     if was_held:
