@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import emt
-from benchmarks import lines, pages, scaling, speed, waits
+from benchmarks import controls, lines, pages, scaling, speed, waits
 from benchmarks.workloads import Floats, Row, WrongAnswerError
 
 _RACES = {
@@ -28,6 +28,7 @@ _OTHERS = {
     "lines": lines.steps_and_fits,
     "pages": pages.pages,
     "arrester": scaling.idle_arrester,
+    "blocks": controls.blocks_beside_a_machine,
     "cores": scaling.cores,
     "growth": scaling.growth,
     "memory": scaling.memory,

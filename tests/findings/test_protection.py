@@ -1,0 +1,151 @@
+"""What a run says and draws of its relays, reclosers and fuses."""
+
+import math
+
+import numpy as np
+import pytest
+
+import emt
+from emt.results.run import run_case
+from tests.components.test_reclosing import fault, feeder
+from tests.helpers import case, may_warn
+
+CURRENT = 20e3 / math.sqrt(3) / math.hypot(0.4, 4)
+
+
+def rows(run, title):
+    return next((one.rows for one in run.summary().tables if one.title.startswith(title)), [])
+
+
+def radial(dial=0.2, *more):
+    """Behind a transformer of 4 ohm, so that the incomer's relay is at another voltage."""
+    plate = {"rating": 25e6, "hv_voltage": 110e3, "lv_voltage": 20e3, "uk": abs(0.025 + 0.25j)}
+    return case(
+        emt.Source("grid", bus="hv", voltage=110e3, x1=0),
+        emt.Breaker("incomer", between=["hv", "bushing"]),
+        emt.Transformer("T", hv="bushing", lv="mv", group="Dyn5", ur=0.025, **plate),
+        emt.Breaker("CB", between=["mv", "bay"]),
+        emt.Fault("F", bus="bay", at=0.01),
+        emt.Relay("near", current="CB.i", pickup=400, curve="iec_very", dial=0.1),
+        emt.Relay("far", current="incomer.i", ct_ratio=100, pickup=1, curve="iec_very", dial=dial),
+        *more,
+        duration=0.05,
+        step=1e-4,
+    )
+
+
+def very_inverse(dial, level):
+    return dial * 13.5 / (level - 1)
+
+
+def test_the_margin_is_the_difference_of_the_curves_at_each_relays_own_current():
+    near, far = very_inverse(0.1, CURRENT / 400), very_inverse(0.2, CURRENT * 20 / 110 / 100)
+    run = run_case(radial())
+    assert rows(run, "Grading") == [
+        ["near", f"{CURRENT / 1e3:.4g} kA", f"{1e3 * near:.2f} ms", "", ""],
+        [
+            "far",
+            f"{CURRENT / 5.5:.4g} A",
+            f"{1e3 * far:.2f} ms",
+            "near",
+            f"{1e3 * (far - near):.2f} ms",
+        ],
+    ]
+    assert not any("back up" in text for text in run.summary().findings)
+    (axes,) = (axes for axes in run.plot().get_axes() if axes.get_xscale() == "log")
+    dots = [line.get_xydata()[0] for line in axes.lines if line.get_marker() == "o"]
+    assert dots == [pytest.approx([CURRENT, time], rel=1e-4) for time in (near, far)]
+
+
+def test_a_back_up_that_is_the_quicker_is_a_finding():
+    assert any("far acts" in text for text in run_case(radial(0.02)).summary().findings)
+
+
+def test_a_relay_on_another_way_backs_nobody_up():
+    other = (
+        emt.Breaker("CB2", between=["mv", "spur"]),
+        emt.Load("P", bus="spur", voltage=20e3, p=1e6),
+        emt.Relay("aside", current="CB2.i", pickup=400, curve="iec_very", dial=0.01),
+    )
+    assert [row[0] for row in rows(run_case(radial(0.2, *other)), "Grading")] == ["near", "far"]
+
+
+@may_warn("trv_", "dc_share")
+def test_every_step_of_a_reclosing_is_listed_in_order():
+    run = run_case(feeder(fault(), reclose={"dead_time": 0.1, "single_pole": True}, duration=0.25))
+    assert [" ".join(row[:2]) for row in rows(run, "Protection")] == [
+        "R picks up",
+        "R trips for a",
+        "CB is told to open pole a",
+        "CB recloses pole a",
+        "R picks up",
+        "R trips for a",
+        "CB is told to open poles a, b, c",
+        "CB locks out",
+    ]
+    assert any(
+        text.startswith("CB recloses once, and locks out") for text in run.summary().findings
+    )
+
+
+@may_warn("trv_", "dc_share")
+def test_a_fault_is_not_called_uncleared_within_a_dead_time():
+    run = run_case(feeder(fault(), reclose={"dead_time": 0.3}, duration=0.12))
+    findings = run.summary().findings
+    assert "The run ends within a dead time of CB." in findings
+    assert not any("never cleared" in text for text in findings)
+
+
+def test_the_path_of_an_impedance_ends_at_the_fault_and_is_marked_where_it_trips():
+    figure = run_case(emt.load("overreach").replace({"simulation.duration": 0.4})).plot()
+    plain, mimic = (axes for axes in figure.get_axes() if axes.get_aspect() == 1)
+    for axes in (plain, mimic):
+        (path,) = (line for line in axes.lines if line.get_label() == "a")
+        assert path.get_xydata()[-1] == pytest.approx([0.85 * 3, 0.85 * 30], abs=0.01)
+    dots = [
+        [
+            complex(*xy)
+            for line in axes.lines
+            if line.get_marker() == "o"
+            for xy in line.get_xydata()
+        ]
+        for axes in (plain, mimic)
+    ]
+    assert [abs(dot - (1.2 + 12j)) for dot in dots[0]] == [pytest.approx(abs(1.2 + 12j), abs=0.05)]
+    assert not dots[1]
+
+
+def test_an_inrush_is_drawn_as_blocked():
+    axes = (
+        run_case(emt.load("differential").replace({"simulation.duration": 0.12}))
+        .plot()
+        .get_axes()[-1]
+    )
+    assert axes.get_title() == "R does not trip"
+    assert "blocked" in [text.get_text() for text in axes.get_legend().get_texts()]
+
+
+def test_what_a_core_leaves_in_a_cleared_fault_is_no_time_without_zeros():
+    run = run_case(emt.load("differential"))
+    assert np.abs(run["F.i.b"][-500:]).min() > 0.1
+    row = run.summary().tables[0].rows[0]
+    assert row[0] == "F.i.b"
+    assert row[-1] == row[-2] == "15.44 ms"
+
+
+@may_warn("jumps", "a lower bound")
+def test_duty_follows_a_recloser_onto_each_fault():
+    study = feeder(fault(), reclose={"dead_time": 0.08}, duration=0.2)
+    found = emt.duty(study.replace({"simulation.step": 2e-4}), "CB", kinds="abc-earth", workers=1)
+    steady = 110e3 / math.sqrt(3) / abs(4 + 40j)
+    assert found.duties["breaking_current"].staged == pytest.approx(steady, rel=0.02)
+
+
+def test_a_screening_leaves_fuses_whole_and_blocks_out():
+    source = emt.Source("grid", bus="a", voltage=400, x1=0.01)
+    fuse = emt.Fuse("FU", between=["a", "b"], melting_i2t=2e4, arc_voltage=600)
+    meter = emt.Block("B", input="FU.i.a", denominator=[1, 0.01])
+    buses = emt.screen(case(source, fuse, meter), workers=1).buses
+    assert [buses[bus].ik for bus in "ab"] == pytest.approx(
+        [400 / math.sqrt(3) / 0.01005] * 2, rel=1e-3
+    )
