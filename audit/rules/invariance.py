@@ -159,7 +159,11 @@ def _belongs_to_the_end(trial: Trial, figure: Figure) -> bool:
     if figure.column == "lowest":  # of a speed that still falls, with its ripple
         lowest = trial.run.time[trial.run[f"{figure.row}.speed"].argmin()]
         return bool(lowest > trial.run.time[-1] - trial.cycle)
-    return figure.column == "at the end" or figure.text in ("never", "not yet", "-")
+    return figure.column in ("at the end", "energy in this run") or figure.text in (
+        "never",
+        "not yet",
+        "-",
+    )
 
 
 def _holds(trial: Trial, ours: Figure, other: Figure, shift: float) -> bool:

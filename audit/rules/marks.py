@@ -25,6 +25,7 @@ _COLUMNS = {
     "after": ("trv_time",),
     "rate of rise": ("rrrv",),
     **dict.fromkeys(("voltage", "current", "energy", "highest flux"), ("peak",)),
+    "energy in this run": ("peak",),
     "at its knee after": ("saturation_time",),
     "10 % off after": ("time_to",),
     "across it": ("value",),

@@ -212,9 +212,17 @@ def _fault_table(waves: Waveforms, readings: Readings) -> Table:
         if waves.origin - min(first.values(), default=math.inf) > 1e-9:
             rows[-1][1] += f"; its current begins at {show(waves.origin, 's')}"
         if waves.headline.arcs:
-            energy = waves.headline.arcs.get(fault.name)
-            rows[-1] += _cells(waves, readings, [energy]) if energy else [""]
-    return Table("Faults", ["fault", "strikes", *["energy"] * bool(waves.headline.arcs)], rows)
+            rows[-1].append(_energy_so_far(waves, readings, waves.headline.arcs.get(fault.name)))
+    header = ["fault", "strikes", *["energy in this run"] * bool(waves.headline.arcs)]
+    return Table("Faults", header, rows)
+
+
+def _energy_so_far(waves: Waveforms, readings: Readings, name: str | None) -> str:
+    """That an arc which nothing clears takes ever more needs no warning."""
+    if name is None:
+        return ""
+    (measure,), reading = waves.data.measures([name]), readings[name]
+    return marked(measure, reading._replace(doubt=None) if reading.is_lower_bound else reading)
 
 
 def _voltage_table(waves: Waveforms, readings: Readings) -> Table:

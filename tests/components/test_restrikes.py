@@ -64,9 +64,7 @@ def test_a_pole_that_restrikes_up_to_the_end_is_never_out():
 
 @may_warn("CB.v", "CB.i", "CB.restrike")
 def test_a_breaker_that_restrikes_on_a_bank_is_not_adequate_whatever_its_ratings():
-    study = bank(
-        open_at=0.019, restrike={"rate": 1e9, "limit": 1.9e5}, rated={"making_current": 1e5}
-    )
+    study = bank(open_at=0.019, restrike={"rate": 1e9, "limit": 1.9e5}, rated={"arcing_time": 0.1})
     once = emt.simulate(study.replace({"simulation.duration": 0.0312})).summary().findings
     assert any("not adequate for this run: pole a restrikes 8.5" in one for one in once)
     assert not any("keeps to" in one for one in once)

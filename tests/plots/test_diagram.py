@@ -47,7 +47,7 @@ def drawn(network):
 def assert_whole(network):
     (shapes, words), layout = drawn(network), Layout(network)
     for part in network.components:
-        assert part.name[:20] in words or part.kind == "tower"
+        assert part.name[:20] in words or part.kind in ("tower", "block")
         places = [] if part.on_line() else layout.places(part)
         for place in places:
             (x, y), ((left, level), (right, _)) = (

@@ -50,6 +50,10 @@ def readings():
     for name, duration, step, measures in [
         ("arc_fault", 0.03, 4e-4, ["F.i.peak"]),
         ("ct_saturation", 0.03, 2e-4, ["CT.i.peak", "CT.flux.saturation_time"]),
+        ("breaker_failure", 0.05, 1e-3, ["R.trip_time", "BF.level.max"]),
+        ("differential", 0.15, 1e-3, ["R.trip_time"]),
+        ("evolving_fault", 0.45, 1e-3, ["R.trip_time", "CB.i.peak@440ms:"]),
+        ("fuse", 0.004, 1e-4, ["FU.i.cut_off"]),
         ("line_reclosing_arresters", 0.02, 1e-4, ["A.v.peak"]),
         ("mv_resistor", 0.16, 1e-3, ["F.i.peak", "R1.trip_time"]),
         ("secondary_arc", 0.004, 5e-5, ["F.v.peak"]),
@@ -57,7 +61,13 @@ def readings():
     ]:
         readings = of_run(short(name, duration, step), measures)
         found |= {f"{name}:{measure}": value for measure, value in readings.items()}
-    return found
+    lag = emt.Block("B", input="x.v > 0.5", delay=1e-3, denominator=[1, 1e-3], limits=[0, 0.9])
+    loop = [
+        emt.VoltageSource("E", between=["x", "earth"], control="sin(100 * pi * t) - 0.1 * B"),
+        emt.Resistor("R", between=["x", "earth"], resistance=1),
+    ]
+    driven = emt.Case([lag, *loop], {"duration": 0.012, "step": 2e-4, "start": "zero"})
+    return found | of_run(driven, ["B.out.max", "R.i.integral"])
 
 
 if __name__ == "__main__":

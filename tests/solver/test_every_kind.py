@@ -10,6 +10,7 @@ from emt.solver.start import Start
 
 IRON = {"magnetising_current": 0.003, "no_load_losses": 4e4, "saturation": {"x_air": 0.4}}
 SEQUENCES = {"r1": 1e-4, "x1": 4e-4, "c1": 9e-12, "r0": 3e-4, "x0": 12e-4, "c0": 5e-12}
+FUSE = {"melting_i2t": 1e5, "arc_voltage": 4e4, "curve": [[2e3, 10], [4e3, 0.1]]}
 PAIRS = {"uk_hv_mv": 0.12, "uk_hv_lv": 0.3, "uk_mv_lv": 0.16}
 PAIRS |= {name.replace("uk", "ur"): 0.004 for name in PAIRS}
 
@@ -70,7 +71,9 @@ def every_kind():
         ),
         emt.Motor("M", bus="mv", voltage=20e3, h=0.8, count=2, **plate),
         emt.Inverter("PV", bus="mv", voltage=20e3, rating=10e6, p=8e6, q=-1e6, deadband=0),
-        emt.Load("town", bus="mv", voltage=20e3, p=30e6, q=8e6),
+        emt.Fuse("FU", between=["mv", "way"], **FUSE),
+        emt.Block("B", input="way.v.a * town.i.a", denominator=[1, 0.01], limits=[0, 1e9]),
+        emt.Load("town", bus="way", voltage=20e3, p=30e6, q=8e6),
         emt.CapacitorBank("bank", bus="mv", voltage=20e3, q=3e6),
         *single,
         emt.VoltageSource("E", between=["e", "earth"], amplitude=10),
@@ -89,7 +92,10 @@ def every_kind():
 def test_it_drifts_by_less_than_a_millionth_in_two_seconds(is_solved, monkeypatch):
     case = emt.Case(every_kind(), {"duration": 2, "step": 5e-5})
     assert {part.kind for part in case.components} == set(KINDS)
-    assert Model(case).start.is_steady
+    if not is_solved:  # blocks, and a fuse's heat, are always stepped
+        parts = (part for part in case.components if part.kind not in ("block", "fuse"))
+        case = emt.Case([*parts, emt.Breaker("FU", between=["mv", "way"])], case.simulation)
+        assert Model(case).start.is_steady
     monkeypatch.setattr(Start, "is_steady", not is_solved)
     run = emt.simulate(case, signals=Model(case).wiring.names())
     assert not run.warnings

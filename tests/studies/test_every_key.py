@@ -19,6 +19,7 @@ from tests.solver.test_every_kind import every_kind
 
 #: For a number that no case gives
 USUAL = {"s": 0.007, "deg": 40, "ohm": 2, "V": 2e4, "A": 3, "": 0.5, "m": 0.3, "Hz": 70, "Wb": 9}
+LISTS = "shaft.h", "shaft.k", "shaft.share", "slopes", "knees", "limits"
 #: What no example gives, or what needs another field beside it
 RARE = {
     **{"G.td_t": 1, "G.tq_t": 0.3, "G.exciter.time_constant": 0.03, "Z.neutral": {"r": 9, "x": 5}},
@@ -97,8 +98,8 @@ def places(kind):
     for case in cases():
         for part in (part for part in case.components if part.kind == kind):
             for key in keys.numeric({part.name: part})[:-1]:
-                item = key + ".0" * key.endswith(("shaft.h", "shaft.k", "shaft.share"))
-                if item == key or part.shaft:
+                item = key + ".0" * key.endswith(LISTS)
+                if item == key or key.split(".")[1] in part.given():
                     found.setdefault(key.removeprefix(part.name), []).append((case, item))
     return {f: sorted(pairs, key=lambda pair: not value_in(*pair)) for f, pairs in found.items()}
 

@@ -30,6 +30,7 @@ def study(example, duration, key, low, high, measures=None, step=1e-4):
 
 
 OF_RELAYS = ["R1.trip_time", "CB1.i.res.ith", "CB1.i.interrupted"]
+OF_GAPS = ["CB.i.restrikes", "CB.i.restrike_after"]
 FILTERED = ["F.i.a.rms.max", "F.i.neg.value@9ms", "hv.v.b.angle.min@:15ms", "F.i.res.rms.ith"]
 STUDIES = {
     "position": study("line_fault", 0.14, "F.position", 0, 1),
@@ -45,7 +46,12 @@ STUDIES = {
     "wave": study("travelling_wave", 0.012, "grid.r1_x1", 0.02, 0.2, ["far.v.peak_pu"], 1e-5),
     "wideband": study("secondary_arc", 0.03, "west.r1_x1", 0.02, 0.2, ["F.i.i2t"], 2e-5),
     "envelopes": study("line_breaker", 0.07, "grid.r1_x1", 0.02, 0.2, ["CB.v.trv_share"], 2e-5),
-    "gap": study("vacuum_breaker", 0.002, "CB.restrike.rate", 2e6, 5e7, ["CB.i.restrikes"], 1e-6),
+    "gap": study("vacuum_breaker", 0.002, "CB.restrike.rate", 2e6, 5e7, OF_GAPS, 1e-6),
+    "fuse": study("fuse", 0.006, "FU.melting_i2t", 1e4, 4e4, ["FU.i.cut_off"], 1e-5),
+    "recloser": study(
+        "evolving_fault", 0.2, "F.position", 0.1, 0.7, ["R.trip_time", "R.level.max"]
+    ),
+    "blocks": study("stabiliser", 0.2, "F.at", 0.1, 0.12, ["exciter.out.max", "G.angle.max"]),
     "filters": study("three_stage_fault", 0.1, "grid.x0_x1", 0.3, 3, FILTERED),
     "withstand": study("three_stage_fault", 0.06, "F.withstand", 1e4, 8e4, ["F.i.tz", "F.i.ku"]),
 }

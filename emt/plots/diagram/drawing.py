@@ -135,7 +135,7 @@ def _scene(case: Case, visible: Shown, plan: Plan, marks: Mapping[str, Marked]) 
         lines += [f"and {visible.hidden[name]:,} more"] * bool(visible.hidden[name])
         anchors = [left] if left == right else [left, right]
         scene.labels.append(Label("\n".join(filter(None, lines)), anchors, 0.09, INK, True, True))
-    readers = [part for part in case.components if part.reads()]
+    readers = [part for part in case.components if part.reads() or part.opened()]
     on_lines = [part for part in case.components if part.on_line()]
     for one in plan.placed:
         part, circuit = one.element.part, one.element.circuit
@@ -175,8 +175,13 @@ def _earthed_by(case: Case, part: Component, line: str) -> str:
 
 
 def _measured(case: Case, reader: Component) -> Component | None:
-    """Follow a relay's or a meter's current back to the part that carries it."""
+    """Follow a relay's or a meter's current back to the part that carries it.
+
+    A relay that reads none stands by what it opens.
+    """
     part: Component | None = reader
+    if not reader.reads():
+        return case[reader.opened()[0]]
     for _ in case.components:
         if part is None or not part.reads():
             return part
