@@ -26,7 +26,8 @@ def _below(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     items = enumerate(value) if isinstance(value, list) else ()
     for name, inner in value.items() if isinstance(value, dict) else items:
         yield f"{key}.{name}", inner
-        yield from _below(f"{key}.{name}", inner)
+        if not (isinstance(value, list) and isinstance(inner, list)):  # a curve's point is one key
+            yield from _below(f"{key}.{name}", inner)
 
 
 def current_of(pole: str) -> str:

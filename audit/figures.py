@@ -92,8 +92,9 @@ def figures(text: str) -> list[Figure]:
             duty, value = header.index("duty"), header.index("in this run")
             found += (Figure(title, row[0], 0, row[duty], row[value]) for row in rows)
             continue
-        if title.startswith("Protection"):  # its instants are no peak's
+        if title.startswith("Protection"):  # phases that act on one sample share a row
             header = ["acts at" if heading == "at" else heading for heading in header]
+            rows = [row for row in rows for _ in row[1].split(",")]
         names = [row[0] for row in rows]
         for index, (name, *cells) in enumerate(rows):
             shot = names[:index].count(name)

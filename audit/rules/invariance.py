@@ -201,7 +201,7 @@ def _follows_another_crest(trial: Trial, ours: Figure, beside: Row, shift: float
         return False
     own, theirs = trial.figure(ours.table, ours.row, "at"), beside("at")
     moved = theirs.value - shift - own.value
-    is_after_the_fault = min(own.value, own.value + moved) > trial.run.origin
+    is_after_the_fault = max(own.value, own.value + moved) > trial.run.origin
     return is_after_the_fault and abs(moved) > _STEPS * trial.step + own.last_digit
 
 

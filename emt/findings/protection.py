@@ -1,11 +1,11 @@
 """What a run's relays, reclosers and fuses have done."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import takewhile
 
 from emt.components import Breaker
-from emt.components.names import Role
+from emt.components.names import Pole, Role
 from emt.errors import some_of
 from emt.findings.grading import grading
 from emt.measures.events import Event
@@ -25,13 +25,23 @@ def protection_tables(waves: Waveforms, readings: Mapping[str, Reading]) -> list
     return [*tables, _grading_table(waves)]
 
 
-def _phases(run: Run, event: Event) -> str:
+def _news(run: Run) -> Iterator[Event]:
+    """Leave out a relay's further trips for a phase, as by another loop, until it drops out."""
+    told: set[Pole] = set()
+    for event in run.events:
+        if event.action == "dropout":
+            told = {pole for pole in told if pole.owner != event.owner}
+        elif event.action == "trip" and event.owner in run.headline.relays:
+            if event.pole in told:
+                continue
+            told.add(event.pole)
+        yield event
+
+
+def _phases(events: Iterable[Event], event: Event) -> str:
     """Name those for which the same is done at that instant."""
-    same = (
-        e
-        for e in run.events
-        if (e.time, e.owner, e.action) == (event.time, event.owner, event.action)
-    )
+    deed = event.time, event.owner, event.action
+    same = (e for e in events if (e.time, e.owner, e.action) == deed)
     return ", ".join(filter(None, (one.pole.label for one in same)))
 
 
@@ -86,14 +96,17 @@ def _sequence_table(run: Run) -> Table:
     """The relays' own table tells all if there is one story, and no recloser."""
     reclosers = {one.recloser: one.name for one in run.case.all(Breaker) if one.reclose}
     names = {relay: relay for relay in run.headline.relays} | reclosers
-    events = (e for e in run.events if e.owner in names and e.action in _VERBS)
-    firsts = list({(e.time, e.owner, e.action): e for e in reversed([*events])}.values())[::-1]
+    events = [e for e in _news(run) if e.owner in names and e.action in _VERBS]
+    firsts = list({(e.time, e.owner, e.action): e for e in reversed(events)}.values())[::-1]
     if sum(event.action == "pickup" for event in firsts) < 2 and not reclosers:
         return Table("", [], [])
     rows = []
     for event in firsts[:_MOST_LISTED]:
         is_order = event.pole.role == Role.NOTICE and event.action == "trip"
-        verb, phases = "is told to open" if is_order else _VERBS[event.action], _phases(run, event)
+        verb, phases = (
+            "is told to open" if is_order else _VERBS[event.action],
+            _phases(events, event),
+        )
         name = f"the time at which {names[event.owner]} {verb}"
         which = "for" if event.owner not in reclosers else "poles" if phases[1:] else "pole"
         does = f"{verb} {which} {phases}" if phases else verb
