@@ -140,6 +140,8 @@ def _is_comparable(trial: Trial, ours: Figure, other: Figure, beside: Row, is_lo
             return False
     if ours.column == "ku" and ours.is_lower_bound and other.text == "nothing":
         return False  # it goes by the switchgear at a peak that is yet to come
+    if ours.table == "Protection" and other.text == "nothing":
+        return False  # a pick-up for one sample may be missed; the table "Relays" has the trips
     if ours.column == "IEC κ" and other.text == "nothing":
         return False  # it is printed beside a ku, whose own absence counts
     if ours.table == "Overvoltages" and other.text == "nothing":

@@ -25,7 +25,6 @@ _COLUMNS = {
     "after": ("trv_time",),
     "rate of rise": ("rrrv",),
     **dict.fromkeys(("voltage", "current", "energy", "highest flux"), ("peak",)),
-    "energy in this run": ("peak",),
     "at its knee after": ("saturation_time",),
     "10 % off after": ("time_to",),
     "across it": ("value",),
@@ -62,7 +61,11 @@ def marks_match_warnings(trial: Trial) -> Iterator[Check]:
     # A long list ends with a count, as in "and 3 more", which stands for that many names.
     counted = sum(int(n) for text in warnings for n in re.findall(r" and (\d+) more", text))
     marked = [figure for figure in trial.figures if figure.is_doubtful]
-    unnamed = [figure for figure in marked if not any(_shows(figure, name) for name in named)]
+    unnamed = [
+        figure
+        for figure in marked
+        if not (any(_shows(figure, name) for name in named) or _is_described(figure, warnings))
+    ]
     for figure in marked:
         is_silent = figure in unnamed[counted:]
         topic = f"a mark on {figure.table}: {figure.column}" if is_silent else "a mark"
@@ -79,6 +82,12 @@ def marks_match_warnings(trial: Trial) -> Iterator[Check]:
             yield Check("a warning of a trifle", complaint, options=trial.options)
         else:
             yield Check("a warning")
+
+
+def _is_described(figure: Figure, warnings: list[str]) -> bool:
+    """Some figures have no measure's name."""
+    words = {"Protection": "the time at which {} ", "Faults": "{}.energy"}.get(figure.table)
+    return any(words and words.format(figure.row) in text for text in warnings)
 
 
 def _shows(figure: Figure, name: Named) -> bool:

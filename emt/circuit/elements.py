@@ -194,6 +194,8 @@ class Detector:
     level: int  # the variable that stands for the highest element's
     #: A, B and p of the time A / (level^p - 1) + B, which comes before the delay.
     curve: tuple[float, float, float] = (0.0, 0.0, 1.0)
+    #: How many phasors its kernel keeps from sample to sample, in rows after the channels.
+    memories: int = 0
     #: By element: two variables that stand for its place in a plane.
     points: list[tuple[int, int]] = field(default_factory=list)
 

@@ -253,6 +253,10 @@ class Wiring:
         if form is None or self.unit(name) != unit:
             fitting = (other for other in self.names(["res"]) if self.unit(other) == unit)
             kind = "current" if unit == "A" else "voltage"
+            if (form is not None or name in self.groups) and self.unit(name) != unit:
+                wholes = dict.fromkeys(address(other).whole for other in fitting)
+                reason = f'"{name}" is no {kind} signal; name one of {some_of([*wholes], 12)}'
+                raise InputError(reason, place)
             raise InputError(f'there is no {kind} signal "{name}"; {suggest(name, fitting)}', place)
         return form
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from emt.components import Fuse
 from emt.components.names import address
 from emt.components.protection.relays.overcurrent import OvercurrentRelay
-from emt.components.switching.switch import Switchgear
-from emt.model.layout import Groups, phases_of
+from emt.model.fault_paths import FaultPaths
+from emt.model.layout import phases_of
 from emt.model.model import Model
 
 Device = OvercurrentRelay | Fuse
@@ -27,56 +27,56 @@ class Graded(NamedTuple):
         return self.time - self.backs_up.time if self.backs_up else math.nan
 
 
+def devices_of(model: Model) -> list[Device]:
+    relays = (one for one in model.case.all(OvercurrentRelay) if not one.release)
+    return [*model.case.all(Fuse), *relays]
+
+
+class Grading:
+    """All that see the first fault by their curves, each with those that are nearer to it."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._faulted = model.faulted(model.faulted_states(model.timetable())[0])
+        self._paths = FaultPaths(model, self._faulted)
+        graded = map(self._graded, devices_of(model))
+        self._seeing = [one for one in graded if math.isfinite(one.time)]
+
+    def beyond(self, device: Device) -> list[Graded]:
+        parts = self._paths.beyond(self.part(device))
+        return [one for one in self._seeing if self.part(one.device) in parts]
+
+    def from_the_fault_outwards(self) -> list[Graded]:
+        order = sorted(self._seeing, key=lambda one: (len(self.beyond(one.device)), one.time))
+        return [one._replace(backs_up=self._backed_up(one.device)) for one in order]
+
+    def part(self, device: Device) -> str:
+        return address(self._model.wiring.primary(_signal(device))).owner
+
+    def _backed_up(self, device: Device) -> Graded | None:
+        """At each next place the quickest acts, and the slowest of those is to be waited for."""
+        beyond = self.beyond(device)
+        further = {other.device.name for one in beyond for other in self.beyond(one.device)}
+        nearest = sorted((o for o in beyond if o.device.name not in further), key=lambda o: -o.time)
+        quickest = {self.part(one.device): one for one in nearest}
+        return max(quickest.values(), key=lambda one: one.time, default=None)
+
+    def _graded(self, device: Device) -> Graded:
+        model, signal = self._model, _signal(device)
+        names = phases_of(signal) if signal in model.wiring.groups else [signal]
+        current = max(abs(model.phasor(name, self._faulted)) for name in names) / math.sqrt(2)
+        places = signal, f"{model.case.faults[0].name}.v"
+        own, there = (model.layout.signal_voltage(address(name)) for name in places)
+        scale, referral = model.wiring.scale(signal), own / there if own and there else 1.0
+        return Graded(device, current / scale, device.time_at(current), scale, referral)
+
+
 def grading(model: Model) -> list[Graded]:
-    """List them for the first fault, from that outwards, if any has a curve."""
-    case = model.case
-    relays = (one for one in case.all(OvercurrentRelay) if not one.release)
-    devices: list[Device] = [*case.all(Fuse), *relays]
-    if not (case.faults and any(device.curve for device in devices)):
+    """List them if any has a curve."""
+    if not (model.case.faults and any(device.curve for device in devices_of(model))):
         return []
-    seeing = [one for device in devices if math.isfinite((one := _graded(model, device)).time)]
-    beyond = {one.device.name: _beyond(model, one, seeing) for one in seeing}
-    found = []
-    for one in sorted(seeing, key=lambda one: (len(beyond[one.device.name]), one.time)):
-        nearest = min(
-            beyond[one.device.name],
-            key=lambda other: (-len(beyond[other.device.name]), other.time),
-            default=None,
-        )
-        found.append(one._replace(backs_up=nearest))
-    return found
+    return Grading(model).from_the_fault_outwards()
 
 
 def _signal(device: Device) -> str:
     return f"{device.name}.i" if isinstance(device, Fuse) else device.current
-
-
-def _graded(model: Model, device: Device) -> Graded:
-    signal, fault = _signal(device), model.case.faults[0].name
-    solution = model.faulted(model.faulted_states(model.timetable())[0])
-    names = phases_of(signal) if signal in model.wiring.groups else [signal]
-    current = max(abs(model.phasor(name, solution)) for name in names) / math.sqrt(2)
-    own, there = (model.layout.signal_voltage(address(name)) for name in (signal, f"{fault}.v"))
-    scale, referral = model.wiring.scale(signal), own / there if own and there else 1.0
-    return Graded(device, current / scale, device.time_at(current), scale, referral)
-
-
-def _beyond(model: Model, one: Graded, others: list[Graded]) -> list[Graded]:
-    """List those through which every way from this one to the fault leads."""
-    fault, own = model.case.faults[0], _part(model, one)
-    closed = [p for p in model.case.components if not isinstance(p, Switchgear) or p.closed]
-
-    def cuts_off(part: str) -> bool:
-        links = [
-            [p.name, *model.layout.places(p)] for p in closed if p.name not in (part, fault.name)
-        ]
-        joined = Groups([*links, [fault.name, fault.line or fault.bus or ""]])
-        return joined[own] != joined[fault.name]
-
-    return [
-        other for other in others if _part(model, other) != own and cuts_off(_part(model, other))
-    ]
-
-
-def _part(model: Model, one: Graded) -> str:
-    return address(model.wiring.primary(_signal(one.device))).owner

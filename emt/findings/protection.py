@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import takewhile
 
-from emt.components import Breaker
+from emt.components import Breaker, Fuse
 from emt.components.names import Pole, Role
 from emt.errors import some_of
-from emt.findings.grading import grading
+from emt.findings.grading import Device, Grading, devices_of, grading
 from emt.measures.events import Event
 from emt.measures.reading import Reading
 from emt.results.result import Finding, Table, as_long_as_waited, marked, show
@@ -144,12 +144,63 @@ def is_in_dead_time(run: Run, breaker: Breaker) -> bool:
     return "lockout" not in actions and actions[-1:] == ["trip"]
 
 
+def _picked_up_by_load(run: Run, tripped: list[str]) -> Iterator[str]:
+    before = (e for e in run.events if e.time < run.origin and e.action in ("pickup", "dropout"))
+    last = {event.name: event.action for event in before if event.name not in tripped}
+    if run.case.faults and (early := [name for name in last if last[name] == "pickup"]):
+        verb = "have" if early[1:] else "has"
+        yield Finding.on("load", f"{some_of(early)} {verb} picked up before the fault begins.")
+
+
+def _acts_at(run: Run, device: Device) -> float:
+    """Return when it first melts or trips, after the fault."""
+    action = "part" if isinstance(device, Fuse) else "trip"
+    own = (e for e in run.events if (e.owner, e.action) == (device.name, action))
+    return next((event.time for event in own if event.time >= run.origin), math.inf)
+
+
+def _switchgear(device: Device) -> set[str]:
+    return {device.name} if isinstance(device, Fuse) else set(device.opens)
+
+
+def _is_forestalled(run: Run, nearer: Device, instant: float) -> bool:
+    """Had it yet to clear, or only just, as a relay's filter lags? Else it has failed to."""
+    acts, gear = _acts_at(run, nearer), _switchgear(nearer)
+    own = [e for e in run.events if e.owner in gear and e.time >= acts]
+    parted = next((event.time for event in own if event.action == "part"), math.inf)
+    closed = next((event.time for event in own if event.action == "close"), math.inf)
+    opened = [event.time for event in own if event.action == "open" and event.time < closed]
+    return instant < max([acts, *opened, *[parted] * math.isfinite(parted)]) + 1 / run.frequency
+
+
+def _unselective(run: Run) -> Iterator[str]:
+    devices = [one for one in devices_of(run.data.model) if _switchgear(one)]
+    acting = sorted((_acts_at(run, one), k) for k, one in enumerate(devices))
+    acting = [pair for pair in acting if math.isfinite(pair[0])]
+    if len(run.case.faults) != 1 or not (acting and devices[1:]):
+        return
+    graded, deeds = Grading(run.data.model), []
+    for instant, device in ((instant, devices[k]) for instant, k in acting):
+        others = (one.device for one in graded.beyond(device))
+        nearer = [one for one in others if _switchgear(one) - _switchgear(device)]
+        if nearer and all(_is_forestalled(run, one, instant) for one in nearer):
+            verb = "melts" if isinstance(device, Fuse) else "trips"
+            names = " or ".join(one.name for one in nearer[:3])
+            deeds.append(
+                f"{device.name} {verb} at {show(instant, 's')} for a fault that {names} is to clear"
+            )
+    if deeds:
+        yield Finding.on("selectivity", f"The protection is not selective: {'; '.join(deeds[:3])}.")
+
+
 def of_protection(run: Run) -> Iterator[str]:
     trips = (e for e in run.events if e.action == "trip" and e.time < run.origin)
     early = list(dict.fromkeys(e.name for e in trips if e.name in run.headline.relays))
     if early and run.case.faults:
         verb = "trip" if early[1:] else "trips"
         yield Finding.on("grading", f"{some_of(early)} {verb} before the fault has begun.")
+    yield from _picked_up_by_load(run, early)
+    yield from _unselective(run)
     for one in grading(run.data.model):
         if one.backs_up and one.margin <= 0:
             sooner = f"{show(-one.margin, 's')} before" if one.margin else "together with"

@@ -33,6 +33,7 @@ from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 from emt.units import parse
 
+_NO_ENERGY = 1e-9  # J: rounding, in a fault that carries nothing
 _HEADINGS = {
     "peak": "peak",
     "peak_time": "at",
@@ -181,6 +182,8 @@ def _signal_table(waves: Waveforms, readings: Readings) -> Table:
             del row["tz"], row["zero_free"]
         elif "tz" in row and (before_its_tail := _before_its_tail(waves, name, readings)):
             row["zero_free"] = before_its_tail
+        if isinstance(waves, Run) and "tz" in row and readings[f"{name}.peak"].at < waves.origin:
+            del row["tz"]  # it would follow another crest than the one in this row
         if "ku" in row and (kappa := kappas.get(waves.headline.fault_of(name))):
             row["kappa"] = f"{kappa:.4f}"
         rows.append((name, row))
@@ -221,6 +224,8 @@ def _energy_so_far(waves: Waveforms, readings: Readings, name: str | None) -> st
     """That an arc which nothing clears takes ever more needs no warning."""
     if name is None:
         return ""
+    if readings[name].value < _NO_ENERGY:
+        return "0 J"
     (measure,), reading = waves.data.measures([name]), readings[name]
     return marked(measure, reading._replace(doubt=None) if reading.is_lower_bound else reading)
 

@@ -151,12 +151,11 @@ def cut_off(traces: Traces) -> Floats:
         instants = np.where(has_parted, instants, traces.time[-1])
         last = np.maximum(traces.after(instants) - 1, 2)[:, None] - np.arange(3)
         times, samples = traces.time[last], np.take_along_axis(traces.samples, last, axis=1)
-        slopes = np.diff(samples) / np.diff(times)
-        bend = np.diff(slopes)[:, 0] / (times[:, 2] - times[:, 0])
-        corner = samples[:, 0] + (instants - times[:, 0]) * (
-            slopes[:, 0] + bend * (instants - times[:, 1])
-        )
-        highest = np.maximum(highest, np.abs(corner) * has_parted)
+        gaps = np.where(np.diff(times) < 0, np.diff(times), np.nan)  # a window's edge may be twice
+        slopes = np.diff(samples) / gaps
+        bend = np.diff(slopes)[:, 0] / gaps.sum(axis=1)
+        rise = (instants - times[:, 0]) * (slopes[:, 0] + bend * (instants - times[:, 1]))
+        highest = np.fmax(highest, np.abs(samples[:, 0] + rise) * has_parted)
     return np.where(np.isfinite(parted).any(axis=1), highest, math.nan)
 
 

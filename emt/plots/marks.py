@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from emt import units
-from emt.components.names import Role
+from emt.components.names import Role, address
 from emt.errors import InputError
 from emt.measures import parts, whole
 from emt.measures.events import Event
@@ -227,7 +227,13 @@ def changing_states(waves: Waveforms) -> dict[str, NDArray[np.bool_]]:
         for name, state in waves.data.states().items()
         if state.any() and not state.all()
     ]
-    return dict(changing[:_MOST_STATES])
+    if not isinstance(waves, Run):
+        return dict(changing[:_MOST_STATES])
+    # The relays' come last, and a fault's are marked above anyway.
+    faults = {fault.name for fault in waves.case.faults}
+    if len(changing) > _MOST_STATES:
+        changing = [one for one in changing if address(one[0]).owner not in faults]
+    return dict(changing[-3 * _MOST_STATES :])
 
 
 def while_on(time: Floats, state: NDArray[np.bool_]) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """Relays and fuses on their characteristics: time against current, and paths in a plane."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import cycle
 
@@ -43,14 +43,16 @@ def _draw_grading(graded: Sequence[Graded], axes: Axes) -> None:
         curve = np.array([one.device.time_at(i * one.scale) for i in currents / one.referral])
         lowest = min(lowest, currents[curve < np.inf].min())
         shown = np.where(curve > 0, np.minimum(curve, 10 * top), 1.1 * bottom)
-        axes.plot(currents, shown, color=colour, label=one.device.name)
+        is_hiding = any(np.array_equal(shown, line.get_ydata()) for line in axes.lines)
+        axes.plot(currents, shown, "--" if is_hiding else "-", color=colour, label=one.device.name)
         axes.plot(at, max(one.time, 1.1 * bottom), "o", color=colour, markersize=4)
         if one.backs_up:
             ends = np.maximum([one.backs_up.time, one.time], 1.1 * bottom)
-            axes.plot([at, at], ends, color="black", linewidth=0.8, zorder=1.9)
+            nearer = one.backs_up.current * one.backs_up.referral
+            axes.plot([nearer, at], ends, color="black", linewidth=0.8, zorder=1.9)
             axes.annotate(
                 f"{'+' * (one.margin > 0)}{units.show(one.margin, 's', 3)}",
-                (at, float(np.sqrt(ends.prod()))),
+                (float(np.sqrt(nearer * at)), float(np.sqrt(ends.prod()))),
                 (5, 0),
                 textcoords="offset points",
                 va="center",
@@ -76,6 +78,14 @@ def _is_in_zone(path: Points, border: Points, is_closed: bool) -> NDArray[np.boo
         return path.imag >= np.interp(path.real, border.real, border.imag)
     outline, points = (np.column_stack([one.real, one.imag]) for one in (border, path))
     return Path(outline).contains_points(points)
+
+
+def _nearest(paths: Mapping[str, Points], middle: complex) -> str:
+    every = np.concatenate([*paths.values()])
+    if np.isnan(every).all():
+        return "Too little current to measure"
+    point = every[np.nanargmin(np.abs(every - middle))]
+    return f"Out of view; nearest at R = {point.real:.3g}, X = {point.imag:.3g}"
 
 
 def _draw_plane(run: Run, relay: str, plane: Plane, axes: Axes) -> None:
@@ -119,6 +129,14 @@ def _draw_plane(run: Run, relay: str, plane: Plane, axes: Axes) -> None:
             ]
             axes.plot(dot.real, dot.imag, "o", color=colour, markersize=5, markeredgecolor="black")
             was_held |= bool(is_held.any())
+    if plane.is_closed and len(axes.lines) == 1:
+        axes.annotate(
+            _nearest(paths, border.mean()),
+            (0.5, 0.93),
+            xycoords="axes fraction",
+            ha="center",
+            fontsize=8,
+        )
     if was_held:
         axes.plot([], [], ":", color="black", linewidth=1, label="blocked")
     verdict = f"trips at {show(trips[0], 's')} (dot)" if trips else "does not trip"

@@ -106,3 +106,32 @@ def test_a_fault_takes_the_energy_of_its_arcs_and_its_resistances():
     assert run.measure("F.energy") == pytest.approx(power.sum() * step, rel=1e-4)
     assert run["F.energy"][-1] == pytest.approx(run.measure("F.energy"))
     assert emt.simulate(case(board()["grid"], emt.Fault("F", bus="lv"))).measure("F.energy") == 0
+
+
+@pytest.mark.parametrize("current", [500, 800, 1000, 1100])
+@pytest.mark.parametrize("angle", [0, 50, 90])
+def test_it_melts_when_the_current_has_brought_the_heat_of_its_curve(current, angle):
+    """With no lag, though it cannot know the RMS from the first instant."""
+    curve = [[200, 100], [400, 2], [800, 0.1]]
+    run = run_case(
+        case(
+            emt.Source("grid", bus="s", voltage=11e3, x1=0),
+            emt.Fuse("FU", between=["s", "hv"], melting_i2t=3e4, arc_voltage=22e3, curve=curve),
+            emt.Fault(
+                "F", bus="hv", phases="a", at=0.001, angle=angle, resistance=11e3 / 3**0.5 / current
+            ),
+            duration=0.9 if current < 800 else 0.14,
+            step=5e-5,
+        )
+    )
+    time = np.linspace(0, 1, 200_001)
+    start = 2 * math.radians(angle)
+    heat = time - (np.sin(200 * np.pi * time + start) - math.sin(start)) / (200 * np.pi)
+    expected = np.interp(run.case["FU"].time_at(current), heat, time)
+    assert instants(run, "part")[0] - run.origin == pytest.approx(expected, rel=2e-3, abs=2e-4)
+
+
+def test_a_window_that_ends_on_a_sample_leaves_the_cut_off_as_it_is():
+    run = run_case(emt.load("fuse").replace({"simulation.step": 1e-5}))
+    for end in ("3ms", "3.3ms", "4.7ms", "5.004ms"):
+        assert run.measure(f"FU.i.cut_off@1ms:{end}") == run.measure("FU.i.cut_off")

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from itertools import product
 
 import numpy as np
 import pytest
@@ -235,8 +236,8 @@ def test_a_relay_of_any_function_is_a_relay_that_can_be_changed_saved_and_pickle
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"R.voltage": "CB.i"}, 'R.voltage: there is no voltage signal "CB.i"'),
-        ({"R.current": "hv.v"}, 'R.current: there is no current signal "hv.v"'),
+        ({"R.voltage": "CB.i"}, 'R.voltage: "CB.i" is no voltage signal'),
+        ({"R.current": "hv.v"}, 'R.current: "hv.v" is no current signal'),
         ({"R.voltage": "hv.v.a"}, "R.voltage: does not go with the current"),
         ({"R.function": "distanse"}, 'R.function: .*did you mean "distance"'),
         ({"R.function": "overcurrent"}, "R.reach: unknown field"),
@@ -245,3 +246,39 @@ def test_a_relay_of_any_function_is_a_relay_that_can_be_changed_saved_and_pickle
 def test_inputs_of_the_wrong_sort_are_refused(changes, message):
     with pytest.raises(emt.InputError, match=message):
         run_case(six_loops().replace(changes))
+
+
+def between_two_grids(place, angle, load_angle, **fault):
+    return case(
+        emt.Source("west", bus="behind", voltage=220e3, x1=10, angle=load_angle),
+        emt.Source("east", bus="far", voltage=220e3, x1=20),
+        emt.Breaker("CB", between=["behind", "ahead"]),
+        emt.Impedance("L", between=["ahead", "far"], r=4, x=40),
+        emt.Fault("F", bus=place, at=0.01, angle=angle, **fault),
+        emt.Relay(
+            "R", function="distance", current="CB.i", voltage="behind.v", reach={"r": 3.2, "x": 32}
+        ),
+        duration=0.5,
+        step=1e-4,
+    )
+
+
+@pytest.mark.parametrize("phases", ["a", "bc", "abc"])
+@pytest.mark.parametrize("resistance", [0, 1e-3, 0.05])
+def test_it_tells_the_side_of_a_fault_at_its_terminals_whatever_the_angles(phases, resistance):
+    fault = {"phases": phases, "earth": phases == "a", "resistance": resistance}
+    for angle, load_angle in product(range(0, 180, 20), (-15, 0, 15)):
+        behind = run_case(between_two_grids("behind", angle, load_angle, **fault))
+        assert not instants(behind, "pickup")
+        ahead = run_case(between_two_grids("ahead", angle, load_angle, **fault))
+        assert instants(ahead, "pickup")[0] < ahead.origin + 0.015
+        assert not instants(ahead, "dropout")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [({"R.k0": 67}, 'did you mean "67 %"'), ({"CB.opening_time": 40, "R.opens": "CB"}, "its unit")],
+)
+def test_a_setting_in_the_wrong_unit_is_warned_of(changes, words):
+    warnings = run_case(between_two_grids("far", 0, 0).replace(changes)).warnings
+    assert any(words in text for text in warnings)

@@ -8,7 +8,7 @@ import pytest
 import emt
 from emt.results.run import run_case
 from tests.components.test_reclosing import fault, feeder
-from tests.helpers import case, may_warn
+from tests.helpers import case, line, may_warn
 
 CURRENT = 20e3 / math.sqrt(3) / math.hypot(0.4, 4)
 
@@ -148,4 +148,55 @@ def test_a_screening_leaves_fuses_whole_and_blocks_out():
     buses = emt.screen(case(source, fuse, meter), workers=1).buses
     assert [buses[bus].ik for bus in "ab"] == pytest.approx(
         [400 / math.sqrt(3) / 0.01005] * 2, rel=1e-3
+    )
+
+
+def parallel_feeders(first_dial, **place):
+    parts = [emt.Source("grid", bus="s", voltage=20e3, x1=2), emt.Fault("F", at=0.01, **place)]
+    for k in "12":
+        parts += [
+            emt.Breaker(f"A{k}", between=["s", f"a{k}"], opening_time=0.04),
+            line(f"L{k}", [f"a{k}", f"b{k}"], 1 + 4j),
+            emt.Breaker(f"B{k}", between=["r", f"b{k}"], opening_time=0.04),
+        ]
+        for end, pickup, dial in (("A", 400, first_dial), ("B", 200, 0.05)):
+            curve = {"pickup": pickup, "curve": "iec_standard", "dial": dial}
+            parts.append(emt.Relay(f"R{end}{k}", current=f"{end}{k}.i", opens=end + k, **curve))
+    return case(*parts, duration=0.3, step=1e-4)
+
+
+def standard_inverse(dial, level):
+    return dial * 0.14 / (level**0.02 - 1)
+
+
+def test_on_parallel_paths_each_backs_up_the_next_on_the_way_of_its_current():
+    run = run_case(parallel_feeders(0.02, bus="r"))
+    current = 20e3 / math.sqrt(3) / abs(0.7 + 4j) / 2
+    margin = standard_inverse(0.02, current / 400) - standard_inverse(0.05, current / 200)
+    assert {row[0]: row[3:] for row in rows(run, "Grading")} == {
+        **{f"RB{k}": ["", ""] for k in "12"},
+        **{f"RA{k}": [f"RB{k}", f"{1e3 * margin:.2f} ms"] for k in "12"},
+    }
+    assert any("not selective: RA1 trips at" in text for text in run.summary().findings)
+
+
+def test_the_current_of_a_fault_on_one_line_comes_round_by_the_other():
+    run = run_case(parallel_feeders(0.2, line="L1", position=0.7))
+    backed_up = {row[0]: row[3] for row in rows(run, "Grading")}
+    assert backed_up == {"RA1": "", "RB1": "", "RB2": "RB1", "RA2": "RB2"}
+    assert any("not selective: RB2 trips at" in text for text in run.summary().findings)
+
+
+def test_a_back_up_that_waits_for_its_turn_or_follows_a_stuck_pole_is_selective():
+    graded = radial(0.1).replace({"near.opens": "CB", "far.opens": "incomer", "near.dial": 0.02})
+    graded = graded.replace({"simulation.duration": 0.45})
+    for changes, is_selective in (({}, 1), ({"CB.phases": "a"}, 1), ({"CB.opening_time": 0.3}, 0)):
+        findings = run_case(graded.replace(changes)).summary().findings
+        assert any("not selective" in text for text in findings) != is_selective
+
+
+def test_a_relay_that_its_load_has_picked_up_is_named():
+    load = emt.Load("P", bus="bay", voltage=20e3, p=16e6)
+    assert "near has picked up before the fault begins." in (
+        run_case(radial(0.2, load)).summary().findings
     )

@@ -151,6 +151,9 @@ def _tree(formula: str) -> ast.expr:
     except (SyntaxError, ValueError) as error:
         if "nested" in str(error):
             _too_deep()
+        if surplus := formula.count("(") - formula.count(")"):
+            lacking = "a closing" if surplus > 0 else "an opening"
+            raise InputError(f"{quoted(formula)} lacks {lacking} bracket") from None
         raise InputError(
             f'{quoted(formula)} is not a formula; write one such as "2 * (CB.i.a - 100)", with '
             "numbers in SI and no units, and 'quotes' around a name that has a sign in it"

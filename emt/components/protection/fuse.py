@@ -112,20 +112,29 @@ class Fuse(Component):
         if not self.curve:
             heat = wiring.circuit.block(input=square, denominator=_INTEGRATOR)
             return heat, at_least(heat.reading, self.melting_i2t)
+        recent, cycle = mean(wiring, square, self.name), 1 / wiring.circuit.frequency
+        old_square, older = (
+            wiring.circuit.block(input=value, delay=cycle).reading for value in (square, recent)
+        )
+        # What flowed a cycle ago counts by the RMS before or after it, whichever is higher.
+        rate = old_square * self._ease(larger(recent, older))
+        heat = wiring.circuit.block(input=rate, denominator=_INTEGRATOR)
         # A current that is still rising is known to be at least a sine with that crest.
-        known = larger(mean(wiring, square, self.name), square * 0.5)
-        least, points = self.curve[0][0] ** 2, self._heats().T.tolist()
-        current = term(operations.LOG, larger(known, least)) * 0.5
+        fresh = recent * cycle * self._ease(larger(recent, square * 0.5))
+        # So soon, no heat has left it.
+        moment = self.melting_i2t / math.exp(2 * self._heats()[0, -1])
+        at_once = at_least(mean(wiring, square, self.name, moment), self.melting_i2t / moment)
+        return heat, larger(at_once, at_least(heat.reading + fresh, 1.0))
+
+    def _ease(self, mean_square: Expression) -> Expression:
+        """Return one over the I²t that melts it at such a current, or zero if none does."""
+        least, points = (self.curve or [[0.0]])[0][0] ** 2, self._heats().T.tolist()
+        current = term(operations.LOG, larger(mean_square, least)) * 0.5
         ease: Expression = -points[0][1]
         for (low, more), (high, less) in pairwise(points):
             if high > low:
                 ease = clip(current - low, 0.0, high - low) * ((more - less) / (high - low)) + ease
-        rate = above(known, least) * square * term(operations.EXP, ease)
-        heat = wiring.circuit.block(input=rate, denominator=_INTEGRATOR)
-        # So soon, no heat has left it.
-        moment = self.melting_i2t / math.exp(2 * points[-1][0])
-        at_once = at_least(mean(wiring, square, self.name, moment), self.melting_i2t / moment)
-        return heat, larger(at_once, at_least(heat.reading, 1.0))
+        return above(mean_square, least) * term(operations.EXP, ease)
 
     def orders(self, clock: Clock) -> Iterable[Order]:
         for phase in PHASES:

@@ -35,6 +35,7 @@ from emt.components.wiring import Wiring
 Scatter = Annotated[float, Quantity("s", -math.inf)]
 
 _ROUNDING = 1e-12  # s
+_LONGEST_OPENING = 1.0  # s
 _HIGHEST_CHOP = 500.0  # A
 
 
@@ -191,6 +192,8 @@ class Breaker(Switchgear):
         yield from ((f"rated.{field}", reason) for field, reason in self.rated.doubts())
         if self.chop > _HIGHEST_CHOP:
             yield "chop", "is far above the tens of amperes that real breakers chop; check its unit"
+        if self.opening_time > _LONGEST_OPENING:
+            yield "opening_time", "is far above the tens of ms that breakers take; check its unit"
         for field in sorted(self.given().keys() & {"opening_time", "reclose"}):
             if not any(self.name in other.opened() for other in others):
                 yield field, "has no effect, as no relay opens it; name it in a relay's opens"

@@ -62,9 +62,11 @@ def _detector(
     elements = np.zeros(len(one.elements), ELEMENT)
     elements["phases"], elements["trip_at"] = one.elements, math.inf
     levels, across, up, rates = np.zeros((4, len(elements), BLOCK))
-    phasors = np.zeros((*past.shape[:-1], BLOCK + 1), complex)
+    phasors = np.zeros((*past.shape[:-2], len(rows) + one.memories, BLOCK + 1), complex)
     part = cycle - int(cycle)
-    phasors[..., 0] = (past[..., -1] - (1 - part) * past[..., 0]) * math.sqrt(2) / cycle
+    phasors[..., : len(rows), 0] = (
+        (past[..., -1] - (1 - part) * past[..., 0]) * math.sqrt(2) / cycle
+    )
     constants: Any = packing.stamps.add_if_varying
     return Detector(
         compare=import_module(f"emt.solver.kernels.relays.{one.function}").compare,

@@ -64,6 +64,12 @@ class DifferentialRelay(Relay):
         if self.knees[0] > self.knees[-1]:
             fail("knees", "the second is below the first; are they swapped?")
 
+    def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
+        yield from super().doubts(others)
+        if (slope := max(self.slopes)) >= 2:
+            reason = "no difference rises faster than twice the restraint, so it would never trip"
+            yield "slopes", f'{reason} there; did you mean "{slope:g} %"?'
+
     def references(self) -> Iterable[tuple[str, str, tuple[str, ...]]]:
         yield from super().references()
         if self.transformer:

@@ -18,8 +18,9 @@ from emt.errors import InputError
 
 _BETWEEN_PHASES = {"ab": 0b011, "bc": 0b110, "ca": 0b101}
 # Shares of the rated phase voltage: the least that the current must drop across the reach, and
-# the least from which a direction can be told
-_LEAST_DROP, _LEAST_VOLTAGE = 1e-2, 1e-4
+# the least that is remembered for the direction
+_LEAST_DROP, _LEAST_VOLTAGE = 1e-2, 0.1
+_HIGHEST_K0 = 10
 
 
 class Reach(Table):
@@ -61,6 +62,8 @@ class DistanceRelay(Relay):
 
     def doubts(self, others: Sequence[Component]) -> Iterable[tuple[str, str]]:
         yield from super().doubts(others)
+        if self.k0 > _HIGHEST_K0:
+            yield "k0", f'is far above the 0.5 to 2 of real lines; did you mean "{self.k0:g} %"?'
         if self.k0 and address(self.current).part:
             yield "k0", "has no effect with one loop; give groups as current and voltage"
 
@@ -92,5 +95,6 @@ class DistanceRelay(Relay):
             channels=[
                 (form, 1) for form in (*(weighted([ratio], [i]) for i in currents), *voltages)
             ],
+            memories=len(loops),
             settings=(*impedances, float(self.mimic), least, _LEAST_VOLTAGE * rated),
         )

@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated
 
+from pydantic import PlainValidator
+
 from emt.components.base import Component
-from emt.components.fields import Amperes, Factor, Text, Volts, fail, one_of
+from emt.components.fields import Amperes, Factor, Text, Volts, fail, text
 from emt.components.names import address
 from emt.components.protection.relays.relay import Relay, phases_of
 from emt.components.wiring import Wiring
-from emt.errors import InputError
+from emt.errors import InputError, quoted
 
 # A, B and p of t = dial * (A / (M^p - 1) + B), as in the manual of ABB's 615 series
 CURVES = {
@@ -23,6 +25,14 @@ CURVES = {
 }
 # Of the part of the current that counts, from the voltage's
 _DIRECTIONS = {"overcurrent": 0j, "reactive": -1j, "active": -1 + 0j}
+
+
+def _curve(value: object) -> str:
+    """The names are so alike that the nearest would mislead."""
+    if (name := text(value).casefold()) not in CURVES:
+        choices = ", ".join(CURVES).replace("standard", "standard (normal inverse)")
+        raise InputError(f"{quoted(value)} is unknown; choose from {choices}")
+    return name
 
 
 class OvercurrentRelay(Relay):
@@ -49,7 +59,7 @@ class OvercurrentRelay(Relay):
     ct_ratio: Factor = 1.0
     pickup: Amperes
     release: Volts = 0.0
-    curve: Annotated[str, one_of(*CURVES)] | None = None
+    curve: Annotated[str, PlainValidator(_curve)] | None = None
     dial: Factor = 1.0
 
     def check(self) -> None:

@@ -32,7 +32,8 @@ class Detector(Bundle):
     rows: Ints  # of the block
     harmonics: Ints  # with 0, the samples are taken as they are
     sums: ComplexTable  # running, in a ring
-    #: RMS, over the last cycle. Column 0 is of the sample before the first.
+    #: RMS, over the last cycle. Column 0 is of the sample before the first. Any further rows
+    #: are the function's own memory.
     phasors: ComplexTable
     #: Turns a fundamental's phasor into that of the same waveform one step later.
     lag: Annotated[NDArray[np.complex128], Array(complex)]

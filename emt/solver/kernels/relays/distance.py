@@ -1,21 +1,26 @@
-"""A mho circle through the origin: a loop's level is Re(reach * I / V).
+"""A mho circle through the origin: a loop's level is Re(reach * I / V), if it looks ahead.
 
 The channels are one current and one voltage, or those of three phases. Then the loops are a, b
-and c to earth, and ab, bc and ca.
+and c to earth, and ab, bc and ca. After the channels come the loops' remembered voltages.
 """
+
+import math
 
 from emt.compiled import hook, inlined
 from emt.solver.kernels.relays.detector import Detector
 from emt.solver.kernels.vectors import size_of
 
-# Ohm: the reach, and that times k0. Then 1 for the mimic filter, and the least current and voltage.
+# Ohm: the reach, and that times k0. Then 1 for the mimic filter, the least current, and the least
+# voltage that is remembered.
 R, X, EARTH_R, EARTH_X, MIMIC, LEAST_CURRENT, LEAST_VOLTAGE = range(7)
 _FAULTED = 0.5  # of the largest phase's current
+_CLOSE_IN = 0.05  # of the reach: a loop's own voltage tells no direction there
+_MEMORY = 4 * math.pi  # its time constant, in radians of the power frequency
 
 
 @hook
 def compare(detector: Detector, count: int) -> None:
-    settings, phases = detector.settings, len(detector.phasors) // 2
+    settings, phases = detector.settings, len(detector.rows) // 2
     reach = complex(settings[R], settings[X])
     for k in range(count):
         earth_drop, largest = 0j, 0.0
@@ -37,15 +42,31 @@ def compare(detector: Detector, count: int) -> None:
                 voltage -= _mean(detector, phases + other, k)
                 least = min(least, size_of(detector.phasors[other, k + 1]))
             level, seen = 0.0, 0j
+            remembered = _remember(detector, 2 * phases + loop, k, voltage)
             if least > settings[LEAST_CURRENT] and drop != 0:
-                # With next to no voltage there is no direction, so it keeps the one that it had.
-                is_blind = size_of(voltage) <= settings[LEAST_VOLTAGE]
-                level = (
-                    1.0 * detector.elements[loop].picked_up if is_blind else (drop / voltage).real
-                )
-                seen = reach * voltage / drop
+                level, seen = _level(drop, voltage, remembered), reach * voltage / drop
             detector.levels[loop, k] = level
             detector.across[loop, k], detector.up[loop, k] = seen.real, seen.imag
+
+
+@inlined
+def _remember(detector: Detector, row: int, k: int, voltage: complex) -> complex:
+    """Follow a voltage slowly, and hold it once that has collapsed."""
+    remembered = complex(detector.phasors[row, k])
+    if size_of(voltage) > detector.settings[LEAST_VOLTAGE]:
+        share = -detector.lag[0].imag / _MEMORY if remembered != 0 else 1.0
+        remembered += share * (voltage - remembered)
+    detector.phasors[row, k + 1] = remembered
+    return remembered
+
+
+@inlined
+def _level(drop: complex, voltage: complex, remembered: complex) -> float:
+    ahead = drop.real * remembered.real + drop.imag * remembered.imag
+    if size_of(voltage) <= _CLOSE_IN * size_of(drop):
+        return (ahead > 0) / _CLOSE_IN
+    level = (drop / voltage).real
+    return level if ahead >= 0 or level < 0 else 0.0
 
 
 @inlined
