@@ -2,7 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from emt.circuit import operations
 from emt.circuit.controls import (
@@ -26,6 +26,34 @@ _WIDTHS = {
 }
 
 
+class Transfer(NamedTuple):
+    """A block's transfer function, or just the scale of its mean."""
+
+    block: Block
+    is_scale: bool = False
+    # It takes its register times this factor, plus this offset.
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+def _straight_line(expression: Expression) -> tuple[Expression, float, float]:
+    """Take the plain numbers off an expression, and return them as a factor and an offset."""
+    match expression:
+        case Term(operation=operations.MULTIPLY, operands=(float(k), inner) | (inner, float(k))):
+            rest, factor, offset = _straight_line(inner)
+            return rest, k * factor, k * offset
+        case Term(operation=operations.ADD, operands=(float(k), inner) | (inner, float(k))):
+            rest, factor, offset = _straight_line(inner)
+            return rest, factor, offset + k
+        case Term(operation=operations.SUBTRACT, operands=(inner, float(k))):
+            rest, factor, offset = _straight_line(inner)
+            return rest, factor, offset - k
+        case Term(operation=operations.SUBTRACT, operands=(float(k), inner)):
+            rest, factor, offset = _straight_line(inner)
+            return rest, -factor, k - offset
+    return expression, 1.0, 0.0
+
+
 class Listing:
     """Blocks are added in their order. What comes later leaves the earlier registers alone."""
 
@@ -36,8 +64,7 @@ class Listing:
         self.instructions: list[list[int]] = []
         self.readings: list[dict[str, Any]] = []
         self.quotients: list[int] = []
-        #: Each block that has a transfer function, and whether that is just its mean's scale.
-        self.transfers: list[tuple[Block, bool]] = []
+        self.transfers: list[Transfer] = []
         #: Each block that has a delay, and the register of what it delays.
         self.delays: list[tuple[Block, int]] = []
         self._outputs = {block.output: self._new() for block in blocks}
@@ -49,13 +76,19 @@ class Listing:
         return self._outputs[block.output]
 
     def add(self, block: Block) -> None:
+        if not (block.window or block.delay):  # the commonest formulas then need no instruction
+            rest, *line = _straight_line(block.input)
+            self._transfer(
+                Transfer(block, False, *line), self.compute(rest, block), self.output(block)
+            )
+            return
         given = self.compute(block.input, block)
         if block.window:
-            integral = self._transfer(block, given, self._new())
+            integral = self._transfer(Transfer(block), given, self._new())
             given = self._emit(operations.SUBTRACT, integral, self._delay(block, integral))
-        elif block.delay:
+        else:
             given = self._delay(block, given)
-        self._transfer(block, given, self.output(block), bool(block.window))
+        self._transfer(Transfer(block, bool(block.window)), given, self.output(block))
 
     def compute(self, expression: Expression, block: Block) -> int:
         """Return the register of its value. Any trouble with it is put down to the block."""
@@ -74,8 +107,8 @@ class Listing:
         self.instructions.append([code, target, first, second, self._blame])
         return target
 
-    def _transfer(self, block: Block, given: int, target: int, is_scale: bool = False) -> int:
-        self.transfers.append((block, is_scale))
+    def _transfer(self, transfer: Transfer, given: int, target: int) -> int:
+        self.transfers.append(transfer)
         return self._emit(codes.TRANSFERS, given, len(self.transfers) - 1, target)
 
     def _delay(self, block: Block, given: int) -> int:

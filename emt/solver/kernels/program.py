@@ -41,7 +41,14 @@ from emt.compiled import (
 from emt.solver.kernels.bundles import Solver
 from emt.solver.kernels.delay_line import DELAY, look_up
 from emt.solver.kernels.layout import DIVIDES_BY_ZERO, HAS_NO_VALUE, OPEN, RUNNING
-from emt.solver.kernels.transfer import TRANSFER, room, set_output, set_rates, step
+from emt.solver.kernels.transfer import (
+    TRANSFER,
+    room,
+    set_output,
+    set_rates,
+    step,
+    step_freely,
+)
 
 # Beside the operations. `SKIP` leaps to its target; so does `CHOICE` unless its operand holds,
 # and `START` once the run has begun.
@@ -87,14 +94,24 @@ def run(program: Program, solver: Solver, time: float, mode: int) -> None:
             term.keep * registers[term.target] + term.weight * values[term.source]
         )
     registers[CLOCK], program.trouble[0] = time, RUNNING
-    margin, place = math.inf, 0
+    margin, place, half = math.inf, 0, solver.network.step / 2
     while place < len(program.instructions):
         one, place = program.instructions[place], place + 1
         code, first = one.code, registers[one.first]
         if code == TRANSFERS:
-            result = _transfer(program, solver, one, first, mode)
-            if program.transfers[one.second].is_free:
-                margin = min(margin, room(program.transfers[one.second], result))
+            transfer = program.transfers[one.second]
+            given = transfer.factor * first + transfer.offset
+            if (
+                mode == STEPPING
+                and transfer.is_free
+                and transfer.order > 0
+                and abs(given) < _LARGEST
+            ):
+                result = step_freely(transfer, program.rows, half, given, values)
+            else:
+                result = _transfer(program, solver, one, given, mode)
+            if transfer.is_free:
+                margin = min(margin, room(transfer, result))
         elif code == ADD:
             result = first + registers[one.second]
         elif code == SUBTRACT:
@@ -123,7 +140,7 @@ def run(program: Program, solver: Solver, time: float, mode: int) -> None:
     cursor.margin = margin
 
 
-@inlined
+@kernel
 def _transfer(program: Program, solver: Solver, one: Record, given: float, mode: int) -> float:
     transfer = program.transfers[one.second]
     if not abs(given) < _LARGEST:

@@ -16,6 +16,9 @@ TRANSFER = record(
     slots="u4",
     order="u4",
     rows="u4",  # its first
+    # Its input is its register times this factor, plus this offset.
+    factor="f8",
+    offset="f8",
     direct="f8",  # d
     # The first state at a step's end is `gain` times the input, and `scale` times the known parts.
     gain="f8",
@@ -31,8 +34,10 @@ TRANSFER = record(
 
 @inlined
 def predict(transfer: Record, rows: Table, half: float, carry: float, values: Floats) -> None:
-    state, total = transfer.slots + 1, 0.0
-    for k in range(transfer.order - 1, -1, -1):
+    state, last = transfer.slots + 1, transfer.order - 1
+    total = values[state + last] + carry * half * values[state + transfer.order + last]
+    rows[transfer.rows + last, KNOWN] = total
+    for k in range(last - 1, -1, -1):
         known = values[state + k] + carry * half * values[state + transfer.order + k]
         rows[transfer.rows + k, KNOWN], total = known, known + half * total
     transfer.idle, transfer.before = transfer.scale * total, values[state]
@@ -44,6 +49,22 @@ def predict(transfer: Record, rows: Table, half: float, carry: float, values: Fl
 @inlined
 def room(transfer: Record, output: float) -> float:
     return float(min(transfer.high - output, output - transfer.low))
+
+
+@inlined
+def step_freely(transfer: Record, rows: Table, half: float, given: float, values: Floats) -> float:
+    """Do what `step` and `set_output` do within the limits. The output waits for nothing else."""
+    state, first, following = transfer.slots + 1, transfer.gain * given + transfer.idle, 0.0
+    output = (transfer.direct + transfer.gain) * given + transfer.idle
+    if transfer.order > 1:
+        for k in range(transfer.order - 1, 0, -1):
+            row = transfer.rows + k
+            rate = following - rows[row, A] * first + rows[row, B] * given
+            following = rows[row, KNOWN] + half * rate
+            values[state + k], values[state + transfer.order + k] = following, rate
+    rate = following - rows[transfer.rows, A] * first + rows[transfer.rows, B] * given
+    values[transfer.slots], values[state], values[state + transfer.order] = output, first, rate
+    return float(output)
 
 
 @inlined

@@ -14,7 +14,7 @@ from emt.solver.kernels.delay_line import DELAY
 from emt.solver.kernels.program import INSTRUCTION, READING, Program
 from emt.solver.kernels.transfer import TRANSFER, A, B
 from emt.solver.packing import Packed, Packing
-from emt.solver.program import Listing
+from emt.solver.program import Listing, Transfer
 
 _MOST_SAMPLES = 1 << 16  # in a delay; of more, not every one is kept
 _POINTS_A_SAMPLE = 3  # with a jump in each step
@@ -117,9 +117,10 @@ def _program(packing: Packing, listing: Listing) -> Program:
     )
 
 
-def _transfers(packing: Packing, listed: Sequence[tuple[Block, bool]]) -> tuple[Records, Floats]:
+def _transfers(packing: Packing, listed: Sequence[Transfer]) -> tuple[Records, Floats]:
     records, tables = np.zeros(len(listed), TRANSFER), [np.empty((0, 3))]
-    for record, (block, is_scale) in zip(records, listed, strict=True):
+    for record, (block, is_scale, *line) in zip(records, listed, strict=True):
+        record["factor"], record["offset"] = line
         record["slots"] = packing.equations.slot[block.output]
         record["low"], record["high"] = block.limits
         if is_scale:
