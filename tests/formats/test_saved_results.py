@@ -214,3 +214,10 @@ def test_a_csv_with_load_current_finds_its_fault(tmp_path):
 def test_a_run_can_be_pickled(run):
     run.measure("F.i.ku")
     assert pickle.loads(pickle.dumps(run)).to_dict() == run.to_dict()
+
+
+@pytest.mark.parametrize("name", ["fuse", "evolving_fault", "breaker_failure", "differential"])
+def test_what_the_protection_did_comes_back_too(name, tmp_path):
+    run = emt.simulate(emt.load(name))
+    run.save(tmp_path / "run.npz")
+    assert emt.read(tmp_path / "run.npz").summary() == run.summary()

@@ -19,6 +19,7 @@ from emt.errors import Caution, InputError, is_of_step
 from emt.measures.events import Event
 from emt.model.model import Model
 from emt.results.recorded import Provenance, Recorded
+from emt.results.replay import subjects_of
 from emt.results.result import Result
 from emt.results.run import Run
 from emt.results.simulated import Simulated
@@ -144,6 +145,8 @@ def _put_together(
             )
             return Waveforms.of(data, signals, about["title"], notes)
         model = Model(case)
+        poles = {str(pole): pole for pole in subjects_of(model.wiring)}  # a name has no role
+        events = [event._replace(name=poles.get(event.name, event.name)) for event in events]
         return Run(Simulated(model, model.timetable(), signals, events), meta["signals"], notes)
     keys = {key: archive[key] for key in meta["keys"]}
     values = {
