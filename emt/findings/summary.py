@@ -9,7 +9,7 @@ from emt.components.roles import Reports
 from emt.findings.cautions import table_cautions, too_short, unresolved_restrikes
 from emt.findings.claims import Readings, findings, stuck_poles
 from emt.findings.plant import shaft_frequencies
-from emt.findings.protection import protection_tables
+from emt.findings.protection_tables import protection_tables
 from emt.findings.ratings import rating_table
 from emt.measures.events import Event
 from emt.measures.names import Measure
