@@ -39,12 +39,17 @@ class Grading:
         self._model = model
         self._faulted = model.faulted(model.faulted_states(model.timetable())[0])
         self._paths = FaultPaths(model, self._faulted)
-        graded = map(self._graded, devices_of(model))
-        self._seeing = [one for one in graded if math.isfinite(one.time)]
+        self._all = [*map(self._graded, devices_of(model))]
+        self._seeing = [one for one in self._all if math.isfinite(one.time)]
 
     def beyond(self, device: Device) -> list[Graded]:
         parts = self._paths.beyond(self.part(device))
         return [one for one in self._seeing if self.part(one.device) in parts]
+
+    def blind_beyond(self, device: Device) -> list[Graded]:
+        """List those nearer to the fault that are set too high for it."""
+        parts = self._paths.beyond(self.part(device))
+        return [o for o in self._all if self.part(o.device) in parts and math.isinf(o.time)]
 
     def from_the_fault_outwards(self) -> list[Graded]:
         order = sorted(self._seeing, key=lambda one: (len(self.beyond(one.device)), one.time))
@@ -72,10 +77,13 @@ class Grading:
 
 
 def grading(model: Model) -> list[Graded]:
-    """List them if any has a curve."""
-    if not (model.case.faults and any(device.curve for device in devices_of(model))):
+    """List them if any has a curve, or backs another up."""
+    devices = devices_of(model)
+    has_curve = any(device.curve for device in devices)
+    if not (model.case.faults and (has_curve or devices[1:])):
         return []
-    return Grading(model).from_the_fault_outwards()
+    graded = Grading(model).from_the_fault_outwards()
+    return graded if has_curve or any(one.backs_up for one in graded) else []
 
 
 def _signal(device: Device) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from emt.components import Breaker, Fuse
 from emt.errors import some_of
-from emt.findings.grading import Device, Grading, devices_of, grading
+from emt.findings.grading import Device, Graded, Grading, devices_of, grading
 from emt.results.result import Finding, show
 from emt.results.run import Run
 
@@ -44,6 +44,21 @@ def _is_forestalled(run: Run, nearer: Device, instant: float) -> bool:
     return instant < max([acts, *opened, *[parted] * math.isfinite(parted)]) + 1 / run.frequency
 
 
+def _saves(run: Run, device: Device, nearer: list[Device]) -> bool:
+    """A recloser is meant to be quicker than the fuses beyond it."""
+    reclosers = {one.name for one in run.case.all(Breaker) if one.reclose}
+    return bool(_switchgear(device) & reclosers) and all(isinstance(one, Fuse) for one in nearer)
+
+
+def _idle(run: Run, blind: list[Graded], device: Device, instant: float) -> str:
+    """Name the one with the most current, unless something else has opened its switchgear."""
+    moved = {e.owner for e in run.events if e.action == "part" and e.time <= instant}
+    others = [one for one in blind if _switchgear(one.device) - _switchgear(device)]
+    if not others or any(_switchgear(one.device) & moved for one in others):
+        return ""
+    return max(others, key=lambda one: one.current * one.referral).device.name
+
+
 def _unselective(run: Run) -> Iterator[str]:
     devices = [one for one in devices_of(run.data.model) if _switchgear(one)]
     acting = sorted((_acts_at(run, one), k) for k, one in enumerate(devices))
@@ -54,12 +69,14 @@ def _unselective(run: Run) -> Iterator[str]:
     for instant, device in ((instant, devices[k]) for instant, k in acting):
         others = (one.device for one in graded.beyond(device))
         nearer = [one for one in others if _switchgear(one) - _switchgear(device)]
-        if nearer and all(_is_forestalled(run, one, instant) for one in nearer):
-            verb = "melts" if isinstance(device, Fuse) else "trips"
+        verb = "melts" if isinstance(device, Fuse) else "trips"
+        deed = f"{device.name} {verb} at {show(instant, 's')}"
+        if not nearer and (blind := _idle(run, graded.blind_beyond(device), device, instant)):
+            deeds.append(f"{deed}, as {blind}, nearer to the fault, is set too high for it")
+        elif nearer and not _saves(run, device, nearer):
             names = " or ".join(one.name for one in nearer[:3])
-            deeds.append(
-                f"{device.name} {verb} at {show(instant, 's')} for a fault that {names} is to clear"
-            )
+            is_early = all(_is_forestalled(run, one, instant) for one in nearer)
+            deeds += [f"{deed} for a fault that {names} is to clear"] * is_early
     if deeds:
         yield Finding.on("selectivity", f"The protection is not selective: {'; '.join(deeds[:3])}.")
 
@@ -73,7 +90,7 @@ def of_protection(run: Run) -> Iterator[str]:
     yield from _picked_up_by_load(run, early)
     yield from _unselective(run)
     for one in grading(run.data.model):
-        if one.backs_up and one.margin <= 0:
+        if one.backs_up and one.margin <= 0 and not _saves(run, one.device, [one.backs_up.device]):
             sooner = f"{show(-one.margin, 's')} before" if one.margin else "together with"
             yield Finding.on(
                 "grading",

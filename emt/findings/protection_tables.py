@@ -63,6 +63,10 @@ def _shots(run: Run, relay: str) -> Iterator[tuple[int, float, Event]]:
             is_new = False
 
 
+def _since(run: Run) -> str:
+    return "after the fault" if run.case.faults else f"from {show(run.origin, 's')}"
+
+
 def _relay_table(run: Run, readings: Mapping[str, Reading]) -> Table:
     rows: list[list[str]] = []
     for relay in run.headline.relays:
@@ -79,7 +83,7 @@ def _relay_table(run: Run, readings: Mapping[str, Reading]) -> Table:
             rows.append(
                 [relay, show(picked_up, "s"), show(trip.time, "s"), wait, _all_phases(run, trip)]
             )
-    header = ["relay", "picks up at", "trips at", "after the fault", "for"]
+    header = ["relay", "picks up at", "trips at", _since(run), "for"]
     width = len(header) - (not any(row[-1] for row in rows))
     return Table("Relays", header[:width], [row[:width] for row in rows])
 
@@ -111,7 +115,7 @@ def _sequence_table(run: Run) -> Table:
         does = f"{verb} {which} {phases}" if phases else verb
         rows.append([names[event.owner], does, show(event.time, "s"), _wait(run, event, name)])
     title = "Protection, in order" + f", the first of {len(firsts):,}" * (len(firsts) > len(rows))
-    return Table(title, ["who", "what", "at", "after the fault"], rows)
+    return Table(title, ["who", "what", "at", _since(run)], rows)
 
 
 def _fuse_table(run: Run, readings: Mapping[str, Reading]) -> Table:

@@ -41,6 +41,7 @@ from emt.solver.steady_blocks import with_blocks
 from emt.solver.subtransient import solve_faulted
 
 _MOST_FOLLOWERS = 4
+_OF_A_SETTING = 1e-4  # a relay's level below this is nothing
 _FEWEST_STEPS_A_CYCLE = 4
 
 
@@ -241,7 +242,8 @@ class Model:
 
     def floor(self, signal: str) -> float:
         """Return the size below which a signal is rounding noise."""
-        return self._floors.get(self.wiring.unit(signal), 0.0)
+        unit = self.wiring.unit(signal)
+        return self._floors.get(unit, _OF_A_SETTING * (signal in self.wiring.of_relays))
 
     # What the waveforms can hold
 

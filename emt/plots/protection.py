@@ -20,7 +20,7 @@ from emt.results.run import Run
 
 Points = NDArray[np.complex128]
 
-_MOST_PANELS = 3
+_MOST_PANELS = 9
 _LONGEST, _SHORTEST = 100.0, 0.005  # s, unless a point lies beyond
 _AROUND = 0.45  # of a zone's size
 
@@ -34,6 +34,13 @@ def protection_panels(run: Run) -> list[Callable[[Axes], None]]:
     return panels[:_MOST_PANELS]
 
 
+def _with_margin(one: Graded) -> str:
+    if not one.backs_up:
+        return one.device.name
+    margin, order = units.show(abs(one.margin), "s", 3), "before" if one.margin < 0 else "after"
+    return f"{one.device.name}: {margin} {order} {one.backs_up.device.name}"
+
+
 def _draw_grading(graded: Sequence[Graded], axes: Axes) -> None:
     referred = [one.current * one.referral for one in graded]
     times = [one.time for one in graded if one.time > 0]
@@ -44,22 +51,15 @@ def _draw_grading(graded: Sequence[Graded], axes: Axes) -> None:
         lowest = min(lowest, currents[curve < np.inf].min())
         shown = np.where(curve > 0, np.minimum(curve, 10 * top), 1.1 * bottom)
         is_hiding = any(np.array_equal(shown, line.get_ydata()) for line in axes.lines)
-        axes.plot(currents, shown, "--" if is_hiding else "-", color=colour, label=one.device.name)
+        axes.plot(
+            currents, shown, "--" if is_hiding else "-", color=colour, label=_with_margin(one)
+        )
         axes.plot(at, max(one.time, 1.1 * bottom), "o", color=colour, markersize=4)
         if one.backs_up:
             ends = np.maximum([one.backs_up.time, one.time], 1.1 * bottom)
+            ink = "black" if one.margin > 0 else style.RED
             nearer = one.backs_up.current * one.backs_up.referral
-            axes.plot([nearer, at], ends, color="black", linewidth=0.8, zorder=1.9)
-            axes.annotate(
-                f"{'+' * (one.margin > 0)}{units.show(one.margin, 's', 3)}",
-                (float(np.sqrt(nearer * at)), float(np.sqrt(ends.prod()))),
-                (5, 0),
-                textcoords="offset points",
-                va="center",
-                fontsize=8,
-                color="black" if one.margin > 0 else style.RED,
-                bbox=style.LABEL_BOX,
-            )
+            axes.plot([nearer, at], ends, color=ink, linewidth=0.8, zorder=1.9)
     axes.set(xscale="log", yscale="log", xlim=(lowest / 1.5, currents[-1]), ylim=(bottom, top))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))

@@ -1,5 +1,6 @@
 """Waveforms over time, one panel for each group of signals."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -24,6 +25,7 @@ Window = tuple[float, float] | None
 _QUANTITIES = {"A": "Current", "V": "Voltage", "J": "Energy", "deg": "Angle"}
 _QUANTITIES |= {"A pu": "Current", "V pu": "Voltage"}
 _USUAL_PANELS, _MOST_PANELS, _MOST_LINES = 4, 12, 8
+_PLANES_IN_A_ROW = 3
 _MOST_POINTS = 8000
 _LONG_RECORD = 50  # cycles
 _PHASE_AT_END = re.compile(r"\.([abc])(?:\.\w+)?$")
@@ -40,15 +42,16 @@ def draw_waveforms(
     titles = dict.fromkeys(result.title for result in results)
     is_whole_run = isinstance(results[0], Run) and not (results[1:] or signals)
     below = protection_panels(cast(Run, results[0])) if is_whole_run else []
-    heights = [1.1 + PANEL_HEIGHT * (len(panels) + 0.4), *[_PLANE_HEIGHT] * bool(below)]
+    rows, columns = math.ceil(len(below) / _PLANES_IN_A_ROW), min(len(below), _PLANES_IN_A_ROW)
+    heights = [1.1 + PANEL_HEIGHT * (len(panels) + 0.4), _PLANE_HEIGHT * rows]
     figure = style.new_figure(next(iter(titles)) if len(titles) == 1 else "", sum(heights))
     if not below:
         fill_panels(figure, results, panels, window)
         return figure
     upper, lower = cast(Sequence[SubFigure], figure.subfigures(2, height_ratios=heights))
     fill_panels(upper, results, panels, window)
-    for draw, axes in zip(below, lower.subplots(1, len(below), squeeze=False)[0], strict=True):
-        draw(axes)
+    for number, draw in enumerate(below, 1):
+        draw(lower.add_subplot(rows, columns, number))
     return figure
 
 

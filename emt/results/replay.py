@@ -82,8 +82,18 @@ def orders_given(
     if len(starts) == 1:
         return list(range(len(timetable.commands))), timetable.times
     rows = [(k, starts[command.trigger]) for k, command in enumerate(timetable.commands)]
-    times = [start + timetable.times[:, k, None] for k, start in rows]
+    times = [_carried_out(start, timetable.times[:, k]) for k, start in rows]
     return [k for k, start in rows for _ in start.T], np.hstack([starts[-1][:, :0], *times])
+
+
+def _carried_out(notices: Floats, delays: Floats) -> Floats:
+    """A notice that comes while its command is under way starts no other."""
+    times, busy_until = notices + delays[:, None], np.full(len(notices), -math.inf)
+    for notice, column in zip(notices.T, times.T, strict=True):
+        is_new = notice >= busy_until
+        busy_until = np.where(is_new, column, busy_until)
+        column[~is_new] = math.inf
+    return times
 
 
 def as_given(timetable: Timetable, events: Sequence[Event], wiring: Wiring) -> list[Given]:
@@ -91,4 +101,5 @@ def as_given(timetable: Timetable, events: Sequence[Event], wiring: Wiring) -> l
     return [
         Given(timetable.commands[k].by_the_clock(), time, timetable.subjects[k])
         for k, time in zip(columns, times[0].tolist(), strict=True)
+        if time < math.inf or timetable.commands[k].is_timed
     ]

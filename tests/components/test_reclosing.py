@@ -86,3 +86,20 @@ def test_each_shot_has_its_own_prospective_current_and_a_sweep_agrees_with_singl
 def test_a_dead_time_within_the_opening_time_is_refused():
     with pytest.raises(emt.InputError, match=r"CB\.reclose\.dead_time: is over before"):
         feeder(fault(), reclose={"dead_time": 0.01})
+
+
+def test_a_second_trip_does_not_put_off_an_opening_that_is_under_way():
+    study = case(
+        emt.Source("grid", bus="hv", voltage=20e3, x1=1, r1_x1=0.04),
+        emt.Breaker("CB", between=["hv", "out"], opening_time=0.05, close_at=0.1),
+        emt.Fault("F", bus="out", phases="a", at=0.02, angle=0),
+        emt.Relay("R", function="logic", input="0.025 < t < 0.055 or t > 0.065", opens="CB"),
+        duration=0.16,
+    )
+    run = run_case(study)
+    assert instants(run, "trip") == pytest.approx([0.025, 0.065], abs=2e-5)
+    assert instants(run, "part") == pytest.approx([0.075] * 3, abs=2e-5)
+    given = {one.time for one in run.data.given if one.pole.owner == "CB"}
+    assert sorted(given) == pytest.approx([0.075, 0.1], abs=2e-5)
+    share = np.sin(np.arctan(25)) * np.exp(-0.04 * 100 * np.pi * 0.055)
+    assert run.measure("CB.i.a.dc_share") == pytest.approx(share, rel=1e-3)

@@ -200,3 +200,30 @@ def test_a_relay_that_its_load_has_picked_up_is_named():
     assert "near has picked up before the fault begins." in (
         run_case(radial(0.2, load)).summary().findings
     )
+
+
+def definite(pickup):
+    changes = {f"{relay}.{key}": None for relay in ("near", "far") for key in ("curve", "dial")}
+    changes |= {"near.opens": "CB", "far.opens": "incomer", "near.delay": 0.02, "far.delay": 0.1}
+    return run_case(radial().replace(changes | {"near.pickup": pickup, "simulation.duration": 0.2}))
+
+
+def test_definite_times_are_graded_too():
+    assert rows(definite(400), "Grading")[1][2:] == ["100.00 ms", "near", "80.00 ms"]
+
+
+def test_a_relay_that_is_set_too_high_is_named_when_its_back_up_trips():
+    assert any(
+        "as near, nearer to the fault, is set" in t for t in definite(5e3).summary().findings
+    )
+    assert not any("selective" in text for text in definite(400).summary().findings)
+
+
+def test_a_level_of_nothing_is_in_no_doubt():
+    zone = {"transformer": "T", "pickup": 0.3, "knees": [1, 4], "slopes": [0.25, 0.6]}
+    load = emt.Load("P", bus="mv", voltage=20e3, p=2e7, q=5e6, connection="delta")
+    relay = emt.Relay("D", function="differential", current=["incomer.i", "CB.i"], **zone)
+    study = radial(0.2, load, relay).replace({"P.bus": "bay", "grid.x1": 5})
+    (level,) = run_case(study).readings(["D.level.max"]).values()
+    assert level.value < 1e-4
+    assert level.is_sure

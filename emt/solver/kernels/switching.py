@@ -33,10 +33,10 @@ _FAST_LOOP = 0.5  # in radians of the power frequency: the longest that such a l
 
 @kernel
 def announce(solver: Solver, subject: int, notice: int) -> None:
-    """Log a notice, and start the commands that wait for it."""
+    """Log a notice, and start the commands that wait for it. One that is under way goes on."""
     note(solver, subject, notice)
     for k in range(len(solver.commands)):
-        if solver.commands[k].trigger == NOTICES * subject + notice:
+        if solver.commands[k].trigger == NOTICES * subject + notice and solver.due[k] == math.inf:
             solver.due[k] = solver.cursor.time + solver.batch.times[solver.cursor.point, k]
 
 
