@@ -6,11 +6,15 @@ from typing import NamedTuple
 from emt.components import Fuse
 from emt.components.names import address
 from emt.components.protection.relays.overcurrent import OvercurrentRelay
+from emt.errors import EmtError
 from emt.model.fault_paths import FaultPaths
 from emt.model.layout import phases_of
 from emt.model.model import Model
 
 Device = OvercurrentRelay | Fuse
+
+# Of a back-up's current. With less, a relay is for another kind of fault.
+_CARRIES = 0.1
 
 
 class Graded(NamedTuple):
@@ -21,6 +25,10 @@ class Graded(NamedTuple):
     scale: float  # its input, over the primary current
     referral: float  # the voltage of its level, over that at the fault
     backs_up: "Graded | None" = None
+
+    @property
+    def referred(self) -> float:
+        return self.current * self.referral
 
     @property
     def margin(self) -> float:
@@ -42,6 +50,14 @@ class Grading:
         self._all = [*map(self._graded, devices_of(model))]
         self._seeing = [one for one in self._all if math.isfinite(one.time)]
 
+    @classmethod
+    def of(cls, model: Model) -> "Grading | None":
+        """Return None if the fault has no Ik''."""
+        try:
+            return None if model.circuit.controls.sources else cls(model)
+        except EmtError:
+            return None
+
     def beyond(self, device: Device) -> list[Graded]:
         parts = self._paths.beyond(self.part(device))
         return [one for one in self._seeing if self.part(one.device) in parts]
@@ -49,7 +65,9 @@ class Grading:
     def blind_beyond(self, device: Device) -> list[Graded]:
         """List those nearer to the fault that are set too high for it."""
         parts = self._paths.beyond(self.part(device))
-        return [o for o in self._all if self.part(o.device) in parts and math.isinf(o.time)]
+        own = next(one.referred for one in self._all if one.device is device)
+        nearer = (one for one in self._all if self.part(one.device) in parts)
+        return [one for one in nearer if math.isinf(one.time) and one.referred > _CARRIES * own]
 
     def from_the_fault_outwards(self) -> list[Graded]:
         order = sorted(self._seeing, key=lambda one: (len(self.beyond(one.device)), one.time))
@@ -82,7 +100,7 @@ def grading(model: Model) -> list[Graded]:
     has_curve = any(device.curve for device in devices)
     if not (model.case.faults and (has_curve or devices[1:])):
         return []
-    graded = Grading(model).from_the_fault_outwards()
+    graded = found.from_the_fault_outwards() if (found := Grading.of(model)) else []
     return graded if has_curve or any(one.backs_up for one in graded) else []
 
 

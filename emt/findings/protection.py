@@ -56,7 +56,7 @@ def _idle(run: Run, blind: list[Graded], device: Device, instant: float) -> str:
     others = [one for one in blind if _switchgear(one.device) - _switchgear(device)]
     if not others or any(_switchgear(one.device) & moved for one in others):
         return ""
-    return max(others, key=lambda one: one.current * one.referral).device.name
+    return max(others, key=lambda one: one.referred).device.name
 
 
 def _unselective(run: Run) -> Iterator[str]:
@@ -65,7 +65,9 @@ def _unselective(run: Run) -> Iterator[str]:
     acting = [pair for pair in acting if math.isfinite(pair[0])]
     if len(run.case.faults) != 1 or not (acting and devices[1:]):
         return
-    graded, deeds = Grading(run.data.model), []
+    if not (graded := Grading.of(run.data.model)):
+        return
+    deeds = []
     for instant, device in ((instant, devices[k]) for instant, k in acting):
         others = (one.device for one in graded.beyond(device))
         nearer = [one for one in others if _switchgear(one) - _switchgear(device)]

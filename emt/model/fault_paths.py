@@ -10,6 +10,9 @@ from emt.model.layout import phases_of
 from emt.model.model import Model
 from emt.solver.phasor import Phasors
 
+#: A name, and whether it is that of a part; a bus may have the same.
+_Place = tuple[str, bool]
+
 _SAME = 1e-7  # voltages that differ by less than this share have no impedance between them
 _BETWEEN_R_AND_X = 1 - 1j  # turns the power into any coil or resistor towards the real axis
 
@@ -23,8 +26,8 @@ class FaultPaths:
     def __init__(self, model: Model, faulted: Phasors) -> None:
         self._model, self._faulted = model, faulted
         self._open = {part.name for part in model.case.all(Switchgear) if not part.closed}
-        #: By part or bus: those that its current goes on to.
-        self._next: dict[tuple[str, bool], set[tuple[str, bool]]] = {}
+        #: Those that its current goes on to.
+        self._next: dict[_Place, set[_Place]] = {}
         for part in model.case.components:
             for start, end in self._ways(part):
                 self._next.setdefault((start, False), set()).add((part.name, True))
@@ -32,12 +35,18 @@ class FaultPaths:
 
     def beyond(self, part: str) -> set[str]:
         """Name the parts that the current through this one then passes, on any of its ways."""
-        found, waiting = set[tuple[str, bool]](), [(part, True)]
+        fault = self._model.case.faults[0]
+        goal = (fault.line, True) if fault.line else (fault.bus or "", False)
+        passed = (one for one in self._reached((part, True)) if goal in {one, *self._reached(one)})
+        return {name for name, is_part in passed if is_part and name != part}
+
+    def _reached(self, start: _Place) -> set[_Place]:
+        found, waiting = set[_Place](), [start]
         while waiting:
             new = self._next.get(waiting.pop(), set()) - found
             found |= new
             waiting += new
-        return {name for name, is_part in found if is_part and name != part}
+        return found
 
     def _ways(self, part: Component) -> Iterator[tuple[str, str]]:
         """Yield each bus at which the current enters, and one at which it leaves, if any."""

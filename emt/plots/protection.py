@@ -42,7 +42,7 @@ def _with_margin(one: Graded) -> str:
 
 
 def _draw_grading(graded: Sequence[Graded], axes: Axes) -> None:
-    referred = [one.current * one.referral for one in graded]
+    referred = [one.referred for one in graded]
     times = [one.time for one in graded if one.time > 0]
     bottom, top = min([_SHORTEST, *times]) / 1.5, max([_LONGEST, *times])
     currents, lowest = np.geomspace(min(referred) / 1e3, 3 * max(referred), 3000), min(referred)
@@ -58,7 +58,7 @@ def _draw_grading(graded: Sequence[Graded], axes: Axes) -> None:
         if one.backs_up:
             ends = np.maximum([one.backs_up.time, one.time], 1.1 * bottom)
             ink = "black" if one.margin > 0 else style.RED
-            nearer = one.backs_up.current * one.backs_up.referral
+            nearer = one.backs_up.referred
             axes.plot([nearer, at], ends, color=ink, linewidth=0.8, zorder=1.9)
     axes.set(xscale="log", yscale="log", xlim=(lowest / 1.5, currents[-1]), ylim=(bottom, top))
     for axis in (axes.xaxis, axes.yaxis):

@@ -227,3 +227,12 @@ def test_a_level_of_nothing_is_in_no_doubt():
     (level,) = run_case(study).readings(["D.level.max"]).values()
     assert level.value < 1e-4
     assert level.is_sure
+
+
+def test_a_relay_for_earth_faults_is_not_blamed_for_one_between_phases():
+    earth = emt.Relay("near", current="CB.i.res", pickup=100, opens="CB")
+    study = definite(400).case
+    parts = (earth if part.name == "near" else part for part in study.components)
+    run = run_case(emt.Case([*parts], study.simulation))
+    assert run.measure("far.trip_time") < 0.12
+    assert not any("selective" in text for text in run.summary().findings)
