@@ -130,6 +130,8 @@ def _in_its_row(table: Mapping[Place, Figure], figure: Figure, column: str) -> F
 def _is_comparable(trial: Trial, ours: Figure, other: Figure, beside: Row, is_longer: bool) -> bool:
     if ours.is_doubtful or other.is_doubtful or ours.column in _OF_PHASES:
         return False
+    if ours.table == "Protection" and _has_flickered(trial):
+        return False  # how often hangs on where the samples fall; the table "Relays" is held
     if "a jump" in (ours.text, other.text):
         return False  # it says that the step shows no rate, which hangs on where the samples fall
     if ours.column == "recovery voltage over its envelope" and ours.is_lower_bound:
@@ -149,6 +151,10 @@ def _is_comparable(trial: Trial, ours: Figure, other: Figure, beside: Row, is_lo
         is_clear = level.is_sure and level.value > 1.2 * (1 + _TOLERANCE)  # else it is just listed
         return is_clear and not _is_fleeting(trial, ours.row)
     return not (is_longer and _belongs_to_the_end(trial, ours))
+
+
+def _has_flickered(trial: Trial) -> bool:
+    return any(figure.text == "drops out" for figure in trial.figures)
 
 
 def _is_fleeting(trial: Trial, signal: str) -> bool:

@@ -1,17 +1,20 @@
-"""The times that overcurrent relays and fuses take by their curves, and who backs up whom."""
+"""The times that relays and fuses take by their settings, and who backs up whom."""
 
 import math
 from typing import NamedTuple
 
-from emt.components import Fuse
+from emt.components import Fuse, Relay
 from emt.components.names import address
 from emt.components.protection.relays.overcurrent import OvercurrentRelay
 from emt.errors import EmtError
 from emt.model.fault_paths import FaultPaths
 from emt.model.layout import phases_of
 from emt.model.model import Model
+from emt.results.run import Run
 
-Device = OvercurrentRelay | Fuse
+Device = Relay | Fuse
+#: Those that have a time for each current.
+WITH_CURVES = OvercurrentRelay, Fuse
 
 # Of a back-up's current. With less, a relay is for another kind of fault.
 _CARRIES = 0.1
@@ -27,6 +30,10 @@ class Graded(NamedTuple):
     backs_up: "Graded | None" = None
 
     @property
+    def is_set_too_high(self) -> bool:
+        return math.isinf(self.time) and isinstance(self.device, WITH_CURVES)
+
+    @property
     def referred(self) -> float:
         return self.current * self.referral
 
@@ -36,38 +43,44 @@ class Graded(NamedTuple):
 
 
 def devices_of(model: Model) -> list[Device]:
-    relays = (one for one in model.case.all(OvercurrentRelay) if not one.release)
-    return [*model.case.all(Fuse), *relays]
+    return [*model.case.all(Fuse), *(relay for relay in model.case.all(Relay) if relay.reads())]
+
+
+def switchgear_of(device: Device) -> set[str]:
+    return {device.name} if isinstance(device, Fuse) else set(device.opens)
 
 
 class Grading:
     """All that see the first fault by their curves, each with those that are nearer to it."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, run: Run) -> None:
+        self._model = model = run.data.model
+        self._holding = _holding(run)
         self._faulted = model.faulted(model.faulted_states(model.timetable())[0])
         self._paths = FaultPaths(model, self._faulted)
         self._all = [*map(self._graded, devices_of(model))]
         self._seeing = [one for one in self._all if math.isfinite(one.time)]
 
     @classmethod
-    def of(cls, model: Model) -> "Grading | None":
+    def of(cls, run: Run) -> "Grading | None":
         """Return None if the fault has no Ik''."""
         try:
-            return None if model.circuit.controls.sources else cls(model)
+            return None if run.data.model.circuit.controls.sources else cls(run)
         except EmtError:
             return None
 
     def beyond(self, device: Device) -> list[Graded]:
-        parts = self._paths.beyond(self.part(device))
-        return [one for one in self._seeing if self.part(one.device) in parts]
+        """Two that open the same breaker need no margin."""
+        parts, own = self._paths.beyond(self.part(device)), switchgear_of(device)
+        nearer = (one for one in self._seeing if self.part(one.device) in parts)
+        return [one for one in nearer if not set() < switchgear_of(one.device) <= own]
 
     def blind_beyond(self, device: Device) -> list[Graded]:
         """List those nearer to the fault that are set too high for it."""
         parts = self._paths.beyond(self.part(device))
         own = next(one.referred for one in self._all if one.device is device)
         nearer = (one for one in self._all if self.part(one.device) in parts)
-        return [one for one in nearer if math.isinf(one.time) and one.referred > _CARRIES * own]
+        return [one for one in nearer if one.is_set_too_high and one.referred > _CARRIES * own]
 
     def from_the_fault_outwards(self) -> list[Graded]:
         order = sorted(self._seeing, key=lambda one: (len(self.beyond(one.device)), one.time))
@@ -86,23 +99,42 @@ class Grading:
 
     def _graded(self, device: Device) -> Graded:
         model, signal = self._model, _signal(device)
-        names = phases_of(signal) if signal in model.wiring.groups else [signal]
-        current = max(abs(model.phasor(name, self._faulted)) for name in names) / math.sqrt(2)
+        currents = self._phasors(signal)
+        current = max(map(abs, currents))
+        if isinstance(device, OvercurrentRelay) and device.release:
+            voltages = self._phasors(device.voltage or "") * len(currents)
+            current = max(map(device.measured, currents, voltages))
+        if isinstance(device, WITH_CURVES):
+            time = device.time_at(current)
+        else:
+            time = device.delay if device.name in self._holding else math.inf
         places = signal, f"{model.case.faults[0].name}.v"
         own, there = (model.layout.signal_voltage(address(name)) for name in places)
         scale, referral = model.wiring.scale(signal), own / there if own and there else 1.0
-        return Graded(device, current / scale, device.time_at(current), scale, referral)
+        return Graded(device, current / scale, time, scale, referral)
+
+    def _phasors(self, signal: str) -> list[complex]:
+        names = phases_of(signal) if signal in self._model.wiring.groups else [signal]
+        return [self._model.phasor(name, self._faulted) / math.sqrt(2) for name in names]
 
 
-def grading(model: Model) -> list[Graded]:
+def _holding(run: Run) -> set[str]:
+    """Name the relays that stand picked up when the first pole parts, or else at the end."""
+    partings = (e.time for e in run.events if e.action == "part" and e.time >= run.origin)
+    until = next(partings, math.inf)
+    changes = (e for e in run.events if e.action in ("pickup", "dropout") and e.time <= until)
+    return {name for name, last in {e.name: e.action for e in changes}.items() if last == "pickup"}
+
+
+def grading(run: Run) -> list[Graded]:
     """List them if any has a curve, or backs another up."""
-    devices = devices_of(model)
-    has_curve = any(device.curve for device in devices)
-    if not (model.case.faults and (has_curve or devices[1:])):
+    devices = devices_of(run.data.model)
+    has_curve = any(isinstance(device, WITH_CURVES) and device.curve for device in devices)
+    if not (run.case.faults and (has_curve or devices[1:])):
         return []
-    graded = found.from_the_fault_outwards() if (found := Grading.of(model)) else []
+    graded = found.from_the_fault_outwards() if (found := Grading.of(run)) else []
     return graded if has_curve or any(one.backs_up for one in graded) else []
 
 
 def _signal(device: Device) -> str:
-    return f"{device.name}.i" if isinstance(device, Fuse) else device.current
+    return f"{device.name}.i" if isinstance(device, Fuse) else device.reads()[0]

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from emt.components import Breaker, Fuse
 from emt.errors import some_of
-from emt.findings.grading import Device, Graded, Grading, devices_of, grading
+from emt.findings.grading import Device, Graded, Grading, devices_of, grading, switchgear_of
 from emt.results.result import Finding, show
 from emt.results.run import Run
 
@@ -30,13 +30,9 @@ def _acts_at(run: Run, device: Device) -> float:
     return next((event.time for event in own if event.time >= run.origin), math.inf)
 
 
-def _switchgear(device: Device) -> set[str]:
-    return {device.name} if isinstance(device, Fuse) else set(device.opens)
-
-
 def _is_forestalled(run: Run, nearer: Device, instant: float) -> bool:
     """Had it yet to clear, or only just, as a relay's filter lags? Else it has failed to."""
-    acts, gear = _acts_at(run, nearer), _switchgear(nearer)
+    acts, gear = _acts_at(run, nearer), switchgear_of(nearer)
     own = [e for e in run.events if e.owner in gear and e.time >= acts]
     parted = next((event.time for event in own if event.action == "part"), math.inf)
     closed = next((event.time for event in own if event.action == "close"), math.inf)
@@ -47,30 +43,30 @@ def _is_forestalled(run: Run, nearer: Device, instant: float) -> bool:
 def _saves(run: Run, device: Device, nearer: list[Device]) -> bool:
     """A recloser is meant to be quicker than the fuses beyond it."""
     reclosers = {one.name for one in run.case.all(Breaker) if one.reclose}
-    return bool(_switchgear(device) & reclosers) and all(isinstance(one, Fuse) for one in nearer)
+    return bool(switchgear_of(device) & reclosers) and all(isinstance(one, Fuse) for one in nearer)
 
 
 def _idle(run: Run, blind: list[Graded], device: Device, instant: float) -> str:
     """Name the one with the most current, unless something else has opened its switchgear."""
     moved = {e.owner for e in run.events if e.action == "part" and e.time <= instant}
-    others = [one for one in blind if _switchgear(one.device) - _switchgear(device)]
-    if not others or any(_switchgear(one.device) & moved for one in others):
+    others = [one for one in blind if switchgear_of(one.device) - switchgear_of(device)]
+    if not others or any(switchgear_of(one.device) & moved for one in others):
         return ""
     return max(others, key=lambda one: one.referred).device.name
 
 
 def _unselective(run: Run) -> Iterator[str]:
-    devices = [one for one in devices_of(run.data.model) if _switchgear(one)]
+    devices = [one for one in devices_of(run.data.model) if switchgear_of(one)]
     acting = sorted((_acts_at(run, one), k) for k, one in enumerate(devices))
     acting = [pair for pair in acting if math.isfinite(pair[0])]
     if len(run.case.faults) != 1 or not (acting and devices[1:]):
         return
-    if not (graded := Grading.of(run.data.model)):
+    if not (graded := Grading.of(run)):
         return
     deeds = []
     for instant, device in ((instant, devices[k]) for instant, k in acting):
         others = (one.device for one in graded.beyond(device))
-        nearer = [one for one in others if _switchgear(one) - _switchgear(device)]
+        nearer = [one for one in others if switchgear_of(one) - switchgear_of(device)]
         verb = "melts" if isinstance(device, Fuse) else "trips"
         deed = f"{device.name} {verb} at {show(instant, 's')}"
         if not nearer and (blind := _idle(run, graded.blind_beyond(device), device, instant)):
@@ -91,12 +87,12 @@ def of_protection(run: Run) -> Iterator[str]:
         yield Finding.on("grading", f"{some_of(early)} {verb} before the fault has begun.")
     yield from _picked_up_by_load(run, early)
     yield from _unselective(run)
-    for one in grading(run.data.model):
+    for one in grading(run):
         if one.backs_up and one.margin <= 0 and not _saves(run, one.device, [one.backs_up.device]):
             sooner = f"{show(-one.margin, 's')} before" if one.margin else "together with"
             yield Finding.on(
                 "grading",
-                f"By their curves, {one.device.name} acts {sooner} {one.backs_up.device.name}, "
+                f"By their settings, {one.device.name} acts {sooner} {one.backs_up.device.name}, "
                 "which it is to back up.",
             )
     for breaker in (breaker for breaker in run.case.all(Breaker) if breaker.reclose):

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import takewhile
 
+import numpy as np
+
 from emt.components import Breaker
 from emt.components.names import Pole, Role
 from emt.findings.grading import grading
@@ -14,6 +16,7 @@ from emt.results.run import Run
 from emt.results.waveforms import Waveforms
 
 _VERBS = {"pickup": "picks up", "trip": "trips", "reclose": "recloses", "lockout": "locks out"}
+_VERBS["dropout"] = "drops out"
 _MOST_LISTED = 60
 
 
@@ -25,11 +28,18 @@ def protection_tables(waves: Waveforms, readings: Mapping[str, Reading]) -> list
 
 
 def _news(run: Run) -> Iterator[Event]:
-    """Leave out a relay's further trips for a phase, as by another loop, until it drops out."""
+    """Leave out a relay's further trips for a phase, as by another loop, until it drops out.
+
+    To drop out is news only if it picks up again with no closing between.
+    """
     told: set[Pole] = set()
-    for event in run.events:
+    for index, event in enumerate(events := list(run.events)):
         if event.action == "dropout":
             told = {pole for pole in told if pole.owner != event.owner}
+            again = event.name, "pickup"
+            later = (e for e in events[index:] if e[1:] == again or e.action == "close")
+            if next(later, event).action != "pickup":
+                continue
         elif event.action == "trip" and event.owner in run.headline.relays:
             if event.pole in told:
                 continue
@@ -122,7 +132,10 @@ def _fuse_table(run: Run, readings: Mapping[str, Reading]) -> Table:
     rows = []
     for pole, names in run.headline.melted.items():
         melts = next(event.time for event in run.events if event[1:] == (pole, "part"))
-        cells = (marked(measure, readings[measure.name]) for measure in run.data.measures(names))
+        cells: list[str] = [marked(one, readings[one.name]) for one in run.data.measures(names)]
+        current = np.abs(run.data.trace(*run.data.look_up(pole.signal("i"))).samples)
+        if run.time[current.argmax()] < melts - 2 * run.data.step:
+            cells[0] = "not limited"
         rows.append([pole, show(melts, "s"), *cells])
     return Table("Fuses", ["pole", "melts at", "cut-off", "arcing time", "I²t let through"], rows)
 
@@ -136,7 +149,7 @@ def _grading_table(run: Run) -> Table:
             one.backs_up.device.name if one.backs_up else "",
             show(one.margin, "s") if one.backs_up else "",
         ]
-        for one in grading(run.data.model)
+        for one in grading(run)
     ]
     header = ["name", "Ik''", "takes", "backs up", "margin"]
-    return Table("Grading, by the curves alone", header, rows * bool(rows[1:]))
+    return Table("Grading, by the settings alone", header, rows * bool(rows[1:]))

@@ -259,7 +259,8 @@ class Model:
         """Has anything but a linear, passive network shaped this signal?"""
         circuit = self.circuit
         burns = any(switch.arc and switch.arc.always for switch in circuit.switches)
-        if circuit.infeeds or burns or circuit.controls.sources:
+        # A block's events switch nothing, but the damped steps to them leave their trace.
+        if circuit.infeeds or burns or circuit.controls.blocks:
             return True
         if not was_beyond_level or circuit.varistors:
             return was_beyond_level

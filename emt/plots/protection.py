@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from emt import units
 from emt.components import Relay
 from emt.components.protection.relays.relay import Plane
-from emt.findings.grading import Graded, grading
+from emt.findings.grading import WITH_CURVES, Graded, grading
 from emt.plots import style
 from emt.results.result import show
 from emt.results.run import Run
@@ -27,7 +27,7 @@ _AROUND = 0.45  # of a zone's size
 
 def protection_panels(run: Run) -> list[Callable[[Axes], None]]:
     """Return what draws each. Relays that have picked up come first."""
-    graded, active = grading(run.data.model), {event.name for event in run.events}
+    graded, active = grading(run), {event.name for event in run.events}
     relays = sorted(run.case.all(Relay), key=lambda relay: relay.name not in active)
     panels: list[Callable[[Axes], None]] = [partial(_draw_grading, graded)] * bool(graded)
     panels += (partial(_draw_plane, run, r.name, plane) for r in relays if (plane := r.plane()))
@@ -47,14 +47,16 @@ def _draw_grading(graded: Sequence[Graded], axes: Axes) -> None:
     bottom, top = min([_SHORTEST, *times]) / 1.5, max([_LONGEST, *times])
     currents, lowest = np.geomspace(min(referred) / 1e3, 3 * max(referred), 3000), min(referred)
     for one, at, colour in zip(graded, referred, cycle(style.ALL_COLOURS), strict=False):
-        curve = np.array([one.device.time_at(i * one.scale) for i in currents / one.referral])
-        lowest = min(lowest, currents[curve < np.inf].min())
-        shown = np.where(curve > 0, np.minimum(curve, 10 * top), 1.1 * bottom)
-        is_hiding = any(np.array_equal(shown, line.get_ydata()) for line in axes.lines)
-        axes.plot(
-            currents, shown, "--" if is_hiding else "-", color=colour, label=_with_margin(one)
-        )
-        axes.plot(at, max(one.time, 1.1 * bottom), "o", color=colour, markersize=4)
+        point = axes.plot(at, max(one.time, 1.1 * bottom), "o", color=colour, markersize=4)[0]
+        if isinstance(device := one.device, WITH_CURVES):
+            curve = np.array([device.time_at(i * one.scale) for i in currents / one.referral])
+            lowest = min(lowest, currents[curve < np.inf].min())
+            shown = np.where(curve > 0, np.minimum(curve, 10 * top), 1.1 * bottom)
+            is_hiding = any(np.array_equal(shown, line.get_ydata()) for line in axes.lines)
+            dashes = "--" if is_hiding else "-"
+            axes.plot(currents, shown, dashes, color=colour, label=_with_margin(one))
+        else:
+            point.set_label(_with_margin(one))
         if one.backs_up:
             ends = np.maximum([one.backs_up.time, one.time], 1.1 * bottom)
             ink = "black" if one.margin > 0 else style.RED

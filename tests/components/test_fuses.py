@@ -135,3 +135,19 @@ def test_a_window_that_ends_on_a_sample_leaves_the_cut_off_as_it_is():
     run = run_case(emt.load("fuse").replace({"simulation.step": 1e-5}))
     for end in ("3ms", "3.3ms", "4.7ms", "5.004ms"):
         assert run.measure(f"FU.i.cut_off@1ms:{end}") == run.measure("FU.i.cut_off")
+
+
+@pytest.mark.parametrize("step", [2e-5, 5e-5, 1e-4, 2e-4])
+def test_one_that_does_not_melt_leaves_the_envelopes_as_they_are(step):
+    curve = [[200, 300], [600, 5], [3000, 0.15]]
+    run = run_case(
+        case(
+            emt.Source("grid", bus="s", voltage=12e3, x1=3.5, r1_x1=0.33),
+            emt.Fuse("FU", between=["s", "hv"], melting_i2t=3e5, arc_voltage=18e3, curve=curve),
+            emt.Fault("F", bus="hv", phases="a", at=0.01, angle=0),
+            step=step,
+        )
+    )
+    since = np.clip(run.time - run.origin, 0, None)
+    offset = np.sin(np.arctan(1 / 0.33)) * np.exp(-0.33 * 100 * np.pi * since)
+    assert run["F.i.a.asymmetry"][since > 0] == pytest.approx(offset[since > 0], abs=5e-3)

@@ -236,3 +236,41 @@ def test_a_relay_for_earth_faults_is_not_blamed_for_one_between_phases():
     run = run_case(emt.Case([*parts], study.simulation))
     assert run.measure("far.trip_time") < 0.12
     assert not any("selective" in text for text in run.summary().findings)
+
+
+def test_a_directional_relay_is_graded_by_the_current_that_it_measures():
+    study = parallel_feeders(0.02, line="L1", position=0.7)
+    for k in "12":
+        looks = {"function": "reactive", "voltage": "r.v", "release": 50, "dial": 0.5}
+        study = study.replace({f"RB{k}.{field}": value for field, value in looks.items()})
+    run = run_case(study)
+    graded = {row[0]: row[1:] for row in rows(run, "Grading")}
+    assert "RB2" not in graded
+    assert graded["RA2"][2] == "RB1"
+    # Its voltage is the drop along the line, so it measures the sine of that line's angle.
+    own, whole = (float(graded[name][0].split()[0]) for name in ("RB1", "RA2"))
+    assert own / whole == pytest.approx(4 / abs(1 + 4j), rel=2e-3)
+    assert any("RA2 trips at" in text and "RB1 is to" in text for text in run.summary().findings)
+
+
+@pytest.mark.parametrize(("delay", "margin"), [(0.3, "-200.00 ms"), (0.02, "80.00 ms")])
+def test_a_distance_relay_is_graded_by_its_delay(delay, margin):
+    zone = {"current": "CB.i", "voltage": "mv.v", "reach": {"r": 0.3, "x": 3}, "delay": delay}
+    relay, study = emt.Relay("near", function="distance", opens="CB", **zone), definite(400).case
+    parts = (relay if part.name == "near" else part for part in study.components)
+    run = run_case(emt.Case([*parts], study.simulation).replace({"F.reactance": 0.5}))
+    assert rows(run, "Grading")[1][3:] == ["near", margin]
+    assert any("not selective" in text for text in run.summary().findings) == (delay > 0.1)
+    assert run.plot()
+
+
+def test_a_drop_out_is_listed_where_the_relay_picks_up_again():
+    deeds = [row[1] for row in rows(run_case(emt.load("differential")), "Protection")]
+    assert deeds[:3] == ["picks up", "drops out", "picks up"]
+    assert deeds.count("drops out") == 1
+
+
+def test_only_a_fuse_that_limits_the_current_has_a_cut_off():
+    slow, quick = (rows(run_case(emt.load(name)), "Fuses") for name in ("feeder_grading", "fuse"))
+    assert {row[2] for row in slow} == {"not limited"}
+    assert all(row[2].endswith(" kA") for row in quick)

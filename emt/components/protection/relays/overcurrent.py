@@ -82,6 +82,14 @@ class OvercurrentRelay(Relay):
             if address(self.current).owner == other.name and other.scale() != 1 != self.ct_ratio:
                 yield "ct_ratio", f"divides again what {other.name} has scaled down; remove it"
 
+    def measured(self, current: complex, voltage: complex) -> float:
+        """Return the part of a steady current that counts. Both are RMS phasors."""
+        if abs(voltage) < self.release:
+            return 0.0
+        if direction := _DIRECTIONS[self.function]:
+            return max((current * (voltage * direction).conjugate()).real / abs(voltage), 0.0)
+        return abs(current)
+
     def time_at(self, current: float) -> float:
         """Return when a steady RMS current in its input trips it."""
         level = current / (self.pickup * self.ct_ratio)
