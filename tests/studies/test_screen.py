@@ -127,3 +127,12 @@ def test_a_cluster_gives_the_same(radial):
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": dashboard}
     with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster, Client(cluster) as c:
         assert emt.screen(RADIAL, client=c).to_dict() == radial.to_dict()
+
+
+@may_warn("")
+def test_a_bus_that_is_within_a_hair_of_a_missing_zero_is_named():
+    """A search of this bus alone finds 1.77 cycles, in a narrow range of timings."""
+    screening = Screening(mesh(29, 6), 0.04, ["b0", "b5"])
+    screening.search_equivalents(Runner(1))
+    findings = screening.result().summary().findings
+    assert any(text.startswith("At b0, a loop barely reaches zero") for text in findings)

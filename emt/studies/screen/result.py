@@ -26,6 +26,9 @@ _NUMBERS = "ik", "x0_x1", "kappa", *FIGURES
 _MOST_ROWS = 40
 _CLEARLY = 0.005
 
+#: In cycles: how long a loop lasts whose offset is 99 % of its amplitude.
+_BRINK = 1 - math.acos(0.99) / math.pi
+
 
 class Bus(NamedTuple):
     """The worst of all kinds and timings of a bolted fault there. Each figure has its own.
@@ -166,6 +169,13 @@ class Screen(Result):
                 else f"at {missing[0]}"
             )
             yield Finding.on("zeros", f"Zeros can go missing {where}, for {length}.")
+        longest_loops = {name: bus.zero_free * self.case.frequency for name, bus in buses.items()}
+        if brink := [name for name, cycles in longest_loops.items() if _BRINK < cycles <= A_CYCLE]:
+            yield Finding.on(
+                "brink",
+                f"At {some_of(brink)}, a loop barely reaches zero. Count on a missing zero there "
+                "too: under 1 % more offset gives one, as may a timing that the search has missed.",
+            )
         if self.unreached:
             yield f"No source reaches {some_of(self.unreached)}."
         if not all(bus.confirmed for bus in buses.values()):
