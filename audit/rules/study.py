@@ -16,7 +16,7 @@ Axes = dict[str, list[float]]
 
 _TOLERANCE = 1e-4
 _NOISE = 1e-6  # of the signal's group
-_NANOAMPERE = 1e-9  # where the whole group is nothing, as at an open end
+_NOTHING = {"A": 1e-9, "V": 1e-6}  # where the whole group is noise, as at an open end
 _MOST_AXES, _KEYS_TRIED = 3, 12
 #: For a key that has no value yet, by its unit. One that has a value is moved by up to a quarter.
 _USUAL = {
@@ -118,5 +118,5 @@ def _noise(trial: Trial, run: emt.Run, measure: str, unit: str) -> float:
     if unit in ("", "deg"):
         return _NOISE
     size = float(np.abs(run[".".join(signal_of(measure).split(".")[:2])]).max())
-    noise = max(_NOISE * size, _NANOAMPERE * (unit[0] == "A"))
+    noise = max(_NOISE * size, _NOTHING.get(unit[0], 0.0))
     return noise**2 if "²" in unit else noise

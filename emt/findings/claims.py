@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from emt import units
 from emt.circuit import Action
-from emt.components import Component
+from emt.components import Component, Fuse
 from emt.components.names import Pole, Role
 from emt.components.roles import Reports
 from emt.components.switching.switch import Switchgear
@@ -104,14 +104,14 @@ def stuck_poles(waves: Waveforms) -> Iterator[str]:
 
 
 def _never_cleared(run: Run) -> Iterator[str]:
-    """Say it where a breaker is there to clear a fault, and has done all that it is going to."""
+    """Say it where a breaker or a fuse is there to clear a fault, and nothing is under way."""
     data, end = run.data, float(run.data.time[-1])
     breakers = {part.name for part in run.case.reporting(Reports.POLES)}
     orders = zip(data.timetable.subjects, data.timetable.commands, strict=True)
     is_meant = any(pole.owner in breakers and c.action == Action.OPEN for pole, c in orders)
     relays = {event.name: event.action for event in run.events if event.name in run.headline.relays}
     is_coming = any(one.time > end for one in data.given) or "pickup" in relays.values()
-    if not is_meant or is_coming or waiting_poles(run):
+    if not (is_meant or run.case.all(Fuse)) or is_coming or waiting_poles(run):
         return
     for fault in run.case.faults:
         names = [name for group in fault.current_groups() for name in phases_of(group)]
@@ -120,10 +120,18 @@ def _never_cleared(run: Run) -> Iterator[str]:
             last = data.read(data.measures(f"{name}.final_rms" for name in names))
             current = show(max(reading.value for reading in last), "A")
             cleared = "is not cleared again" if spans[1:] else "is never cleared"
+            cleared = "is not cleared yet" if _heats_a_fuse(run) else cleared
             yield Finding.on(
                 "uncleared",
                 f"{fault.name} {cleared}: it still carries {current} RMS when the run ends.",
             )
+
+
+def _heats_a_fuse(run: Run) -> bool:
+    fuses, data = run.case.all(Fuse), run.data
+    currents = data.read(data.measures(f"{fuse.name}.i.final_rms" for fuse in fuses))
+    pairs = zip(fuses, currents, strict=True)
+    return any(one.value > 0 and math.isfinite(fuse.time_at(one.value)) for fuse, one in pairs)
 
 
 def _is_fed(run: Run, fault: Component) -> bool:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from emt.components import Fuse, Relay
 from emt.components.names import address
+from emt.components.protection.relays.differential import DifferentialRelay
 from emt.components.protection.relays.overcurrent import OvercurrentRelay
 from emt.errors import EmtError
 from emt.model.fault_paths import FaultPaths
@@ -84,7 +85,11 @@ class Grading:
 
     def from_the_fault_outwards(self) -> list[Graded]:
         order = sorted(self._seeing, key=lambda one: (len(self.beyond(one.device)), one.time))
-        return [one._replace(backs_up=self._backed_up(one.device)) for one in order]
+        # A differential relay is for its own zone, and backs nothing up.
+        units = [one for one in order if isinstance(one.device, DifferentialRelay)]
+        backed = {o.device.name: self._backed_up(o.device) for o in order if o not in units}
+        listed = (one for one in order if one not in units or one in backed.values())
+        return [one._replace(backs_up=backed.get(one.device.name)) for one in listed]
 
     def part(self, device: Device) -> str:
         return address(self._model.wiring.primary(_signal(device))).owner

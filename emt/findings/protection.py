@@ -41,9 +41,17 @@ def _is_forestalled(run: Run, nearer: Device, instant: float) -> bool:
 
 
 def _saves(run: Run, device: Device, nearer: list[Device]) -> bool:
-    """A recloser is meant to be quicker than the fuses beyond it."""
-    reclosers = {one.name for one in run.case.all(Breaker) if one.reclose}
-    return bool(switchgear_of(device) & reclosers) and all(isinstance(one, Fuse) for one in nearer)
+    """A recloser is meant to be quicker than the fuses beyond it, unless it then locks out."""
+    recloses = any(
+        one.reclose for one in run.case.all(Breaker) if one.name in switchgear_of(device)
+    )
+    is_final = math.isfinite(_locks_out_at(run, device))
+    return recloses and not is_final and all(isinstance(one, Fuse) for one in nearer)
+
+
+def _locks_out_at(run: Run, device: Device) -> float:
+    own = {one.recloser for one in run.case.all(Breaker) if one.name in switchgear_of(device)}
+    return next((e.time for e in run.events if e.action == "lockout" and e.owner in own), math.inf)
 
 
 def _idle(run: Run, blind: list[Graded], device: Device, instant: float) -> str:

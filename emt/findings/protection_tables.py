@@ -135,7 +135,7 @@ def _fuse_table(run: Run, readings: Mapping[str, Reading]) -> Table:
         cells: list[str] = [marked(one, readings[one.name]) for one in run.data.measures(names)]
         current = np.abs(run.data.trace(*run.data.look_up(pole.signal("i"))).samples)
         if run.time[current.argmax()] < melts - 2 * run.data.step:
-            cells[0] = "not limited"
+            cells[0] = "-"
         rows.append([pole, show(melts, "s"), *cells])
     return Table("Fuses", ["pole", "melts at", "cut-off", "arcing time", "I²t let through"], rows)
 

@@ -272,5 +272,42 @@ def test_a_drop_out_is_listed_where_the_relay_picks_up_again():
 
 def test_only_a_fuse_that_limits_the_current_has_a_cut_off():
     slow, quick = (rows(run_case(emt.load(name)), "Fuses") for name in ("feeder_grading", "fuse"))
-    assert {row[2] for row in slow} == {"not limited"}
+    assert {row[2] for row in slow} == {"-"}
     assert all(row[2].endswith(" kA") for row in quick)
+
+
+def fused(least, **breaker):
+    curve = [[least, 100], [3 * least, 1]]
+    parts = [
+        emt.Fuse("FU", between=["far", "spur"], melting_i2t=1e5, arc_voltage=2e5, curve=curve),
+        fault(bus="spur"),
+    ]
+    return feeder(*parts, duration=0.3, **breaker)
+
+
+@pytest.mark.parametrize(
+    ("least", "words"), [(2e3, "is never cleared"), (1e3, "is not cleared yet")]
+)
+def test_a_fault_that_a_fuse_has_not_cleared_is_named(least, words):
+    study = fused(least).replace({"R": None, "CB.opening_time": None})
+    assert any(text.startswith(f"F {words}") for text in run_case(study).summary().findings)
+
+
+@pytest.mark.parametrize("is_passing", [False, True])
+def test_a_recloser_may_save_a_fuse_but_not_lock_out_for_it(is_passing):
+    study = fused(500, reclose={"dead_time": 0.1}).replace(
+        {"F.clear_at": 0.08 if is_passing else None}
+    )
+    findings = run_case(study).summary().findings
+    assert any("not selective" in text for text in findings) != is_passing
+
+
+def test_a_differential_relay_that_trips_wrongly_is_unselective_but_no_back_up():
+    zone = {"base": 1e3, "pickup": 0.2, "knees": [1], "slopes": [0.2], "second_harmonic": 9}
+    wrong = emt.Relay(
+        "D", function="differential", current=["incomer.i", "CB.i"], opens="incomer", **zone
+    )
+    study = definite(400).case.replace({"near.delay": 0.08})
+    run = run_case(emt.Case([*study.components, wrong], study.simulation))
+    assert [row[0] for row in rows(run, "Grading")] == ["near", "far"]
+    assert any("not selective: D trips" in text for text in run.summary().findings)
