@@ -43,7 +43,7 @@ _MARKED_BY = {
     "strikes at": "across it",
     **dict.fromkeys(_OF_RESTRIKES, "how many"),
     **dict.fromkeys(("picks up at", "trips at", "acts at"), "after the fault"),
-    "melts at": "cut-off",
+    "melts at": "arcing time",
 }
 _OF_VOLTAGES = ("Overvoltages", "Closings", "recovery peak", "after", "rate of rise")
 _OF_PHASES = "strikes", "bypassed", "what", "for"

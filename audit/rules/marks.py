@@ -86,7 +86,10 @@ def marks_match_warnings(trial: Trial) -> Iterator[Check]:
 
 def _is_described(figure: Figure, warnings: list[str]) -> bool:
     """Some figures have no measure's name."""
-    words = {"Protection": "the time at which {} ", "Faults": "{}.energy"}.get(figure.table)
+    words = {
+        "Faults": "{}.energy",
+        **dict.fromkeys(("Protection", "Fuses"), "the time at which {} "),
+    }.get(figure.table)
     return any(words and words.format(figure.row) in text for text in warnings)
 
 

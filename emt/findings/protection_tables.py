@@ -136,8 +136,17 @@ def _fuse_table(run: Run, readings: Mapping[str, Reading]) -> Table:
         current = np.abs(run.data.trace(*run.data.look_up(pole.signal("i"))).samples)
         if run.time[current.argmax()] < melts - 2 * run.data.step:
             cells[0] = "-"
-        rows.append([pole, show(melts, "s"), *cells])
+        rows.append([pole, _melting(run, Event(melts, pole, "part"), names[1]), *cells])
     return Table("Fuses", ["pole", "melts at", "cut-off", "arcing time", "I²t let through"], rows)
+
+
+def _melting(run: Run, event: Event, of_its_arc: str) -> str:
+    """Two phases with one current melt so nearly together that the step can decide the second."""
+    (measure,) = run.data.measures([of_its_arc])
+    reading = run.check.of_event(event, lambda at: at - run.origin, 2 * run.data.step)
+    finer = reading.finer and reading.finer._replace(value=reading.finer.value + run.origin)
+    named = measure._replace(name=f"the time at which {event.name} melts")
+    return marked(named, reading._replace(value=event.time, finer=finer))
 
 
 def _grading_table(run: Run) -> Table:

@@ -167,7 +167,7 @@ def test_slips_are_named():
     assert "R.ct_ratio: divides again" in run.warnings[0]
     with pytest.raises(emt.InputError, match='"F" has no core that saturates'):
         run.measure("F.i.saturation_time")
-    with pytest.raises(emt.InputError, match=r'CT\.current: there is no current signal "hv\.v"'):
+    with pytest.raises(emt.InputError, match=r'CT\.current: "hv\.v" is no current signal'):
         emt.simulate(offset_fault(core).replace({"CT.current": "hv.v"}))
 
 

@@ -119,7 +119,7 @@ def test_the_setting_range_lies_between_another_feeders_fault_and_its_own():
             {"current": "gird.i.res"},
             'R.current: there is no current signal "gird.i.res"; did you mean "grid.i.res"',
         ),
-        ({"current": "hv.v.res"}, "R.current: there is no current signal"),
+        ({"current": "hv.v.res"}, 'R.current: "hv.v.res" is no current signal'),
         ({"opens": "CB"}, 'R.opens: there is no breaker or switch "CB"'),
         ({"function": "active"}, "R.voltage: is missing"),
     ],

@@ -216,7 +216,9 @@ def test_a_run_can_be_pickled(run):
     assert pickle.loads(pickle.dumps(run)).to_dict() == run.to_dict()
 
 
-@pytest.mark.parametrize("name", ["fuse", "evolving_fault", "breaker_failure", "differential"])
+@pytest.mark.parametrize(
+    "name", ["fuse", "single_pole_reclosing", "breaker_failure", "differential"]
+)
 def test_what_the_protection_did_comes_back_too(name, tmp_path):
     run = emt.simulate(emt.load(name))
     run.save(tmp_path / "run.npz")

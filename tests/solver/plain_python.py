@@ -52,7 +52,7 @@ def readings():
         ("ct_saturation", 0.03, 2e-4, ["CT.i.peak", "CT.flux.saturation_time"]),
         ("breaker_failure", 0.05, 1e-3, ["R.trip_time", "BF.level.max"]),
         ("differential", 0.15, 1e-3, ["R.trip_time"]),
-        ("evolving_fault", 0.45, 1e-3, ["R.trip_time", "CB.i.peak@440ms:"]),
+        ("single_pole_reclosing", 0.45, 1e-3, ["R.trip_time", "CB.i.peak@440ms:"]),
         ("fuse", 0.004, 1e-4, ["FU.i.cut_off"]),
         ("line_reclosing_arresters", 0.02, 1e-4, ["A.v.peak"]),
         ("mv_resistor", 0.16, 1e-3, ["F.i.peak", "R1.trip_time"]),

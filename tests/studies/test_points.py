@@ -49,7 +49,7 @@ STUDIES = {
     "gap": study("vacuum_breaker", 0.002, "CB.restrike.rate", 2e6, 5e7, OF_GAPS, 1e-6),
     "fuse": study("fuse", 0.006, "FU.melting_i2t", 1e4, 4e4, ["FU.i.cut_off"], 1e-5),
     "recloser": study(
-        "evolving_fault", 0.2, "F.position", 0.1, 0.7, ["R.trip_time", "R.level.max"]
+        "single_pole_reclosing", 0.2, "F.position", 0.1, 0.7, ["R.trip_time", "R.level.max"]
     ),
     "blocks": study("stabiliser", 0.2, "F.at", 0.1, 0.12, ["exciter.out.max", "G.angle.max"]),
     "filters": study("three_stage_fault", 0.1, "grid.x0_x1", 0.3, 3, FILTERED),

@@ -34,7 +34,7 @@ TRANSFER = record(
 
 @inlined
 def predict(transfer: Record, rows: Table, half: float, carry: float, values: Floats) -> None:
-    state, last = transfer.slots + 1, transfer.order - 1
+    state, last = transfer.slots + 1, int(transfer.order) - 1
     total = values[state + last] + carry * half * values[state + transfer.order + last]
     rows[transfer.rows + last, KNOWN] = total
     for k in range(last - 1, -1, -1):
